@@ -1,0 +1,29 @@
+"""The errors that the package raises. Each message gives the cause and the way out."""
+
+
+class CrystMatchError(ValueError):
+    """A request that cannot be answered as it stands."""
+
+
+class FormatError(CrystMatchError):
+    """A file or a text cannot be read, or a file cannot be written."""
+
+
+class StructureError(CrystMatchError):
+    """A structure is no ordered, periodic crystal."""
+
+
+class CompositionError(CrystMatchError):
+    """Two phases differ in composition, so their atoms cannot be matched."""
+
+
+class ElasticError(CrystMatchError):
+    """An elastic tensor is malformed, unstable or in other axes than its structure."""
+
+
+class ParameterError(CrystMatchError):
+    """A limit or another setting makes no sense."""
+
+
+class TooLargeError(CrystMatchError):
+    """A request is past one of the size limits."""

@@ -1,0 +1,207 @@
+"""A crystal: a symmetrised primitive cell with its space group, in the Cartesian frame it came in."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aiida_crystmatch.errors import CompositionError, StructureError, TooLargeError
+
+from . import limits, symmetry
+
+if TYPE_CHECKING:
+    from pymatgen.core import IStructure, Structure
+
+DEFAULT_SYMPREC = 0.01
+CLOSEST_ATOMS = 0.4  # Å; the bond of H₂ has 0.74
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Crystal:
+    """One phase. Build it with `from_structure` or `aiida_crystmatch.formats.read_crystal`.
+
+    Operation g takes atom i to atom `permutations[g, i]` in the cell `offsets[g, i]`. Its matrix
+    `rotations[g]` acts on columns of fractional coordinates; improper operations are included.
+    """
+
+    lattice: np.ndarray  #: (3, 3) primitive, right-handed vectors in rows, in Å
+    positions: np.ndarray  #: (atoms, 3) fractional
+    species: tuple[str, ...]  #: what matching tells apart, sorted; the elements unless labels were given
+    elements: tuple[str, ...]
+    rotations: np.ndarray
+    permutations: np.ndarray
+    offsets: np.ndarray
+    conventional: np.ndarray  #: integers; `conventional @ lattice` is spglib's conventional cell
+    space_group_number: int
+    space_group_symbol: str
+    symprec: float
+
+    @classmethod
+    def from_structure(
+        cls, structure: IStructure, *, symprec: float = DEFAULT_SYMPREC, species: Sequence[str] | None = None
+    ) -> Crystal:
+        """Reduce and symmetrise a pymatgen structure; `symprec` is in Å.
+
+        `species` gives each site a label, such as Fe1 and Fe2, and only equal labels are then matched.
+        """
+        symprec = limits.check_number("symprec", symprec, least=1e-8, most=1.0)
+        elements = _elements(structure)
+        if species is not None and len(species) != len(elements):
+            raise StructureError(f"{len(species)} species labels were given for {len(elements)} sites; give one each.")
+        labels = list(zip(elements if species is None else species, elements, strict=True))
+        kinds = sorted(set(labels))
+        numbers = np.array([kinds.index(label) for label in labels])
+        cell = symmetry.shrink(_checked_cell(structure, numbers), symprec)
+        if len(cell.numbers) > limits.MAX_PRIMITIVE_ATOMS:
+            raise TooLargeError(
+                f"the primitive cell has {len(cell.numbers)} atoms at symprec {symprec:g} Å, past the limit of "
+                f"{limits.MAX_PRIMITIVE_ATOMS}; give a smaller cell, or raise symprec if this is a noisy supercell."
+            )
+        cell, dataset = symmetry.find_primitive(cell, symprec)
+        rotations = np.array(dataset.rotations, dtype=np.int64)
+        permutations, offsets = symmetry.site_images(cell, rotations, np.array(dataset.translations))
+        cell = symmetry.symmetrise(cell, rotations, permutations, offsets)
+        return cls(
+            lattice=cell.lattice,
+            positions=cell.positions,
+            species=tuple(kinds[number][0] for number in cell.numbers),
+            elements=tuple(kinds[number][1] for number in cell.numbers),
+            rotations=rotations,
+            permutations=permutations,
+            offsets=offsets,
+            conventional=np.rint(np.linalg.inv(dataset.transformation_matrix).T).astype(np.int64),
+            space_group_number=int(dataset.number),
+            space_group_symbol=str(dataset.international),
+            symprec=symprec,
+        )
+
+    def __len__(self) -> int:
+        return len(self.species)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Crystal) and all(
+            np.array_equal(getattr(self, field.name), getattr(other, field.name)) for field in fields(self)
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.species, self.space_group_number))
+
+    def __repr__(self) -> str:
+        return f"<Crystal {self.formula} {self.space_group_symbol} ({self.space_group_number}), {len(self)} atoms>"
+
+    @property
+    def volume_per_atom(self) -> float:
+        """In Å³."""
+        return float(np.linalg.det(self.lattice)) / len(self)
+
+    @cached_property
+    def formula(self) -> str:
+        """The reduced formula, such as SiO2."""
+        from pymatgen.core import Element
+
+        counts = _ratio(self.elements)
+        return "".join(f"{name}{counts[name] if counts[name] > 1 else ''}" for name in sorted(counts, key=Element))
+
+    @cached_property
+    def proper(self) -> np.ndarray:
+        """Which operations are rotations, not mirrors or inversions."""
+        return np.linalg.det(self.rotations) > 0
+
+    @cached_property
+    def cartesian_rotations(self) -> np.ndarray:
+        """The point group, acting on columns of Cartesian coordinates."""
+        return self.lattice.T @ self.rotations @ np.linalg.inv(self.lattice.T)
+
+    def to_structure(self) -> Structure:
+        """The primitive cell as a pymatgen structure."""
+        from pymatgen.core import Structure
+
+        return Structure(self.lattice, self.elements, self.positions, labels=list(self.species))
+
+
+def check_composition(initial: Crystal, final: Crystal) -> None:
+    """Refuse two phases whose atoms cannot be paired."""
+    if initial.formula != final.formula:
+        raise CompositionError(
+            f"the initial phase is {initial.formula} and the final one {final.formula}; "
+            "a match pairs every atom, so give two phases of one composition."
+        )
+    first, second = (_ratio([*map("{} ({})".format, phase.species, phase.elements)]) for phase in (initial, final))
+    if first != second:
+        raise CompositionError(
+            f"the species of the initial phase are {first} and those of the final one {second}; "
+            "name them alike in both phases, or match by element."
+        )
+
+
+def symmetry_hint(structure: IStructure, crystal: Crystal, *, species: Sequence[str] | None = None) -> str | None:
+    """Say so if a looser symprec than that of `crystal` finds a higher group or a smaller cell in `structure`."""
+    for symprec in (0.001, 0.01, 0.03, 0.1):
+        if symprec <= crystal.symprec:
+            continue
+        try:
+            looser = Crystal.from_structure(structure, symprec=symprec, species=species)
+        except StructureError:
+            continue
+        if len(looser) < len(crystal) or len(looser.rotations) > len(crystal.rotations):
+            return (
+                f"nearly symmetric: symprec {symprec:g} Å finds {looser.space_group_symbol} with {len(looser)} atoms "
+                f"in the primitive cell, where {crystal.symprec:g} Å finds {crystal.space_group_symbol} "
+                f"with {len(crystal)}."
+            )
+    return None
+
+
+def _ratio(names: Sequence[str]) -> dict[str, int]:
+    counts = Counter(names)
+    divisor = math.gcd(*counts.values())
+    return {name: count // divisor for name, count in counts.items()}
+
+
+def _elements(structure: IStructure) -> list[str]:
+    from pymatgen.core import DummySpecies
+
+    if not len(structure):
+        raise StructureError("the structure has no atoms; give a crystal.")
+    if len(structure) > limits.MAX_INPUT_ATOMS:
+        raise TooLargeError(
+            f"the cell has {len(structure)} atoms, past the limit of {limits.MAX_INPUT_ATOMS}; give a smaller cell."
+        )
+    for number, site in enumerate(structure, 1):
+        if not site.is_ordered:
+            name = site.label if site.label != site.species_string else number
+            shares = " and ".join(f"{100 * share:.4g} % {kind.symbol}" for kind, share in site.species.items())
+            raise StructureError(f"site {name} is {shares}; matching needs an ordered structure.")
+        if isinstance(site.specie, DummySpecies):
+            raise StructureError(f"site {number} holds {site.specie.symbol}, which is no element; name or remove it.")
+    return [site.specie.symbol for site in structure]
+
+
+def _checked_cell(structure: IStructure, numbers: np.ndarray) -> symmetry.Cell:
+    """The reduced cell of a structure that is periodic, has a volume and keeps its atoms apart."""
+    lattice, positions = np.array(structure.lattice.matrix), np.array(structure.frac_coords)
+    if not all(structure.lattice.pbc):
+        raise StructureError("the cell is not periodic in all three directions; matching needs a bulk crystal.")
+    if not np.all(np.abs(lattice) < 1e5):
+        raise StructureError("a cell vector is no number or longer than 100,000 Å; check the cell and its unit.")
+    volume = abs(np.linalg.det(lattice)) / len(numbers)
+    if volume < CLOSEST_ATOMS**3:
+        raise StructureError(f"the cell is flat ({volume:.2g} Å³ per atom); give three independent vectors, in Å.")
+    if not np.all(np.abs(positions) < 1e6):
+        raise StructureError("an atom's position is no number or a million cells away; check the coordinates.")
+    cell = symmetry.reduce_cell(symmetry.Cell(lattice, positions, numbers))
+    distances, neighbours = symmetry.periodic_tree(cell).query(cell.positions @ cell.lattice, k=2)
+    atom = int(distances[:, 1].argmin())
+    if distances[atom, 1] < CLOSEST_ATOMS:
+        other = next(k for k in neighbours[atom] if k != atom) % len(numbers)
+        raise StructureError(
+            f"atoms {atom + 1} and {other + 1} overlap ({distances[atom, 1]:.2g} Å apart, across the cell's faces "
+            "or within it); remove the duplicate, or check the cell and its unit."
+        )
+    return cell

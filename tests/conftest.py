@@ -1,0 +1,67 @@
+"""Options and fixtures of the whole suite: a real profile, on SQLite or PostgreSQL, with a real daemon."""
+
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.postgres import temporary_database
+
+pytest_plugins = ["aiida.tools.pytest_fixtures"]
+
+# The daemon and the commands under test are found as in an activated environment.
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--storage", choices=["sqlite", "postgresql"], default="sqlite", help="the profile's database")
+    parser.addoption("--no-skips", action="store_true", help="count a skipped test as a failure")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--storage") == "postgresql":
+        items[:] = [item for item in items if item.get_closest_marker("postgresql")]
+    for item in items:
+        for marker in item.iter_markers("needs"):
+            for name in marker.args:
+                if not (shutil.which(name) or Path(name).exists()):
+                    item.add_marker(pytest.mark.skip(reason=f"{name} is not installed"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.config.getoption("--no-skips"):
+        report.outcome = "failed"
+    return report
+
+
+@pytest.fixture(scope="session", autouse=True)
+def aiida_profile(request, aiida_config, aiida_profile_factory):
+    if request.config.getoption("--storage") == "sqlite":
+        with aiida_profile_factory(aiida_config, broker_backend="core.zeromq") as profile:
+            yield profile
+        return
+    with (
+        temporary_database() as database,
+        aiida_profile_factory(
+            aiida_config, storage_backend="core.psql_dos", storage_config=database, broker_backend="core.zeromq"
+        ) as profile,
+    ):
+        yield profile
+
+
+@pytest.fixture(scope="session")
+def run_aiida_broker_service():
+    """Leave the broker to the daemon, as in a user's profile."""
+
+
+@pytest.fixture
+def daemon(daemon_client):
+    """A running daemon with one worker, stopped after the test."""
+    daemon_client.start_daemon(timeout=120)
+    yield daemon_client
+    if daemon_client.is_daemon_running:
+        daemon_client.stop_daemon(wait=True, timeout=120)
