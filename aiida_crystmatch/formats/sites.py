@@ -1,0 +1,82 @@
+"""What every structure reader shares: elements from names, and a checked pymatgen structure from arrays."""
+
+from __future__ import annotations
+
+import functools
+import re
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aiida_crystmatch.errors import FormatError, StructureError, TooLargeError
+from aiida_crystmatch.matching.limits import MAX_INPUT_ATOMS
+
+from .text import quote
+
+if TYPE_CHECKING:
+    from pymatgen.core import Structure
+
+_OCCUPANCY_TOLERANCE = 1.5e-3
+
+
+@functools.lru_cache(maxsize=1024)
+def find_element(name: str) -> str | None:
+    """The element in a name such as Fe, FE, Fe1, Fe2+ or Fe_pv, or else None."""
+    from pymatgen.core import Element
+
+    letters = re.match("[A-Za-z]*", name)[0]  # type: ignore[index]
+    symbol = (letters[:2] if re.fullmatch("[A-Z][a-z][A-Z]", letters) else letters).capitalize()
+    if symbol in ("D", "T"):
+        return "H"
+    return symbol if Element.is_valid_symbol(symbol) else None
+
+
+def element(name: str) -> str:
+    """As `find_element`, for a name that has to hold one."""
+    if (symbol := find_element(name)) is None:
+        raise FormatError(f"{quote(name)} names no element; start each atom's name with its symbol, as in Fe or Fe1.")
+    return symbol
+
+
+def check_atom_count(count: float) -> None:
+    """Refuse a count before anything of that size is made."""
+    if count > MAX_INPUT_ATOMS:
+        raise TooLargeError(
+            f"the cell has {count:.9g} atoms, past the limit of {MAX_INPUT_ATOMS}; give a smaller cell."
+        )
+    if count < 1:
+        raise StructureError("the structure has no atoms; give a crystal.")
+
+
+def occupants(shares: Mapping[str, float], label: str) -> dict[str, float]:
+    """What a site holds, with a sum that is one but for rounding made one."""
+    total = sum(shares.values())
+    if not 0 < total <= 1 + _OCCUPANCY_TOLERANCE or min(shares.values()) < 0:
+        raise StructureError(
+            f"the occupancies at site {label} ({', '.join(shares)}) add up to {total:.4g}; "
+            "remove atoms that overlap there, or correct the occupancies."
+        )
+    return {symbol: share / (total if total > 1 - _OCCUPANCY_TOLERANCE else 1) for symbol, share in shares.items()}
+
+
+def build_structure(
+    lattice: ArrayLike,
+    labels: Sequence[str],
+    positions: ArrayLike,
+    *,
+    cartesian: bool = False,
+    species: Sequence[str | dict[str, float]] | None = None,
+) -> Structure:
+    """A structure with its sites as given; without `species`, each label names its element."""
+    from pymatgen.core import Structure
+
+    check_atom_count(len(labels))
+    cell, coordinates = np.array(lattice, dtype=float), np.array(positions, dtype=float)
+    if not (np.all(np.abs(cell) < 1e9) and np.all(np.abs(coordinates) < 1e9)):
+        raise StructureError("a cell vector or a position is huge or no number; check the values and their unit.")
+    if abs(np.linalg.det(cell)) < 1e-9 * max(1.0, np.linalg.norm(cell, axis=1).prod()):
+        raise StructureError("the cell is flat (it has no volume); give three independent vectors, in Å.")
+    kinds = species or [element(label) for label in labels]
+    return Structure(cell, kinds, coordinates, coords_are_cartesian=cartesian, labels=list(labels))
