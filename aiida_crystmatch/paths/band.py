@@ -1,0 +1,70 @@
+"""A band: the images of one transition, from the initial to the final endpoint."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aiida_crystmatch.errors import CompositionError, StructureError
+
+if TYPE_CHECKING:
+    from pymatgen.core import IStructure, Structure
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """Images with the same atoms in the same order, endpoints included. Coordinates are never wrapped."""
+
+    elements: tuple[str, ...]
+    cells: np.ndarray  #: (images, 3, 3) vectors in rows, in Å
+    positions: np.ndarray  #: (images, atoms, 3) fractional
+    collision: str | None = None  #: a sentence, if atoms collide on the straight path between the endpoints
+    repaired: bool = False  #: whether the images lead round that collision
+
+    def __post_init__(self) -> None:
+        cells, positions = np.array(self.cells, dtype=float), np.array(self.positions, dtype=float)
+        count, atoms = len(cells), len(self.elements)
+        if count < 2 or not atoms or cells.shape != (count, 3, 3) or positions.shape != (count, atoms, 3):
+            raise StructureError("a band needs two images or more, each with a cell and a position for every atom.")
+        if not (np.isfinite(cells).all() and np.isfinite(positions).all()):
+            raise StructureError("a cell or a position of the band is no number; check the images.")
+        volumes = np.linalg.det(cells)
+        if np.any(volumes * np.sign(volumes[0]) < 1e-3):
+            raise StructureError(
+                "a cell of the band is flat or of the other handedness than the first; "
+                "give every image with its cell vectors in the same order."
+            )
+        cells.flags.writeable = positions.flags.writeable = False
+        object.__setattr__(self, "elements", tuple(self.elements))
+        object.__setattr__(self, "cells", cells)
+        object.__setattr__(self, "positions", positions)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @classmethod
+    def from_structures(cls, structures: Sequence[IStructure]) -> Band:
+        """Take pymatgen structures as they are: atom i of each image goes to atom i of the next."""
+        if not all(structure.is_ordered for structure in structures):
+            raise StructureError("an image has a partly occupied site; a band needs ordered structures.")
+        elements = [tuple(site.specie.symbol for site in structure) for structure in structures]
+        for number, other in enumerate(elements):
+            if other != elements[0]:
+                raise CompositionError(
+                    f"image {number} has other atoms than image 0, or has them in another order; "
+                    "atom i of each image must be atom i of the next."
+                )
+        return cls(
+            elements[0] if elements else (),
+            np.array([structure.lattice.matrix for structure in structures]),
+            np.array([structure.frac_coords for structure in structures]),
+        )
+
+    def to_structures(self) -> list[Structure]:
+        """The images as pymatgen structures."""
+        from pymatgen.core import Structure
+
+        return [Structure(cell, self.elements, sites) for cell, sites in zip(self.cells, self.positions, strict=True)]

@@ -1,0 +1,118 @@
+"""Starting bands: from two endpoints, from another band, or in one fixed cell."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+from numbers import Integral
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aiida_crystmatch.errors import ParameterError, TooLargeError
+
+from .band import Band
+from .collisions import flag_collision
+from .metric import Metric, arc_lengths, stretch
+
+if TYPE_CHECKING:
+    from pymatgen.core import IStructure
+
+DEFAULT_IMAGES = 7
+MAX_IMAGES = 998  # with the endpoints, folders 000 to 999
+MAX_CELLS = 1000
+
+
+def build_band(
+    start: IStructure,
+    end: IStructure,
+    images: int = DEFAULT_IMAGES,
+    *,
+    supercell: ArrayLike | None = None,
+    repair: bool = True,
+    align: bool = True,
+) -> Band:
+    """The straight band with `images` images between two endpoints, atom i going to atom i, elements grouped.
+
+    `supercell` is three repeats, or a 3×3 integer matrix whose rows are the new vectors. `align` takes the rigid
+    rotation and the drift of the centroid out of `end`. If atoms collide, `Band.collision` says so, and `repair` leads
+    them round each other; it moves no endpoint, so the match stays the same.
+    """
+    fractions = np.linspace(0, 1, check_images(images) + 2)
+    ends = _grouped(_repeated(Band.from_structures([start, end]), supercell_matrix(supercell)))
+    if align:
+        drift = (ends.positions[1] - ends.positions[0]).mean(axis=0)
+        cells = np.array([ends.cells[0], ends.cells[0] @ stretch(*ends.cells)])
+        ends = Band(ends.elements, cells, np.array([ends.positions[0], ends.positions[1] - drift]))
+    return flag_collision(_sample(ends, fractions), repair=repair)
+
+
+def respace_band(band: Band, images: int) -> Band:
+    """The same path with `images` evenly spaced images between its endpoints, which stay as they are."""
+    lengths = arc_lengths(Metric.of(band).points(band))
+    wanted = np.linspace(0, lengths[-1], check_images(images) + 2)
+    places = np.interp(wanted, lengths, np.arange(len(band)))
+    places[0], places[-1] = 0, len(band) - 1
+    return _sample(band, places)
+
+
+def half_distorted_cell(initial: ArrayLike, final: ArrayLike) -> np.ndarray:
+    """The cell that is as far from one cell as from the other, in the frame of the first; vectors are rows."""
+    first = np.asarray(initial, dtype=float)
+    return first @ stretch(first, np.asarray(final, dtype=float), 0.5)
+
+
+def half_distorted_band(band: Band) -> Band:
+    """The band's shuffle alone, with every image in the half-distorted cell: for codes that keep the cell fixed."""
+    return replace(band, cells=np.tile(half_distorted_cell(band.cells[0], band.cells[-1]), (len(band), 1, 1)))
+
+
+def check_images(images: object) -> int:
+    if isinstance(images, bool) or not isinstance(images, Integral) or int(images) < 0:
+        raise ParameterError(f"the number of images is {images!r}; give a whole number that is not negative.")
+    if int(images) > MAX_IMAGES:
+        raise TooLargeError(f"{images} images are past the limit of {MAX_IMAGES}; ask for fewer.")
+    return int(images)
+
+
+def supercell_matrix(supercell: ArrayLike | None) -> np.ndarray:
+    """A 3×3 integer matrix of positive determinant, from three repeats or nine entries."""
+    try:
+        matrix = np.array([1, 1, 1] if supercell is None else supercell, dtype=float)
+        matrix = np.diag(matrix) if matrix.shape == (3,) else matrix.reshape(3, 3)
+    except (TypeError, ValueError):
+        matrix = np.zeros((3, 3))
+    if not np.all(np.abs(matrix) <= MAX_CELLS) or np.any(matrix % 1) or np.linalg.det(matrix) < 0.5:
+        raise ParameterError(
+            f"the supercell is {supercell!r}; give three positive whole numbers, "
+            f"or a 3×3 matrix of whole numbers with a positive determinant, none above {MAX_CELLS}."
+        )
+    if (cells := round(np.linalg.det(matrix))) > MAX_CELLS:
+        raise TooLargeError(f"the supercell holds {cells} cells, past the limit of {MAX_CELLS}; choose a smaller one.")
+    return matrix.astype(int)
+
+
+def _repeated(band: Band, matrix: np.ndarray) -> Band:
+    inverse, count = np.linalg.inv(matrix), round(np.linalg.det(matrix))
+    # The old cell's vectors generate the group of translations within the new cell, here in units of 1/count.
+    shifts = np.zeros((1, 3), dtype=int)
+    for generator in np.rint(inverse * count).astype(int):
+        multiples = np.unique(np.outer(np.arange(count), generator) % count, axis=0)
+        shifts = np.unique((shifts[:, None] + multiples).reshape(-1, 3) % count, axis=0)
+    positions = (band.positions @ inverse)[:, :, None] + shifts / count
+    elements = tuple(itertools.chain.from_iterable([element] * count for element in band.elements))
+    return Band(elements, matrix @ band.cells, positions.reshape(len(band), -1, 3))
+
+
+def _grouped(band: Band) -> Band:
+    order = np.argsort([band.elements.index(element) for element in band.elements], kind="stable")
+    return Band(tuple(band.elements[atom] for atom in order), band.cells, band.positions[:, order])
+
+
+def _sample(band: Band, places: np.ndarray) -> Band:
+    """Images at fractional image numbers, linear in cell vectors and fractional positions."""
+    before = np.minimum(places.astype(int), len(band) - 2)
+    share = (places - before)[:, None, None]
+    cells, positions = ((1 - share) * part[before] + share * part[before + 1] for part in (band.cells, band.positions))
+    return replace(band, cells=cells, positions=positions)
