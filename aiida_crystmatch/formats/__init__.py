@@ -1,6 +1,22 @@
 """Users' files, in and out. Needs no AiiDA profile."""
 
-from .elastic import ElasticReading, read_elastic
-from .structures import read_crystal, read_structure
+from .csmcar import Csmcar, read_csmcar
+from .elastic import ELASTIC_UNITS, ElasticReading, read_elastic
+from .export import EXPORT_FORMATS, check_writable, write_frames
+from .output import write_csv
+from .structures import read_crystal, read_frames, read_structure
 
-__all__ = ["ElasticReading", "read_crystal", "read_elastic", "read_structure"]
+__all__ = [
+    "ELASTIC_UNITS",
+    "EXPORT_FORMATS",
+    "Csmcar",
+    "ElasticReading",
+    "check_writable",
+    "read_crystal",
+    "read_csmcar",
+    "read_elastic",
+    "read_frames",
+    "read_structure",
+    "write_csv",
+    "write_frames",
+]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
@@ -11,7 +10,7 @@ import numpy as np
 
 from aiida_crystmatch.errors import FormatError
 
-from .sites import build_structure, check_atom_count, element, find_element
+from .sites import build_structure, check_atom_count, find_element
 from .text import Line, leading_numbers, split_lines, split_words
 
 if TYPE_CHECKING:
@@ -28,11 +27,9 @@ class _Header(NamedTuple):
     counts: list[int]
 
 
-def is_poscar(text: str) -> bool:
-    """Whether the text has the cell or the coordinate line of a POSCAR, so that its errors are the helpful ones."""
-    head = text[:10_000]
-    mode = re.search(r"^[ \t]*(direct|cartesian)\b", head, re.IGNORECASE | re.MULTILINE)
-    return bool(mode) or _find_cell(split_lines(head, "#!")) is not None
+def has_poscar_cell(text: str) -> bool:
+    """Whether the text starts with a scale factor and three vectors, after a title that can be anything."""
+    return _find_cell(split_lines(text[:10_000], "#!")) is not None
 
 
 def parse_poscar(text: str) -> list[Structure]:
@@ -61,10 +58,14 @@ def parse_poscar(text: str) -> list[Structure]:
 
 
 def format_poscar(frame: Structure, title: str, mode: str = "Direct") -> str:
-    """The text of a POSCAR, or of an XDATCAR's frame, with the sites in their order and not wrapped."""
-    groups = [(symbol, len(list(run))) for symbol, run in itertools.groupby(site.specie.symbol for site in frame)]
-    names, counts = ("".join(f"{group[k]:>6}" for group in groups) for k in (0, 1))
-    return "\n".join([title, "1.0", *_rows(frame.lattice.matrix), names, counts, mode, *_rows(frame.frac_coords), ""])
+    """The text of a POSCAR, or of an XDATCAR's frame: not wrapped, with the elements in the order they first appear."""
+    groups: dict[str, list[np.ndarray]] = {}
+    for site in frame:
+        groups.setdefault(site.specie.symbol, []).append(site.frac_coords)
+    names = " ".join(f"{symbol:>5}" for symbol in groups)
+    counts = " ".join(f"{len(group):>5}" for group in groups.values())
+    positions = np.concatenate(list(groups.values()))
+    return "\n".join([title, "1.0", *_rows(frame.lattice.matrix), names, counts, mode, *_rows(positions), ""])
 
 
 def _rows(vectors: np.ndarray) -> list[str]:
@@ -72,7 +73,7 @@ def _rows(vectors: np.ndarray) -> list[str]:
 
 
 def _find_cell(lines: Sequence[Line]) -> int | None:
-    """The index of the scale line: the line before the last three of the first run of lines with numbers."""
+    """The index of the scale line: most often 1, but a title may be empty or take several lines."""
     sizes = [len(leading_numbers(line.text)) for line in lines[:12]]
     for start in (1, 0, 2, 3, 4, 5):
         if sizes[start + 1 : start + 4] == [3, 3, 3] and sizes[start] in (1, 3):
@@ -152,8 +153,8 @@ def _coordinate_rows(lines: Sequence[Line], at: int, count: int) -> tuple[Sequen
         found = gap or (count if found == 2 * count else found)
     if found != count:
         raise FormatError(
-            f"the header counts {count} atoms, but the file has {'only' if found < count else 'at least'} {found} "
-            "lines of coordinates for them; it is cut short or miscounted, so copy it again or correct the counts."
+            f"the header counts {count} atoms, but the file has coordinates for {found}; "
+            "it is cut short or miscounted, so copy it again or correct the counts."
         )
     return lines[at : at + count], values[:count]
 
@@ -173,6 +174,4 @@ def _labels(header: _Header, rows: Sequence[Line], title: str) -> list[str]:
                 "the file does not name its species (the format of VASP 4); "
                 "add a line with the element symbols above the numbers of atoms."
             )
-    for name in names:
-        element(name)
     return [name for name, count in zip(names, header.counts, strict=True) for _ in range(count)]

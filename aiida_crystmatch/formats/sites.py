@@ -33,9 +33,12 @@ def find_element(name: str) -> str | None:
     return symbol if Element.is_valid_symbol(symbol) else None
 
 
-def element(name: str) -> str:
-    """As `find_element`, for a name that has to hold one."""
-    if (symbol := find_element(name)) is None:
+def element(name: str, *, suffixed: bool = False) -> str:
+    """As `find_element`, for a name that has to hold one. If `suffixed`, a letter may follow it, as in Ow or Feu."""
+    symbol = find_element(name)
+    if symbol is None and suffixed and (match := re.match("([A-Za-z]{1,2})[A-Za-z](?![A-Za-z])", name)):
+        symbol = find_element(match[1])
+    if symbol is None:
         raise FormatError(f"{quote(name)} names no element; start each atom's name with its symbol, as in Fe or Fe1.")
     return symbol
 
@@ -80,3 +83,14 @@ def build_structure(
         raise StructureError("the cell is flat (it has no volume); give three independent vectors, in Å.")
     kinds = species or [element(label) for label in labels]
     return Structure(cell, kinds, coordinates, coords_are_cartesian=cartesian, labels=list(labels))
+
+
+def same_structure(first: Structure, second: Structure) -> bool:
+    """Whether two structures have one cell and the same atoms in it, in any order and up to lattice vectors."""
+    if len(first) != len(second) or not np.allclose(first.lattice.matrix, second.lattice.matrix, atol=1e-4):
+        return False
+    one, other = (
+        sorted((site.species_string, *((site.frac_coords + 1e-7).round(5) % 1).round(5)) for site in structure)
+        for structure in (first, second)
+    )
+    return one == other

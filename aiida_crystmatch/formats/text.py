@@ -8,6 +8,7 @@ import math
 import os
 import re
 import unicodedata
+import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -44,9 +45,10 @@ class Line(NamedTuple):
 
 @contextmanager
 def naming(path: AnyPath) -> Iterator[None]:
-    """Put the file's name in front of our errors, and make those of the operating system ours."""
+    """Put the file's name in front of our errors, and make those of the operating system ours, and keep warnings in."""
     try:
-        yield
+        with warnings.catch_warnings(action="ignore"):
+            yield
     except CrystMatchError as error:
         raise type(error)(f"{os.fspath(path)}: {error}") from None
     except OSError as error:
@@ -57,7 +59,7 @@ def naming(path: AnyPath) -> Iterator[None]:
 
 def read_text(path: AnyPath) -> str:
     """The text of a file, unpacked and decoded, with plain line ends, spaces, signs and digits."""
-    data = _read_bytes(Path(path).expanduser())
+    data = _read_bytes(Path(path))
     text = _decode(data).rstrip("\0\x1a")
     if "\0" in text or data.startswith((b"PK\x03\x04", b"%PDF")):
         raise FormatError("this is not a text file; if it is a workbook, a document or an archive, save it as text.")

@@ -1,0 +1,138 @@
+"""What a file says about an elastic tensor, before a crystal is looked at: plain text, an OUTCAR or JSON."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from aiida_crystmatch.errors import FormatError
+
+from .documents import find_structures, load_json, walk
+from .elastic_text import Constants, parse_tensor, stated_units
+from .sites import build_structure, check_atom_count
+from .text import leading_numbers
+
+if TYPE_CHECKING:
+    from pymatgen.core import Structure
+
+_TABLE_KEYS = ("raw", "elastic_tensor_original", "input_array", "voigt", "stiffness", "cij", "elastic_constants")
+
+
+@dataclass
+class Source:
+    """The numbers of a file, in its own unit and Voigt order."""
+
+    tensor: np.ndarray | Constants
+    axes: str | None = None  #: "ieee" or "structure", where the file says so
+    units: dict[float, str] = field(default_factory=dict)  #: those named, by their size in GPa
+    own: tuple[Structure, np.ndarray] | None = None  #: the file's own structure, and the tensor in its axes
+    raw: np.ndarray | None = None  #: the same tensor as computed, beside one in IEEE axes
+    notes: list[str] = field(default_factory=list)
+
+
+def parse_source(text: str) -> Source:
+    if re.match(r'\s*(\[\s*)?\{\s*"', text):
+        return _from_json(load_json(text))
+    if re.search(r"ELASTIC MODULI.*\(kBar\)|\A\s*vasp\.[0-9]", text):
+        return _from_outcar(text)
+    return _from_text(text)
+
+
+def _declared_axes(text: str) -> str | None:
+    declared = re.search(r"\baxes *[:=] *(ieee|structure)\b", text.lower())
+    return declared[1] if declared else None
+
+
+def _from_text(text: str) -> Source:
+    source = Source(parse_tensor(text), _declared_axes(text), stated_units(text))
+    if not source.axes and isinstance(source.tensor, np.ndarray) and "ieee" in text.lower():
+        source.notes.append("The file mentions IEEE; if the table is in those axes, add the line 'axes: IEEE'.")
+    return source
+
+
+def _from_outcar(text: str) -> Source:
+    for title in ("TOTAL ELASTIC MODULI", "SYMMETRIZED ELASTIC MODULI", "ELASTIC MODULI  (kBar)"):
+        if (start := text.rfind(title)) >= 0:
+            break
+    else:
+        raise FormatError("this OUTCAR has no TOTAL ELASTIC MODULI; let VASP finish a run with IBRION = 6, ISIF = 3.")
+    block = re.match(r"(?s).{0,2000}?(\n\s*ZX +[-0-9][^\n]*|$)|.{2000}", text[start:])[0]  # type: ignore[index]
+    source = Source(parse_tensor("\n" * text.count("\n", 0, start) + block), units={0.1: "kBar"})
+    if not title.startswith("TOTAL"):
+        source.notes.append("The OUTCAR has no TOTAL ELASTIC MODULI, so these lack the relaxation of the ions.")
+    if isinstance(source.tensor, np.ndarray) and (structure := _outcar_structure(text[:start])):
+        source.own = structure, source.tensor
+    return source
+
+
+def _outcar_structure(text: str) -> Structure | None:
+    """The structure that VASP started from, if the file has its header."""
+
+    def rows(title: str, count: int) -> list[list[float]]:
+        lines = text.partition(title)[2].split("\n", count + 1)[1 : count + 1]
+        return [values for line in lines if len(values := leading_numbers(line)[:3]) == 3]
+
+    names = re.findall(r"VRHFIN *= *([A-Za-z]+)", text)
+    counts = [int(count) for count in leading_numbers(text.partition("ions per type =")[2].partition("\n")[0])]
+    if not names or len(names) != len(counts) or min(counts) < 1:
+        return None
+    check_atom_count(sum(counts))
+    # Before the dimensions of its arrays, VASP prints the primitive cell that it found.
+    text = text.partition("ions per type =")[2]
+    cell, positions = rows("direct lattice vectors", 3), rows("position of ions in fractional coordinates", sum(counts))
+    labels = [name for name, count in zip(names, counts, strict=True) for _ in range(count)]
+    return build_structure(cell, labels, positions) if (len(cell), len(positions)) == (3, len(labels)) else None
+
+
+def _from_json(document: Any) -> Source:
+    """The Materials Project's `ieee_format` and `raw` were once `elastic_tensor` and `elastic_tensor_original`."""
+    objects = []
+    for item in walk(document):
+        item.pop("compliance_tensor", None)  # it has the same keys
+        objects.append({key.lower(): value for key, value in item.items()})
+    found = []
+    for item in objects:
+        is_legacy = "elastic_tensor_original" in item or "g_vrh" in item
+        ieee = _matrix(item, ("ieee_format", *["elastic_tensor"] * is_legacy))
+        raw = _matrix(item, (*_TABLE_KEYS, *["elastic_tensor"] * (not is_legacy)))
+        if (tensor := raw if ieee is None else ieee) is not None:
+            found.append((tensor, ieee, raw))
+    words = "\n".join(f"{key}: {value}" for item in objects for key, value in item.items() if _is_remark(key, value))
+    if len(found) > 1:
+        raise FormatError(f"it holds {len(found)} elastic tensors; keep only the record of this phase.")
+    if not found and not re.search("^c_?[1-6]{2}:", words, re.MULTILINE):
+        raise FormatError("the JSON holds no elastic tensor; give ieee_format or raw as 6×6 lists, or C11, C12, ….")
+    if not found:
+        return _from_text(words)
+    tensor, ieee, raw = found[0]
+    source = Source(tensor, _declared_axes(words) if ieee is None else "ieee", stated_units(words), raw=raw)
+    if ieee is not None:
+        source.units = source.units or {1.0: "GPa"}
+    structures = [find_structures(item["structure"]) for item in objects if isinstance(item.get("structure"), dict)]
+    if raw is not None and structures and structures[0]:
+        source.own = structures[0][0], raw
+    return source
+
+
+def _is_remark(key: str, value: Any) -> bool:
+    return bool(re.fullmatch("units?|axes|c_?[1-6]{2}", key)) and not isinstance(value, dict | list)
+
+
+def _matrix(item: dict[str, Any], keys: tuple[str, ...]) -> np.ndarray | None:
+    for key in keys:
+        if not isinstance(item.get(key), list):
+            continue
+        try:
+            array = np.array(item[key], dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            array = np.empty(0)
+        if array.shape == (3, 3, 3, 3):
+            first, second = np.array([0, 1, 2, 1, 2, 0]), np.array([0, 1, 2, 2, 0, 1])
+            array = array[first[:, None], second[:, None], first, second]
+        if array.shape != (6, 6) or not np.isfinite(array).all():
+            raise FormatError(f"{key} is no 6×6 table of numbers; give six lists of six.")
+        return array
+    return None

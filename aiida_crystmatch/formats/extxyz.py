@@ -1,0 +1,87 @@
+"""Extended XYZ. ASE's reader refuses labels such as Fe1, and trusts the count of atoms."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aiida_crystmatch.errors import FormatError, StructureError
+
+from .sites import build_structure, check_atom_count
+from .text import Line, leading_numbers, quote, split_lines, split_words
+
+if TYPE_CHECKING:
+    from pymatgen.core import Structure
+
+_PAIR = re.compile(r"""(?<!\S)"?(\w+)"?\s*=\s*("(?:\\.|[^"\\])*"|'[^']*'|\[\[.*?\]\s*\]|\[.*?\]|\{.*?\}|\S+)""")
+
+
+def parse_extxyz(text: str) -> list[Structure]:
+    """The frames of a file."""
+    lines, frames, at = split_lines(text), [], 0
+    while at < len(lines):
+        if lines[at].text.startswith("#"):
+            at += 1
+            continue
+        if not re.fullmatch("[0-9]{1,18}", lines[at].text):
+            raise lines[at].error("the number of atoms of a frame")
+        count = int(lines[at].text)
+        check_atom_count(count)
+        frames.append(_read_frame(lines[at + 1 : at + 2 + count], count))
+        at += count + 2
+    return frames
+
+
+def format_extxyz(frame: Structure, title: str) -> str:
+    """The text of one frame, not wrapped."""
+    cell = " ".join(f"{value:.12f}" for value in frame.lattice.matrix.round(12).ravel() + 0.0)
+    comment = title.replace('"', "'").replace("\\", "/")
+    lines = [str(len(frame)), f'Lattice="{cell}" Properties=species:S:1:pos:R:3 pbc="T T T" comment="{comment}"']
+    for site, (x, y, z) in zip(frame, frame.cart_coords.round(12) + 0.0, strict=True):
+        lines.append(f"{site.specie.symbol:<2} {x:19.12f} {y:19.12f} {z:19.12f}")
+    return "\n".join([*lines, ""])
+
+
+def _read_frame(lines: Sequence[Line], count: int) -> Structure:
+    header = "".join(line.text for line in lines[:1])
+    pairs = {key.lower(): re.sub(r"""["'\[\]{}]""", " ", value) for key, value in _PAIR.findall(header)}
+    if "lattice" not in pairs:
+        raise FormatError('the XYZ file gives no cell; add Lattice="ax ay az bx by bz cx cy cz" to its second line.')
+    if len(cell := leading_numbers(pairs["lattice"])) != 9:
+        raise lines[0].error("a Lattice of nine numbers")
+    if re.search("[fF0]", pairs.get("pbc", "")):
+        raise StructureError(f"pbc is {quote(pairs['pbc'])}; matching needs a crystal that is periodic in x, y and z.")
+    if len(lines) <= count:
+        raise FormatError(f"a frame counts {count} atoms but has {len(lines) - 1}; it is cut short, so copy it again.")
+    name_at, position_at = _columns(pairs.get("properties", "species:S:1:pos:R:3"))
+    labels, positions = [], []
+    for line in lines[1:]:
+        words = split_words(line.text)
+        position = leading_numbers(" ".join(words[position_at : position_at + 3]))
+        if len(position) != 3 or name_at >= len(words):
+            raise line.error("an atom with its three coordinates")
+        labels.append(_symbol(words[name_at].strip("\"'")))
+        positions.append(position)
+    return build_structure(np.reshape(cell, (3, 3)), labels, positions, cartesian=True)
+
+
+def _columns(properties: str) -> tuple[int, int]:
+    """Where an atom's name and its position start in its line."""
+    starts, at = {}, 0
+    for name, width in re.findall(r"([^:\s]+):[a-z]:([0-9]{1,4})", properties[:10_000].lower()):
+        starts[name], at = at, at + int(width)
+    name_at = starts.get("species", starts.get("element", starts.get("z")))
+    position_at = starts.get("pos", starts.get("positions"))
+    if name_at is None or position_at is None:
+        raise FormatError(f"Properties is {quote(properties)}; give species:S:1 and pos:R:3 among the columns.")
+    return name_at, position_at
+
+
+def _symbol(name: str) -> str:
+    from ase.data import chemical_symbols
+
+    is_number = re.fullmatch("[0-9]{1,3}", name) and int(name) < len(chemical_symbols)
+    return chemical_symbols[int(name)] if is_number else name
