@@ -1,5 +1,9 @@
 """Crystals, and the exact enumeration of the matches between two of them. Needs no AiiDA profile."""
 
 from .crystal import Crystal
+from .csm import CSM, CSMList
+from .csm_search import enumerate_csms, find_representatives
+from .slm import SLM, SLMList
+from .slm_search import enumerate_slms
 
-__all__ = ["Crystal"]
+__all__ = ["CSM", "SLM", "CSMList", "Crystal", "SLMList", "enumerate_csms", "enumerate_slms", "find_representatives"]

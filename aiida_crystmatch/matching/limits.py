@@ -13,8 +13,10 @@ MAX_MULTIPLICITY = 200
 MAX_RMSS = 1.0
 MAX_STRETCH = 20.0
 MAX_DISTANCE = 10.0
+MAX_DISTANCE_RATIO = 10.0
 MAX_NORM = 50.0
 MAX_SLMS = 1_000_000
+MAX_SLM_TRIALS = 1_000_000_000
 MAX_CSM_ATOMS = 48_000_000  # summed over the CSMs of a list: four million of period 12
 
 # A strain, an energy or a distance this far past its limit still counts as within it.

@@ -1,0 +1,143 @@
+"""The searches through shuffles: the least distance of each deformation gradient, and all CSMs within a distance."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from aiida_crystmatch.errors import ParameterError, TooLargeError
+
+from . import congruence, integers, limits
+from .csm import CSMList
+from .metric import Metric, Weights
+from .parallel import Progress, in_threads
+from .slm import SLMList
+from .supercell import problems
+
+_LARGEST_GRID = 2**20  # beyond so many points, boxes are the cheaper search
+
+
+def find_representatives(
+    slms: SLMList, *, weights: Weights = "equal", norm: float = 2, threads: int = 1, progress: Progress | None = None
+) -> CSMList:
+    """For each distinct deformation gradient a CSM with its least multiplicity μ₀ and least shuffle distance d₀.
+
+    `weights` is "equal", "mass" or a mapping from species, and `norm` is ℓ ≥ 1.
+    """
+    return _least(slms.gradients(), Metric.for_crystal(slms.initial, weights, norm), threads, progress)
+
+
+def enumerate_csms(
+    slms: SLMList,
+    *,
+    max_distance: float | None = None,
+    max_distance_ratio: float | None = None,
+    weights: Weights = "equal",
+    norm: float = 2,
+    include_shorter_periods: bool = False,
+    threads: int = 1,
+    progress: Progress | None = None,
+) -> CSMList:
+    """All noncongruent CSMs of the SLMs within a distance, by SLM and then by distance.
+
+    Give `max_distance` (Å), `max_distance_ratio` (a multiple of each SLM's least distance, which is the d₀ of its
+    gradient) or both. A CSM is listed under its own SLM alone, unless `include_shorter_periods` asks for it under
+    every SLM that can hold it.
+    """
+    metric = Metric.for_crystal(slms.initial, weights, norm)
+    distance, ratio = check_distance_limits(max_distance, max_distance_ratio)
+    from .kernels.every import every_class
+
+    bounds = np.full(len(slms), distance)
+    if max_distance_ratio is not None:
+        _, first, same = np.unique(slms.coarsest.keys, return_index=True, return_inverse=True)
+        bounds = np.minimum(bounds, ratio * _least(slms.coarsest[first], metric, threads, progress).distance[same])
+    bounds += limits.TOLERANCE
+    operations = congruence.operations(slms.initial), congruence.operations(slms.final)
+
+    def task(rows: np.ndarray, stop: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        found, atoms = [], 0
+        for row, (problem, _) in zip(rows, problems(slms[rows], metric), strict=True):
+            imt, period = integers.dense(slms.imt[row]), len(problem.weights)
+            room = (limits.MAX_CSM_ATOMS - atoms) // period
+            tables, values, complete = every_class(
+                problem,
+                congruence.hermite_pair(imt),
+                imt,
+                *operations,
+                bounds[row],
+                bool(include_shorter_periods),
+                room,
+                stop,
+            )
+            if not complete:
+                raise too_many_csms(period)
+            kept = np.flatnonzero(values[:, 0] <= bounds[row])
+            kept = kept[np.lexsort((values[kept, 1], values[kept, 0].round(9)))]
+            found.append((values[kept, 0], tables[kept].reshape(-1, 4)))
+            atoms += len(kept) * period
+        return found
+
+    distances, tables, atoms = [np.empty(0)], [np.empty((0, 4), dtype=np.int16)], 0
+    with in_threads(task, _chunks(slms, 12_000), threads, progress) as results:
+        for found, table in (pair for result in results for pair in result):
+            distances.append(found)
+            tables.append(table)
+            atoms += len(table)
+            if atoms > limits.MAX_CSM_ATOMS:
+                raise too_many_csms(len(table) // len(found))
+    slm_index = np.repeat(np.arange(len(slms)), [len(found) for found in distances[1:]])
+    return CSMList.from_targets(slms, slm_index, np.concatenate(distances), np.concatenate(tables), metric)
+
+
+def check_distance_limits(max_distance: float | None, max_distance_ratio: float | None) -> tuple[float, float]:
+    """Both limits as numbers, infinite where none is given."""
+    if max_distance is None and max_distance_ratio is None:
+        raise ParameterError("there is no distance limit; give max_distance, max_distance_ratio or both.")
+    distance = ratio = np.inf
+    if max_distance is not None:
+        distance = limits.check_number("max_distance", max_distance, most=limits.MAX_DISTANCE)
+    if max_distance_ratio is not None:
+        ratio = limits.check_number("max_distance_ratio", max_distance_ratio, least=1, most=limits.MAX_DISTANCE_RATIO)
+    return distance, ratio
+
+
+def too_many_csms(period: int) -> TooLargeError:
+    return TooLargeError(
+        f"the CSMs pass the limit of {limits.MAX_CSM_ATOMS:,} atoms in one list ({limits.MAX_CSM_ATOMS // period:,} "
+        f"matches of period {period}); lower the distance limit, max_multiplicity or the strain limit."
+    )
+
+
+def _least(slms: SLMList, metric: Metric, threads: int, progress: Progress | None) -> CSMList:
+    """The shortest PCT of each SLM."""
+    from .kernels.congruence import canonicalise_all
+    from .kernels.least import least_in_boxes, least_on_grid
+
+    operations = congruence.operations(slms.initial), congruence.operations(slms.final)
+    has_grid = metric.norm == 2 and len(set(metric.weights.values())) == 1
+
+    def task(rows: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        chunk = slms[rows]
+        distances, tables = np.empty(len(rows)), np.zeros((len(rows), 1, chunk.period[0], 4), dtype=np.int64)
+        for i, (imt, (problem, grid)) in enumerate(
+            zip(integers.dense(chunk.imt), problems(chunk, metric), strict=True)
+        ):
+            if has_grid and grid[0, 0] * grid[1, 1] * grid[2, 2] <= _LARGEST_GRID:
+                distances[i] = least_on_grid(problem, grid, tables[i, 0], stop)
+            else:
+                distances[i] = least_in_boxes(problem, tables[i, 0], stop)
+            if stop[0]:
+                break
+            canonicalise_all(congruence.hermite_pair(imt), imt, *operations, tables[i])
+        return distances, tables.reshape(-1, 4).astype(np.int16)
+
+    with in_threads(task, _chunks(slms, 500_000), threads, progress) as results:
+        distances, tables = zip((np.empty(0), np.empty((0, 4), dtype=np.int16)), *results, strict=True)
+    return CSMList.from_targets(slms, np.arange(len(slms)), np.concatenate(distances), np.concatenate(tables), metric)
+
+
+def _chunks(slms: SLMList, size: int) -> list[np.ndarray]:
+    """Runs of rows with one period, each with about `size` for its sum of period³."""
+    periods = slms.period
+    runs = np.split(np.arange(len(slms)), np.flatnonzero(np.diff(periods)) + 1) if len(slms) else []
+    return [part for run in runs for part in np.array_split(run, -(-len(run) // max(size // periods[run[0]] ** 3, 1)))]
