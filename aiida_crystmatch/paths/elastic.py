@@ -1,0 +1,73 @@
+"""A phase relaxed at a pressure, and its elastic tensor there."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from ase import Atoms, units
+from ase.calculators.calculator import Calculator
+from ase.optimize import BFGS
+from ase.stress import full_3x3_to_voigt_6_stress
+
+from .metric import Metric
+from .settings import ElasticSettings
+from .stops import CalculatorUnavailable, OutOfSteps
+from .surface import STIFFNESS, Probe, Relaxation, Surface
+
+
+def relax_phase(atoms: Atoms, probe: Probe, pressure: float, settings: ElasticSettings) -> Atoms:
+    """Relax cell and atoms at a pressure in GPa. The cell is only stretched, so it keeps its Cartesian frame."""
+    metric = Metric(np.array(atoms.cell), len(atoms))
+    start = metric.point(metric.reference, atoms.get_scaled_positions(wrap=False))
+    relaxation = Relaxation(Surface(probe, metric, pressure), start)
+    if not relaxation.run(settings.max_force, settings.max_relaxation_steps):
+        raise OutOfSteps(f"the phase is not relaxed after {settings.max_relaxation_steps} steps")
+    cell, positions = metric.image(relaxation.point)
+    return Atoms(atoms.symbols, cell=cell, scaled_positions=positions, pbc=True)
+
+
+def elastic_tensor(relaxed: Atoms, probe: Probe, settings: ElasticSettings) -> np.ndarray:
+    """dσ/dε with the atoms relaxed at each strain, as a 6×6 Voigt matrix in GPa.
+
+    Under pressure these stress–strain coefficients are the ones that decide stability and give the strain enthalpy.
+    """
+    try:
+        from matscipy.elasticity import full_3x3x3x3_to_Voigt_6x6, measure_triclinic_elastic_constants
+    except ImportError as error:
+        raise CalculatorUnavailable("elastic tensors need matscipy; install it beside ASE") from error
+
+    atoms = relaxed.copy()
+    atoms.calc = _Probed(probe)
+    tensor = measure_triclinic_elastic_constants(
+        atoms, 2 * settings.strain, _StrictBFGS, fmax=settings.max_force, steps=settings.max_relaxation_steps
+    )
+    voigt = full_3x3x3x3_to_Voigt_6x6(tensor, check_symmetry=False) / units.GPa
+    return (voigt + voigt.T) / 2
+
+
+class _Probed(Calculator):
+    """A probe in the shape of an ASE calculator."""
+
+    implemented_properties = ["energy", "free_energy", "forces", "stress"]  # noqa: RUF012
+
+    def __init__(self, probe: Probe) -> None:
+        super().__init__()
+        self._probe = probe
+
+    def calculate(self, atoms: Any = None, properties: Any = None, system_changes: Any = None) -> None:
+        super().calculate(atoms)
+        energy, forces, stress = self._probe(np.array(atoms.cell), atoms.get_scaled_positions(wrap=False))
+        voigt = full_3x3_to_voigt_6_stress(stress)
+        self.results = {"energy": energy, "free_energy": energy, "forces": forces - forces.mean(0), "stress": voigt}
+
+
+class _StrictBFGS:
+    """An optimiser for matscipy, which does not look whether a relaxation has converged."""
+
+    def __init__(self, atoms: Atoms, logfile: None) -> None:
+        self._optimiser = BFGS(atoms, logfile=logfile, alpha=STIFFNESS)
+
+    def run(self, fmax: float, steps: int) -> None:
+        if not self._optimiser.run(fmax=fmax, steps=steps):
+            raise OutOfSteps(f"the atoms of a strained cell are not relaxed after {steps} steps")

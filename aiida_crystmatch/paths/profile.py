@@ -1,0 +1,63 @@
+"""The enthalpy along a band, and what it says about barriers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .band import Band
+from .metric import Metric, arc_lengths
+
+# In meV/atom: how far a saddle must rise above both endpoints, and how deep a dip must be to count as a minimum.
+LEAST_SADDLE = 0.01
+LEAST_DIP = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """One value for each image of a band."""
+
+    reaction_coordinate: np.ndarray  #: the length along the band, from 0 to 1
+    enthalpy: np.ndarray  #: meV/atom above the initial endpoint
+    slopes: np.ndarray | None = None  #: d(enthalpy)/d(reaction_coordinate), where the method gives it
+
+    @classmethod
+    def of(cls, band: Band, enthalpies: ArrayLike, slopes: ArrayLike | None = None) -> Profile:
+        """From the enthalpies of the images' cells in eV, and their slopes along the band in eV/Å."""
+        lengths = arc_lengths(Metric.of(band).points(band))
+        coordinate = lengths / lengths[-1] if np.all(np.diff(lengths) > 0) else np.linspace(0, 1, len(band))
+        scale, values = 1000 / len(band.elements), np.array(enthalpies, dtype=float)
+        per_unit = None if slopes is None else np.array(slopes, dtype=float) * scale * lengths[-1]
+        return cls(coordinate, (values - values[0]) * scale, per_unit)
+
+    @property
+    def barrier(self) -> float:
+        """The highest enthalpy above the initial endpoint; without a saddle, that of the higher endpoint."""
+        return float(self.enthalpy.max())
+
+    @property
+    def reverse_barrier(self) -> float:
+        return self.barrier - float(self.enthalpy[-1])
+
+    @property
+    def saddle(self) -> int | None:
+        """The number of the highest image, if it lies above both endpoints."""
+        return int(self.enthalpy.argmax()) if min(self.barrier, self.reverse_barrier) > LEAST_SADDLE else None
+
+    def curve(self, points: int = 201) -> tuple[np.ndarray, np.ndarray]:
+        """A smooth curve through the images: cubic with their slopes, or else one that adds no extremum."""
+        from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
+
+        known = self.reaction_coordinate, self.enthalpy
+        spline = PchipInterpolator(*known) if self.slopes is None else CubicHermiteSpline(*known, self.slopes)
+        coordinate = np.union1d(np.linspace(0, 1, points), self.reaction_coordinate)
+        return coordinate, spline(coordinate)
+
+    def minima(self) -> list[tuple[float, float]]:
+        """The reaction coordinate and enthalpy of every minimum between the endpoints."""
+        from scipy.signal import find_peaks
+
+        coordinate, enthalpy = self.curve()
+        return [(float(coordinate[i]), float(enthalpy[i])) for i in find_peaks(-enthalpy, prominence=LEAST_DIP)[0]]
