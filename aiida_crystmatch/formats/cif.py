@@ -68,7 +68,7 @@ def parse_block(block: Block) -> Structure:
         options = " or ".join(f"{name} ({structure.formula})" for name, structure in choices.items())
         raise FormatError(
             f"the symmetry is ambiguous: it can be {options}, which are different crystals. "
-            "Write the full symbol as _symmetry_space_group_name_H-M, or list all symmetry operations."
+            "Write the right one as _symmetry_space_group_name_H-M or _Hall, or list all symmetry operations."
         )
     return fitting[0]
 

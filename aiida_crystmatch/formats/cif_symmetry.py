@@ -42,14 +42,16 @@ def operations_in_question(block: Mapping[str, Sequence[str]], lattice: Lattice)
         groups = {"the listed operations": _parse_operations(listed)}
     else:
         settings = _named_settings(block)
-        groups = {"P 1": _parse_operations(listed or ["x,y,z"])} if listed or settings is None else {}
+        groups = {"'P 1'": _parse_operations(listed or ["x,y,z"])} if listed or settings is None else {}
         groups |= {_full_name(setting): _database(setting) for setting in settings or []}
     if not groups:
         raise FormatError(
             f"the space group {quote(_value(block, _SYMBOL + _HALL + _NUMBER))} is in no setting of the International "
             "Tables; correct it, or list its operations in a loop of _symmetry_equiv_pos_as_xyz."
         )
-    fitting = {name: group for name, group in groups.items() if _fits(group, lattice.metric_tensor)}
+    misfits = {name: _misfit(group, lattice.metric_tensor) for name, group in groups.items()}
+    allowed = min(0.01, min(misfits.values()) + 1e-4) if len(listed) != 1 else 0.01  # P 1 fits every cell exactly
+    fitting = {name: group for name, group in groups.items() if misfits[name] < allowed}
     if not fitting:
         raise FormatError(
             f"the cell ({', '.join(f'{value:g}' for value in lattice.parameters)}) lacks the symmetry of "
@@ -168,6 +170,6 @@ def _database(setting: spglib.SpaceGroupType) -> Operations:
     return Operations(found["rotations"], found["translations"])
 
 
-def _fits(group: Operations, metric: np.ndarray) -> bool:
+def _misfit(group: Operations, metric: np.ndarray) -> float:
     change = group.rotations.transpose(0, 2, 1) @ metric @ group.rotations - metric
-    return bool(np.all(np.abs(change) < 0.01 * np.sqrt(np.outer(metric.diagonal(), metric.diagonal()))))
+    return float(np.abs(change / np.sqrt(np.outer(metric.diagonal(), metric.diagonal()))).max())

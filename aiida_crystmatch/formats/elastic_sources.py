@@ -60,7 +60,7 @@ def _from_outcar(text: str) -> Source:
     else:
         raise FormatError("this OUTCAR has no TOTAL ELASTIC MODULI; let VASP finish a run with IBRION = 6, ISIF = 3.")
     block = re.match(r"(?s).{0,2000}?(\n\s*ZX +[-0-9][^\n]*|$)|.{2000}", text[start:])[0]  # type: ignore[index]
-    source = Source(parse_tensor("\n" * text.count("\n", 0, start) + block), units={0.1: "kBar"})
+    source = Source(parse_tensor("\n" * text.count("\n", 0, start) + block), _declared_axes(text), {0.1: "kBar"})
     if not title.startswith("TOTAL"):
         source.notes.append("The OUTCAR has no TOTAL ELASTIC MODULI, so these lack the relaxation of the ions.")
     if isinstance(source.tensor, np.ndarray) and (structure := _outcar_structure(text[:start])):

@@ -27,15 +27,18 @@ _SPELLINGS = {name.lower(): size for name, size in UNITS.items()} | {
 }
 _UNIT = re.compile(
     r"(?:(?<![\w.])(?:10(?:\^|\*\*)|1e)[{(]?(?P<power>[-+]?[0-9]{1,2})[})]? ?"
-    r"|(?:units? of|[x×*]) ?(?P<factor>10{1,12}) ?|(?P<amount>[0-9] ?)|(?<![a-z/]))"
+    r"|(?:units? of|[x×*]) ?(?P<factor>10{1,12}) ?|(?P<amount>(?<![\w.,])[0-9][0-9.,]{0,20} ?)|(?<![a-z/]))"
     r"(?P<unit>(?:[gmkt]?pa|[km]?bar|kilobar)s?|kb|ev/(?:å|a|ang|angstrom)\^?3|n/m\^?2|j/m\^?3|dyne?s?/cm\^?2)"
-    r"(?![a-z]|\^?-1)",
+    r"(?![a-z3]|\^?-[13])",
     re.IGNORECASE,
 )
 _PAIRS = [("xx", "11"), ("yy", "22"), ("zz", "33"), ("yz", "23"), ("zx", "31"), ("xy", "12")]
 _AXES = {name: index for index, pair in enumerate(_PAIRS) for label in pair for name in (label, label[::-1])}
 _NAME = re.compile(r"(?<![A-Za-z0-9])[Cc]_?[({\[]?([1-6])[,_]?([1-6])(?![0-9])[)}\]]?")
-_BLANKS = {"-", "--", ".", "·", "*", "...", "nan"}
+_BLANKS = {"-", "--", ".", "·", "*", "..."}
+
+
+_Words = list[tuple[Line, list[str]]]
 
 
 class _Row(NamedTuple):
@@ -55,11 +58,12 @@ def stated_units(text: str) -> dict[float, str]:
     found = {}
     for line in split_lines(text):
         for match in _UNIT.finditer(line.text):
-            before = line.text[: match.end("amount")][-200:]
-            if match["amount"] and not re.search(rf"{_NAME.pattern}[^A-Za-z]*$|([-0-9.,]+\s+){{3}}$", before):
+            before = line.text[max(match.start() - 200, 0) : match.start()]
+            if match["amount"] and not re.search(rf"{_NAME.pattern}[^A-Za-z]*$|([-0-9.,]+\s+){{2}}$", before):
                 continue
-            size = (unit_size(match["unit"]) or 1) * 10.0 ** int(match["power"] or 0) * int(match["factor"] or 1)
-            found[float(f"{size:.12g}")] = match["unit"] if match["amount"] else match[0]
+            is_value = match["amount"] or re.search(rf"{_NAME.pattern}[\s=:,;]*$|[0-9] ?[x×*] ?$", before)
+            factor = 1 if is_value else 10.0 ** int(match["power"] or 0) * int(match["factor"] or 1)
+            found[float(f"{factor * (unit_size(match['unit']) or 1):.12g}")] = match["unit"] if is_value else match[0]
     return found
 
 
@@ -75,18 +79,26 @@ def parse_tensor(text: str) -> np.ndarray | Constants:
             return _constants(_plain_numbers(_words(marked, True)))
         except FormatError:
             return _constants(_plain_numbers(_words(marked, False)))
-    runs = [run for lines in readings for run in _runs(_plain_numbers(lines))]
+    raise _shape_error([_plain_numbers(lines) for lines in readings])
+
+
+def _shape_error(readings: Sequence[_Words]) -> FormatError:
+    for line, words in readings[1] + readings[0]:
+        wrong = [word for word in words if to_number(word) is None]
+        if len(words) - len(wrong) == 5 and len(wrong) in (1, 2) and wrong[-1].lower() not in _AXES:
+            return line.error(f"a row of numbers without {quote(wrong[-1])}")
+    advice = "give one table of six rows of six, a triangle, or lines such as C11 = 30."
+    runs = [run for lines in reversed(readings) for run in _runs(lines)]
     if not runs:
-        raise FormatError("it holds no elastic constants; give a 6×6 table, a triangle, or lines such as C11 = 30.")
-    run = max(runs, key=lambda rows: (sum(len(row.values) == 6 for row in rows), len(rows)))
-    raise FormatError(
-        f"the rows from line {run[0].line.number} to {run[-1].line.number} have "
-        f"{', '.join(str(len(row.values)) for row in run[:12])} numbers; "
-        "give one table of six rows of six, a triangle, or lines such as C11 = 30."
+        return FormatError(f"it holds no elastic constants; {advice}")
+    run = max(runs, key=lambda rows: (len(rows), sum(len(row.values) == 6 for row in rows)))
+    sizes = ", ".join(str(len(row.values)) for row in run[:12])
+    return FormatError(
+        f"the rows from line {run[0].line.number} to {run[-1].line.number} have {sizes} numbers; {advice}"
     )
 
 
-def _words(text: str, comma_separates: bool) -> list[tuple[Line, list[str]]]:
+def _words(text: str, comma_separates: bool) -> _Words:
     """The cells of each line. A quoted cell keeps its commas, and one between separators its groups of digits."""
     lines = []
     for line in split_lines(text, "#!"):
@@ -95,6 +107,7 @@ def _words(text: str, comma_separates: bool) -> list[tuple[Line, list[str]]]:
             plain = re.sub(r'(?<![^;\t",-])([0-9]{1,3}) (?=[0-9]{3}([.,][0-9]+)?([;\t",]|$))', r"\1", plain)
         plain = re.sub(r"(?<=[0-9])(?=-[0-9]+\.)", " ", plain)  # Fortran's columns may touch
         plain = re.sub(r"\s?[x×*]\s?10\^\{?([-+]?[0-9]+)\}?", r"e\1", plain)
+        plain = re.sub(r"(?<=[0-9)])(?=[GMk]?Pa\b|k[Bb]ar\b)", " ", plain)
         words = []
         for index, part in enumerate(plain.split('"')):
             part = part.replace(",", " ") if comma_separates and index % 2 == 0 else part
@@ -103,7 +116,7 @@ def _words(text: str, comma_separates: bool) -> list[tuple[Line, list[str]]]:
     return lines
 
 
-def _plain_numbers(lines: list[tuple[Line, list[str]]]) -> list[tuple[Line, list[str]]]:
+def _plain_numbers(lines: _Words) -> _Words:
     """Respell the numbers with a decimal point. The whole text shows whether a comma is decimal or groups digits."""
     numeric = re.compile(r"[-+]?[0-9][0-9.,]*([eE][-+]?[0-9]+)?(\([0-9]+\))?")
     rows = [(line, words) for line, words in lines if _row(line, [w.replace(",", "") for w in words]) or "=" in words]
@@ -129,24 +142,29 @@ def _plain_numbers(lines: list[tuple[Line, list[str]]]) -> list[tuple[Line, list
 
 
 def _row(line: Line, words: Sequence[str]) -> _Row | None:
+    """Numbers after at most one label; a full row may have more words before and after it."""
     words = [word.strip("()") if word.count("(") != word.count(")") else word for word in words if word != "="]
     words = [word for word in words if word and not word.lower().startswith("sym") and not unit_size(word)]
-    label = words.pop(0) if words and to_number(words[0]) is None and words[0].lower() not in _BLANKS else ""
-    values = [0.0 if word.lower() in _BLANKS else to_number(word) for word in words]
-    if None in values or all(word.lower() in _BLANKS for word in words):
+    values = [0.0 if word in _BLANKS else to_number(word) for word in words]
+    found = [at for at, value in enumerate(values) if value is not None]
+    if all(words[at] in _BLANKS for at in found) or found[-1] - found[0] >= len(found):
         return None
-    return _Row(line, label, values)  # type: ignore[arg-type]
+    labels = words[: found[0]] + words[found[-1] + 1 :]
+    if len(found) < 6 and labels and (len(labels) > 1 or not found[0]):
+        return None
+    label = next((word for word in labels if word.lower().strip("*")[-2:] in _AXES), " ".join(labels))
+    return _Row(line, label.strip("*"), [value for value in values if value is not None])
 
 
-def _runs(lines: list[tuple[Line, list[str]]]) -> list[list[_Row]]:
+def _runs(lines: _Words) -> list[list[_Row]]:
     """The groups of rows of numbers that no line of words interrupts; rules do not count."""
     rows = [_row(line, words) for line, words in lines if re.search(r"\w", line.text.replace("hline", ""))]
     return [[row for row in run if row] for is_row, run in itertools.groupby(rows, key=bool) if is_row]
 
 
-def _find_table(text: str, lines: list[tuple[Line, list[str]]]) -> np.ndarray | None:
+def _find_table(text: str, lines: _Words) -> np.ndarray | None:
     tables, start, everything = [], 0, text.split("\n")
-    for run in _runs(lines):
+    for run in map(_trim, _runs(lines)):
         heading = everything[start : run[0].line.number - 1]
         if (table := _table(run, heading)) is not None:
             start, title = run[-1].line.number, " ".join([line for line in heading if line.strip()][-3:]).lower()
@@ -160,10 +178,18 @@ def _find_table(text: str, lines: list[tuple[Line, list[str]]]) -> np.ndarray | 
     return tables[0][1] if tables else None
 
 
+def _trim(run: list[_Row]) -> list[_Row]:
+    """Drop the numbered header, the totals, and the dates or numbers in titles around a table."""
+    if len(run) <= 6 or len(run) == 36:
+        return run
+    start = next((at for at, row in enumerate(run[:-6]) if _is_index(row.values[-6:])), -1) + 1
+    run = [row for row in run[start:] if row.label.lower() not in ("total", "sum")] or run
+    full = [row for row in run if len(row.values) >= 6]
+    return full if len(full) == 6 else [row for row in run if not row.label or len(row.values) > 1] or run
+
+
 def _table(run: list[_Row], heading: Sequence[str]) -> np.ndarray | None:
     """The tensor in a run of rows, if they have its shape."""
-    if len(run) == 7 and (run[0].label or len(run[0].values) < 6 or _is_index(run[0].values[-6:])):
-        heading, run = [*heading, run[0].line.text], run[1:]
     if len(run) == 6 and _is_index([row.values[0] for row in run]) and max(len(row.values) for row in run) == 7:
         run = [_Row(row.line, f"{row.values[0]:g}", row.values[1:]) for row in run]
     sizes = [len(row.values) for row in run]
@@ -211,20 +237,20 @@ def _heading_order(heading: Sequence[str]) -> list[int] | None:
     return None
 
 
-def _constants(lines: list[tuple[Line, list[str]]]) -> Constants:
+def _constants(lines: _Words) -> Constants:
     """Pair each run of names with the run of numbers after it, in the same line or below."""
     tokens = [
         (line, word)
         for line, words in lines
-        for word in (re.sub("(?<=[0-9])[A-Za-z]{2,4}$|[.]$", "", word) for word in words)
+        for word in (word.removesuffix(".") for word in words)
         if _NAME.fullmatch(word) or to_number(word) is not None
     ]
     runs = [list(run) for _, run in itertools.groupby(tokens, key=lambda token: token[1][0] == "C")]
     runs = runs[bool(runs) and runs[0][0][1][0] != "C" :]  # numbers in a title
     constants: Constants = {}
-    for names, numbers in itertools.zip_longest(runs[::2], runs[1::2], fillvalue=[]):
+    for names, numbers in zip(runs[::2], [*runs[1::2], []], strict=False):
         line = names[0][0]
-        is_chain = len(numbers) == 1 and re.search(rf"(C[1-6]{{2}}\s*=\s*){{{len(names)}}}", line.text)
+        is_chain = len(numbers) == 1 and line.text.count("=") >= len(names) and names[-1][0] == line
         is_sum = re.search(r"C[1-6]{2}\s*[-+*/)]\s*C|=\s*-\s*C", line.text)
         if is_sum or (len(numbers) != len(names) and not is_chain):
             raise (numbers[-1][0] if len(numbers) > len(names) else line).error("one number for each constant's name")

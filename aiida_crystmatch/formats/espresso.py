@@ -66,9 +66,9 @@ def parse_pw_output(text: str) -> list[Structure]:
         raise FormatError("an atom in the list of pw.x has no name; copy the output again.")
     frames, lines = [_structure(cell, labels, positions, cartesian=True)], split_lines(text)
     for at, line in enumerate(lines):
-        if line.text.startswith("CELL_PARAMETERS"):
+        if re.match(r"CELL_PARAMETERS *(\(|$)", line.text):
             cell = _read_cell(lines, at, alat)
-        elif line.text.startswith("ATOMIC_POSITIONS"):
+        elif re.match(r"ATOMIC_POSITIONS *(\(|$)", line.text):
             frames.append(_read_atoms(lines, at, count, cell, alat))
     return frames
 

@@ -76,7 +76,7 @@ def _cells(column: Sequence[Any] | np.ndarray) -> list[Any]:
 
 
 def _cell(value: Any) -> str:
-    if value is None:
+    if value is None or type(value).__name__ == "NAType":  # pandas' missing value
         return ""
     if isinstance(value, Integral):
         return str(value)

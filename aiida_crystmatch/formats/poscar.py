@@ -106,7 +106,8 @@ def _read_header(lines: Sequence[Line], start: int) -> tuple[_Header, int]:
         scale = np.cbrt(-scale / (abs(np.linalg.det(vectors)) or 1))
     if not np.all(scale > 0):
         raise lines[start].error("a scale factor, three positive ones or a negative volume")
-    at, names = start + 4, []
+    at = start + 4
+    names: list[str] = []
     while not leading_numbers((line := _line(lines, at, "the numbers of atoms")).text):
         if names and not _is_species_line([line]):
             raise line.error("the numbers of atoms")

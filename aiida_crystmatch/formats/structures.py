@@ -23,7 +23,7 @@ _SIGNS = {
     "cif": r"^[ \t]*(_cell[_.]length_a|_atom_site[_.]\w+|data_\S*[ \t]*$)",
     "pw input": r"^[ \t]*&system\b",
     "pw output": r"^[ \t]*(Program PWSCF|bravais-lattice index)",
-    "xyz": r"\A\s*(#.*\n)*[ \t]*[0-9]+[ \t]*\n(?![ \t]*[-+.0-9]+\s)",
+    "xyz": r"\A\s*+(#.*\n\s*+)*+[0-9]+[ \t]*\n(?![ \t]*[-+.0-9]+\s)",
     "poscar": r"^[ \t]*(direct|cartesian)[ \t]*($|conf)",
 }
 

@@ -60,7 +60,7 @@ def naming(path: AnyPath) -> Iterator[None]:
 def read_text(path: AnyPath) -> str:
     """The text of a file, unpacked and decoded, with plain line ends, spaces, signs and digits."""
     data = _read_bytes(Path(path))
-    text = _decode(data).rstrip("\0\x1a")
+    text = re.sub("\x1b\\[[0-9;]*[mK]", "", _decode(data).rstrip("\0\x1a"))  # a coloured grep leaves its codes
     if "\0" in text or data.startswith((b"PK\x03\x04", b"%PDF")):
         raise FormatError("this is not a text file; if it is a workbook, a document or an archive, save it as text.")
     if not text.isascii():
