@@ -1,0 +1,87 @@
+"""Miller indices in a crystal's conventional cell: reading them, writing them, and the vectors they stand for."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.matching import Crystal
+
+_BRACKETS = ("()", "[]", "{}", "<>")
+
+
+@dataclass(frozen=True, eq=False)
+class Indices:
+    """A plane (hkl) or a direction [uvw] of one crystal."""
+
+    crystal: Crystal
+    values: np.ndarray  #: always three; hexagonal ones are converted
+    is_plane: bool
+
+    @classmethod
+    def parse(cls, text: str, crystal: Crystal) -> Indices:
+        """Read "(1-10)", "[1 -1 10]" or "[11-20]". Braces and angle brackets give one member of their family."""
+        if text[0] + text[-1] not in _BRACKETS:
+            raise ParameterError(f"the brackets of {text} do not match; write a plane as (111), a direction as [110].")
+        inner, is_plane = text[1:-1].strip(), text[0] in "({"
+        numbers = re.findall(r"-?\d+(?:\.\d+)?(?:e[-+]\d\d)?", inner)
+        if "." not in inner and not (re.search(r"[\s,]", inner) and len(numbers) in (3, 4)):
+            numbers = re.findall(r"-?\d", inner)
+        if "".join(numbers) != re.sub(r"[\s,]", "", inner) or len(numbers) not in (3, 4):
+            raise ParameterError(f"{text} has not three indices or four; write them as in [1-10] or [1 -1 10].")
+        values = np.array(numbers, dtype=float)
+        if not 1e-9 < np.abs(values).max() < 1e9:
+            raise ParameterError(f"{text} is no plane and no direction; give small indices that are not all zero.")
+        if len(values) == 4:
+            if not is_hexagonal(crystal):
+                raise ParameterError(
+                    f"{text} has four indices, but its phase is {crystal.space_group_symbol}, which is not hexagonal; "
+                    "put the initial phase on the left, and spaces between indices above 9."
+                )
+            if abs(values[:3].sum()) > 1e-9:
+                raise ParameterError(f"the first three indices of {text} must add up to zero; check their signs.")
+            values = values[[0, 1, 3]] - (0 if is_plane else values[2] * np.array([1, 1, 0]))
+        return cls(crystal, values, is_plane)
+
+    def __str__(self) -> str:
+        values = np.rint(self.values).astype(int)
+        if is_hexagonal(self.crystal):
+            u, v, w = values
+            values = np.array([u, v, -u - v, w] if self.is_plane else [2 * u - v, 2 * v - u, -u - v, 3 * w])
+            values //= np.gcd.reduce(values)
+        inner = (" " if np.abs(values).max() > 9 else "").join(map(str, values))
+        return f"({inner})" if self.is_plane else f"[{inner}]"
+
+    @property
+    def vector(self) -> np.ndarray:
+        """The Cartesian unit vector along the direction, or normal to the plane."""
+        return unit(self.values @ basis(self.crystal, self.is_plane))
+
+
+def basis(crystal: Crystal, is_plane: bool) -> np.ndarray:
+    """The rows that indices multiply: the conventional cell, or its reciprocal for planes."""
+    cell = crystal.conventional @ crystal.lattice
+    return np.linalg.inv(cell).T if is_plane else cell
+
+
+def is_hexagonal(crystal: Crystal) -> bool:
+    """Whether the conventional cell has hexagonal axes, as trigonal crystals do too."""
+    return 143 <= crystal.space_group_number <= 194
+
+
+def laue_rotations(crystal: Crystal) -> np.ndarray:
+    """The proper rotations of the Laue group, in Cartesian coordinates."""
+    signed = crystal.rotations * np.where(crystal.proper, 1, -1)[:, None, None]
+    return crystal.lattice.T @ np.unique(signed, axis=0) @ np.linalg.inv(crystal.lattice.T)
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def angle_between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """In degrees, and accurate near 0 and 180."""
+    return np.degrees(np.arctan2(np.linalg.norm(np.cross(first, second), axis=-1), (first * second).sum(axis=-1)))

@@ -1,0 +1,154 @@
+"""Choosing the few matches that are worth a barrier."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aiida_crystmatch.errors import ParameterError, TooLargeError
+from aiida_crystmatch.matching import CSMList, limits
+
+from .conditions import filter_rows, numeric_column, parse_conditions
+from .criteria import CRITERIA, measure
+from .path_symmetry import under_own_slm
+
+MAX_CANDIDATES = 1000
+
+#: The keys that each method takes, beside `where` and `keep_mirror_images`.
+_METHODS = {"pareto": ("count",), "top": ("count", "column", "descending"), "index": ("indices",)}
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Which matches become candidates.
+
+    "pareto" takes `count` matches from successive Pareto fronts of strain and distance, within a front by
+    multiplicity and then by distance; without a count it takes the first front. "top" takes the `count` least
+    of `column`, and "index" takes `indices`. All take only rows that meet `where`, and one of two mirror images.
+    """
+
+    method: str = "pareto"
+    count: int | None = None
+    column: str | None = None
+    descending: bool = False
+    indices: tuple[int, ...] = ()
+    where: tuple[str, ...] = ()
+    keep_mirror_images: bool = False
+
+    def __post_init__(self) -> None:
+        if self.method not in tuple(_METHODS):
+            raise ParameterError(f"the selection's method is {self.method!r}; choose from {', '.join(_METHODS)}.")
+        for name in ("descending", "keep_mirror_images"):
+            if not isinstance(getattr(self, name), bool):
+                raise ParameterError(f"the selection's {name} is {getattr(self, name)!r}; give True or False.")
+        for name in ("indices", "where"):
+            if not isinstance(getattr(self, name), list | tuple | range | np.ndarray):
+                raise ParameterError(f"the selection's {name} is {getattr(self, name)!r}; give a list.")
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+        for name in ("count", "column", "descending", "indices"):
+            if name not in _METHODS[self.method] and getattr(self, name) != getattr(Selection, name):
+                takers = " or ".join(method for method, names in _METHODS.items() if name in names)
+                raise ParameterError(f"the method {self.method} takes no {name}; leave it out, or choose {takers}.")
+        if self.count is not None:
+            limits.check_count("the selection's count", self.count, most=MAX_CANDIDATES)
+        if self.method == "top" and (self.count is None or not isinstance(self.column, str)):
+            raise ParameterError("the method top needs a count and the name of a column; give both.")
+        whole = [isinstance(i, Integral) and not isinstance(i, bool) and int(i) >= 0 for i in self.indices]
+        if self.method == "index" and not (whole and all(whole)):
+            raise ParameterError(f"the selection's indices are {list(self.indices)}; give whole numbers, from 0 up.")
+        parse_conditions(self.where)
+
+    @classmethod
+    def from_mapping(cls, mapping: Mapping[str, Any]) -> Selection:
+        """A selection from the names of its fields; unknown keys are refused."""
+        names = [field.name for field in fields(cls)]
+        if not isinstance(mapping, Mapping):
+            raise ParameterError(f"the selection is {mapping!r}; give a mapping with keys from {', '.join(names)}.")
+        if unknown := [key for key in mapping if key not in names]:
+            raise ParameterError(f"the selection has the unknown key {unknown[0]!r}; choose from {', '.join(names)}.")
+        return cls(**mapping)
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that `column` and `where` name."""
+        names = [condition.column for condition in parse_conditions(self.where)]
+        return list(dict.fromkeys(names if self.column is None else [self.column, *names]))
+
+    def choose(self, csms: CSMList, columns: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
+        """The chosen rows, best first. `columns` adds to those of the list; built-in criteria are measured as needed."""
+        table = tabulate(csms, columns)
+        table |= measure(csms, [name for name in self.columns if name in CRITERIA and name not in table])
+        chosen: list[int] = []
+        seen = set()
+        for row in self._ranking(table, filter_rows(table, self.where)):
+            csm = under_own_slm(csms[row])
+            if csm.key in seen:
+                continue
+            if len(chosen) == MAX_CANDIDATES:
+                raise TooLargeError(f"the selection passes the limit of {MAX_CANDIDATES} candidates; choose fewer.")
+            chosen.append(row)
+            if len(chosen) == self.count:
+                break
+            seen.add(csm.key)
+            if not self.keep_mirror_images and (image := csm.mirror_image()) is not None:
+                seen.add(image.key)
+        return np.array(chosen, dtype=int)
+
+    def _ranking(self, table: Mapping[str, np.ndarray], allowed: np.ndarray) -> Iterator[int]:
+        if self.method == "index":
+            if max(self.indices) >= len(allowed):
+                raise ParameterError(f"there is no match {max(self.indices)}; the list has {len(allowed)}, from 0.")
+            yield from (int(row) for row in self.indices if allowed[row])
+            return
+        strain = table.get("strain_energy_gpa", table["rmss"]).round(9)
+        distance = table["distance_angstrom"].round(9)
+        rows = np.lexsort((strain, distance, table["multiplicity"]))
+        rows = rows[allowed[rows]]
+        if self.column is not None:
+            values = numeric_column(table, self.column).round(9) * (-1 if self.descending else 1)
+            rows = rows[~np.isnan(values[rows])]
+            yield from rows[np.argsort(values[rows], kind="stable")].tolist()
+            return
+        while (front := pareto_front(strain[rows], distance[rows])).any():
+            yield from rows[front].tolist()
+            rows = rows[~front & (self.count is not None)]
+
+
+def tabulate(csms: CSMList, columns: Mapping[str, np.ndarray] | None = None) -> dict[str, np.ndarray]:
+    """The columns that every list has, by their names in a CSV file, and then `columns`."""
+    table = {
+        "index": np.arange(len(csms)),
+        "multiplicity": csms.multiplicity,
+        "period": csms.period,
+        "rmss": csms.rmss,
+        "distance_angstrom": csms.distance,
+    }
+    if csms.slms.elastic is not None:
+        table["strain_energy_gpa"] = csms.strain_energy
+    for name, column in (columns or {}).items():
+        if np.shape(column) != (len(csms),):
+            raise ParameterError(f"the column {name} has the shape {np.shape(column)}; give {len(csms)} values.")
+        table[name] = np.asarray(column)
+    return table
+
+
+def pareto_front(x: ArrayLike, y: ArrayLike) -> np.ndarray:
+    """The mask of the points that no other beats in one value without being worse in the other; less is better.
+
+    Values that agree to nine decimals are equal, and a point with a NaN is on no front.
+    """
+    x, y = np.asarray(x, dtype=float).round(9), np.asarray(y, dtype=float).round(9)
+    if x.ndim != 1 or x.shape != y.shape:
+        raise ParameterError(f"the values have the shapes {x.shape} and {y.shape}; give two columns of one length.")
+    rows = np.flatnonzero(~np.isnan(x) & ~np.isnan(y))
+    rows = rows[np.lexsort((y[rows], x[rows]))]
+    mask, x, y = np.zeros(len(x), dtype=bool), x[rows], y[rows]
+    firsts = np.searchsorted(x, x)
+    least_before = np.append(np.inf, np.minimum.accumulate(y))[firsts]
+    mask[rows] = (y == y[firsts]) & ((y < least_before) | (firsts == 0))
+    return mask
