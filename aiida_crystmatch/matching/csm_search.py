@@ -70,21 +70,21 @@ def enumerate_csms(
                 stop,
             )
             if not complete:
-                raise too_many_csms(period)
+                raise _too_many_csms(period)
             kept = np.flatnonzero(values[:, 0] <= bounds[row])
             kept = kept[np.lexsort((values[kept, 1], values[kept, 0].round(9)))]
             found.append((values[kept, 0], tables[kept].reshape(-1, 4)))
             atoms += len(kept) * period
         return found
 
-    distances, tables, atoms = [np.empty(0)], [np.empty((0, 4), dtype=np.int16)], 0
+    distances, tables, atoms, count = [np.empty(0)], [np.empty((0, 4), dtype=np.int16)], 0, 0
     with in_threads(task, _chunks(slms, 12_000), threads, progress) as results:
         for found, table in (pair for result in results for pair in result):
             distances.append(found)
             tables.append(table)
             atoms += len(table)
-            if atoms > limits.MAX_CSM_ATOMS:
-                raise too_many_csms(len(table) // len(found))
+            count += len(found)
+            check_room(atoms, count)
     slm_index = np.repeat(np.arange(len(slms)), [len(found) for found in distances[1:]])
     return CSMList.from_targets(slms, slm_index, np.concatenate(distances), np.concatenate(tables), metric)
 
@@ -101,7 +101,13 @@ def check_distance_limits(max_distance: float | None, max_distance_ratio: float 
     return distance, ratio
 
 
-def too_many_csms(period: int) -> TooLargeError:
+def check_room(atoms: int, count: int) -> None:
+    """Refuse a list of `count` CSMs whose periods add up to more than the limit."""
+    if atoms > limits.MAX_CSM_ATOMS:
+        raise _too_many_csms(round(atoms / count))
+
+
+def _too_many_csms(period: int) -> TooLargeError:
     return TooLargeError(
         f"the CSMs pass the limit of {limits.MAX_CSM_ATOMS:,} atoms in one list ({limits.MAX_CSM_ATOMS // period:,} "
         f"matches of period {period}); lower the distance limit, max_multiplicity or the strain limit."

@@ -1,0 +1,17 @@
+"""AiiDA nodes: thin, validated wrappers around the values of `matching`."""
+
+from .barrier import BarrierData
+from .candidate import CandidateData
+from .elastic import ElasticTensorData
+from .lists import CsmListData, SlmListData
+from .structures import crystal_from_node, structure_to_node
+
+__all__ = [
+    "BarrierData",
+    "CandidateData",
+    "CsmListData",
+    "ElasticTensorData",
+    "SlmListData",
+    "crystal_from_node",
+    "structure_to_node",
+]

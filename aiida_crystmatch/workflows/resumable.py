@@ -1,0 +1,66 @@
+"""A WorkChain whose steps can be repeated after a crash without repeating their work, and that Ctrl-C ends cleanly."""
+
+from typing import Any
+
+import plumpy
+from aiida import orm
+from aiida.common import AiidaException, LinkType
+from aiida.engine import Process, ProcessState, WorkChain
+
+_CALLS = (LinkType.CALL_CALC, LinkType.CALL_WORK)
+
+
+class ResumableWorkChain(WorkChain):
+    """A worker that dies in a step starts that step again. So each call has a label, and is made only once."""
+
+    def call_once(self, label: str, function: Any, **inputs: Any) -> orm.ProcessNode:
+        """Run a calcfunction, unless a call with this label has finished. Inputs that are None are left out."""
+        for child in self._children(label):
+            if child.is_finished:
+                return child
+            abandon(child, "Its worker stopped; it was started again.")
+        inputs = {name: node for name, node in inputs.items() if node is not None}
+        try:
+            return function.run_get_node(**inputs, metadata={"call_link_label": label})[1]
+        except plumpy.KilledError:  # Ctrl-C reaches only the innermost process
+            if not self.is_killing:
+                self.kill("Its running step was killed.")
+            raise
+
+    def submit_once(self, label: str, process: type[Process], **inputs: Any) -> orm.ProcessNode:
+        """Submit a process, unless one with this label has started."""
+        for child in self._children(label):
+            if child.process_state is ProcessState.CREATED:  # it may never have reached the broker
+                abandon(child, "Its caller's worker stopped; it was submitted again.")
+            elif not child.is_killed:
+                return child
+        inputs["metadata"] = {**inputs.get("metadata", {}), "call_link_label": label}
+        return self.submit(process, **inputs)
+
+    def on_killed(self) -> None:
+        if self.runner.controller is None:  # without a broker, AiiDA leaves the children running
+            for child in self.node.called_descendants:
+                abandon(child, f"Killed with its caller {self.node.pk}.")
+        super().on_killed()
+
+    def _children(self, label: str) -> list[orm.ProcessNode]:
+        links = self.node.base.links.get_outgoing(link_type=_CALLS, link_label_filter=label).all()
+        return [link.node for link in links if link.link_label == label]  # type: ignore[misc]
+
+
+def abandon(node: orm.ProcessNode, reason: str) -> None:
+    """Mark a process that nothing runs any more as killed, and cancel its job if it has one."""
+    if node.is_terminated:
+        return
+    if isinstance(node, orm.CalcJobNode) and node.computer is not None and (job := node.get_job_id()):
+        try:
+            with node.get_transport() as transport:
+                scheduler = node.computer.get_scheduler()
+                scheduler.set_transport(transport)
+                scheduler.kill_job(job)
+        except (AiidaException, OSError) as error:
+            reason += f" Cancel its job {job} yourself: {error}"
+    node.set_process_state(ProcessState.KILLED)
+    node.set_process_status(reason)
+    node.delete_checkpoint()
+    node.seal()
