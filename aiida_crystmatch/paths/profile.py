@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aiida_crystmatch.errors import ParameterError
+
 from .band import Band
 from .metric import Metric, arc_lengths
 
@@ -22,6 +24,16 @@ class Profile:
     reaction_coordinate: np.ndarray  #: the length along the band, from 0 to 1
     enthalpy: np.ndarray  #: meV/atom above the initial endpoint
     slopes: np.ndarray | None = None  #: d(enthalpy)/d(reaction_coordinate), where the method gives it
+
+    def __post_init__(self) -> None:
+        arrays = {name: np.array(values, dtype=float) for name, values in vars(self).items() if values is not None}
+        count = arrays["enthalpy"].size
+        if count < 2 or not all(values.shape == (count,) and np.isfinite(values).all() for values in arrays.values()):
+            raise ParameterError("a profile needs finite numbers, one of each kind for each of two images or more.")
+        if arrays["enthalpy"][0] or np.any(np.diff(arrays["reaction_coordinate"]) <= 0):
+            raise ParameterError("a profile's enthalpy must start at 0, and its reaction coordinate must rise.")
+        for name, values in arrays.items():
+            object.__setattr__(self, name, values)
 
     @classmethod
     def of(cls, band: Band, enthalpies: ArrayLike, slopes: ArrayLike | None = None) -> Profile:

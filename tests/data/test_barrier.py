@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from aiida import orm
+
+from aiida_crystmatch.data import BarrierData
+from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.paths.profile import Profile
+
+
+def barrier(enthalpy=(0, 30, 10), slopes=None, **changes):
+    arguments = {"index": 3, "converged": True, "method": "crystmatch.ssneb", "calculator": "emt", **changes}
+    return BarrierData(Profile([0, 0.4, 1], enthalpy, slopes), **arguments)
+
+
+@pytest.mark.postgresql
+def test_a_barrier_is_found_by_its_attributes_and_keeps_its_profile():
+    stored = barrier(slopes=[0, 1, 0], index=np.int64(3), converged=np.True_, pressure_gpa=2).store()
+    filters = {"id": stored.pk, "attributes.barrier_mev_per_atom": {"<": 31.0}, "attributes.converged": True}
+    node = orm.QueryBuilder().append(BarrierData, filters=filters).one()[0]
+    assert (node.index, node.barrier_mev_per_atom, node.reverse_barrier_mev_per_atom) == (3, 30, 20)
+    assert (node.pressure_gpa, node.calculator, node.format_version) == (2, "emt", 1)
+    assert [values.tolist() for values in vars(node.get_profile()).values()] == [[0, 0.4, 1], [0, 30, 10], [0, 1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("changes", "status", "converged"),
+    [
+        ({"findings": {"intermediate_minimum": "a dip"}}, "converged", True),
+        ({"enthalpy": [0, 5, 10]}, "no saddle", True),
+        ({"findings": {"other_phase": "it fell to bcc"}}, "other phase", False),
+        ({"enthalpy": [0, 5, 10], "converged": False}, "unconverged", False),
+    ],
+)
+def test_only_a_converged_band_between_the_two_phases_counts_as_converged(changes, status, converged):
+    node = barrier(**changes)
+    assert (node.status, node.converged) == (status, converged)
+
+
+@pytest.mark.parametrize("enthalpy", [[0, np.nan, 1], [0, 1], [-5, -4, -5]])
+def test_a_senseless_profile_is_refused(enthalpy):
+    with pytest.raises(ParameterError, match="profile"):
+        barrier(enthalpy)
