@@ -14,6 +14,7 @@ from aiida_crystmatch.errors import ParameterError
 ESPRESSO = "espresso"
 PSEUDO_FOLDER = "pseudo"
 ESPRESSO_FOLDER = "pw"
+ESPRESSO_OUTPUT = "espresso.pwo"  # ASE's name for it
 EAM_KINDS = {".eam.fs": "eam/fs", ".fs": "eam/fs", ".eam.alloy": "eam/alloy", ".alloy": "eam/alloy", ".eam": "eam"}
 
 _IMPORT_PATH = re.compile(r"(?!\d)\w+(\.(?!\d)\w+)*:(?!\d)\w+(\.(?!\d)\w+)*")

@@ -40,7 +40,7 @@ def elastic_tensor(relaxed: Atoms, probe: Probe, settings: ElasticSettings) -> n
     atoms = relaxed.copy()
     atoms.calc = _Probed(probe)
     tensor = measure_triclinic_elastic_constants(
-        atoms, 2 * settings.strain, _StrictBFGS, fmax=settings.max_force, steps=settings.max_relaxation_steps
+        atoms, settings.strain, _StrictBFGS, fmax=settings.max_force, steps=settings.max_relaxation_steps
     )
     voigt = full_3x3x3x3_to_Voigt_6x6(tensor, check_symmetry=False) / units.GPa
     return (voigt + voigt.T) / 2

@@ -1,7 +1,7 @@
 """The program that the calculation jobs run: `python -m aiida_crystmatch.paths.job` in a folder with `job.json`.
 
 It keeps `result.json` up to date, so that a job that is killed leaves the band as it stood. `status` there is
-"running", "finished", or the name of a `Stop`.
+"running", "finished", the name of a `Stop`, or "failed" after any other exception.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 JOB_FILE, RESULT_FILE, RESTART_FILE = "job.json", "result.json", "restart.json"
-RUNNING, FINISHED = "running", "finished"
+RUNNING, FINISHED, FAILED = "running", "finished", "failed"
 
 
 def band_to_json(band: Band) -> dict[str, Any]:
@@ -43,6 +43,9 @@ def main() -> None:
         if stop.__cause__:
             traceback.print_exception(stop.__cause__)
         result.update(status=type(stop).__name__, message=str(stop))
+    except Exception as error:  # such as a Python without ASE; left at "running", it would pass for a killed job
+        traceback.print_exc()
+        result.update(status=FAILED, message=f"{type(error).__name__}: {error}")
     _write(result)
 
 

@@ -1,0 +1,113 @@
+"""The inputs that choose an ASE calculator, and their checks."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from aiida import orm
+from aiida.engine import CalcJobProcessSpec
+from aiida_pseudo.data.pseudo import UpfData
+
+from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.paths import calculators, job
+from aiida_crystmatch.paths.settings import check_range
+
+from .espresso import split_parameters
+
+PACKAGE = "aiida_crystmatch"
+STDOUT = "job.out"
+_RESERVED = {PACKAGE, STDOUT, job.JOB_FILE, job.RESULT_FILE, job.RESTART_FILE, "_aiidasubmit.sh"}
+_RESERVED |= {calculators.PSEUDO_FOLDER, calculators.ESPRESSO_FOLDER}
+
+
+def define_calculator(spec: CalcJobProcessSpec) -> None:
+    spec.input_namespace("calculator", help="The ASE calculator that gives energy, forces and stress.")
+    spec.input(
+        "calculator.name",
+        valid_type=orm.Str,
+        help="emt, eam, chgnet, espresso, another of ASE's names, or an import path such as package.module:Class.",
+    )
+    spec.input("calculator.parameters", valid_type=orm.Dict, required=False, help="Its keyword arguments.")
+    spec.input(
+        "calculator.magnetic_moments", valid_type=orm.Dict, required=False, help="The initial moment of each element."
+    )
+    spec.input_namespace(
+        "calculator.files",
+        valid_type=orm.SinglefileData,
+        dynamic=True,
+        required=False,
+        help="Files that it reads or imports, copied into the job's folder under their file names.",
+    )
+    spec.input("calculator.pw_code", valid_type=orm.AbstractCode, required=False, help="For espresso: pw.x.")
+    spec.input_namespace(
+        "calculator.pseudos",
+        valid_type=UpfData,
+        dynamic=True,
+        required=False,
+        help="For espresso: a pseudopotential for each element.",
+    )
+
+
+def get_parameters(calculator: Mapping[str, Any]) -> dict[str, Any]:
+    """The calculator's parameters; the only file of `eam` is its potential."""
+    parameters = calculator["parameters"].get_dict() if "parameters" in calculator else {}
+    files = list(calculator.get("files", {}).values())
+    if calculator["name"].value == "eam" and len(files) == 1:
+        parameters.setdefault("potential", files[0].filename)
+    return parameters
+
+
+def check_calculator(calculator: Mapping[str, Any], code: orm.AbstractCode | None, elements: Collection[str]) -> None:
+    """Refuse, before a job is sent, what is certain to fail for these elements."""
+    name = calculator["name"].value
+    calculators.check_name(name)
+    if code is not None and code.with_mpi:
+        raise ParameterError(f"the code {code.label} is set to run with MPI; give a Python that runs without.")
+    filenames = [file.filename for file in calculator.get("files", {}).values()]
+    for filename in filenames:
+        if filename in _RESERVED or filenames.count(filename) > 1:
+            raise ParameterError(f"the job's folder already has a {filename}; rename that file of the calculator.")
+    for element, moment in dict(calculator.get("magnetic_moments", {})).items():
+        check_range(f"the magnetic moment of {element}", moment, -20, 20)
+    if name == calculators.ESPRESSO:
+        _check_espresso(calculator, code, elements)
+    elif "pw_code" in calculator or calculator.get("pseudos"):
+        raise ParameterError(f"{name} takes neither pw.x nor pseudopotentials; leave them out, or choose espresso.")
+    elif name == "eam":
+        _check_eam(calculator, elements)
+    elif name == "emt":
+        from ase.calculators.emt import parameters
+
+        _check_covered("EMT", parameters, elements, "choose another calculator")
+
+
+def _check_espresso(calculator: Mapping[str, Any], code: orm.AbstractCode | None, elements: Collection[str]) -> None:
+    if "pw_code" not in calculator:
+        raise ParameterError("espresso has no pw.x; give its code as calculator.pw_code.")
+    pw_code, pseudos = calculator["pw_code"], calculator.get("pseudos", {})
+    if code is not None and code.computer is not None and not pw_code.can_run_on_computer(code.computer):
+        raise ParameterError(f"the code {pw_code.full_label} is not on {code.computer.label}, where the Python runs.")
+    for element, pseudo in pseudos.items():
+        if pseudo.element != element:
+            raise ParameterError(f"the pseudopotential given for {element} is one of {pseudo.element}; exchange it.")
+    _check_covered("the set of pseudopotentials", pseudos, elements, "give one for each element")
+    split_parameters(get_parameters(calculator))
+
+
+def _check_eam(calculator: Mapping[str, Any], elements: Collection[str]) -> None:
+    parameters = get_parameters(calculator)
+    files = {file.filename: file for file in calculator.get("files", {}).values()}
+    potential = str(parameters.get("potential"))
+    if potential not in files:
+        raise ParameterError("eam has no potential; give one file, such as Fe_mm.eam.fs, as the calculator's file.")
+    if parameters.get("kind", calculators.eam_kind(potential)) != "eam":
+        lines = files[potential].get_content("rb").decode(errors="replace").split("\n", 4)
+        count, *symbols = (lines[3].split() if len(lines) == 5 else None) or [""]
+        if count != str(len(symbols)):
+            raise ParameterError(f"{potential} does not list its elements in line 4; give an eam/alloy or eam/fs file.")
+        _check_covered(potential, symbols, elements, "give another potential")
+
+
+def _check_covered(what: str, covered: Collection[str], elements: Collection[str], advice: str) -> None:
+    if missing := sorted(set(elements) - set(covered)):
+        has = ", ".join(sorted(covered)) or "no element"
+        raise ParameterError(f"{what} lacks {', '.join(missing)} (it has {has}); {advice}.")

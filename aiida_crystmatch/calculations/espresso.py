@@ -1,0 +1,64 @@
+"""The settings of `pw.x`: one flat mapping of its keywords, and one k-mesh for all cells of a job."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.paths.settings import check_range
+
+DEFAULT_KPOINTS_DISTANCE = 0.2  # 1/Å, with the factor 2π
+_MESH_KEYS = ("kpoints", "kpoints_distance")
+_DEFAULTS = {"occupations": "smearing", "smearing": "cold", "degauss": 0.02}
+_FIXED = {"calculation": "scf", "tprnfor": True, "tstress": True}
+_RESERVED = {*_FIXED, "pseudo_dir", "outdir", "ibrav", "nat", "ntyp"}
+
+
+def split_parameters(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Check the parameters, flat or in namelists; return the flat keywords, and those that choose the k-mesh."""
+    from ase.io.espresso_namelist.keys import pw_keys
+
+    flat: dict[str, Any] = {}
+    for key, value in parameters.items():
+        flat.update(value if isinstance(value, Mapping) and key.lower() in pw_keys else {key: value})
+    keywords = {key.lower(): value for key, value in flat.items()}
+    mesh = {key: keywords.pop(key) for key in _MESH_KEYS if key in keywords}
+    known = {key.lower() for keys in pw_keys.values() for key in keys}
+    for key, value in keywords.items():
+        if key.split("(")[0] not in known:
+            raise ParameterError(f"{key!r} is no keyword of pw.x, nor kpoints or kpoints_distance; check its spelling.")
+        if key in _RESERVED:
+            raise ParameterError(f"{key} is set by the job itself; leave it out.")
+        if key.startswith("starting_magnetization"):
+            raise ParameterError(f"{key} is set from the magnetic moments of the elements; give those instead.")
+        if not isinstance(value, str | int | float) or (isinstance(value, str) and set(value) & set("'\"\n")):
+            raise ParameterError(f"{key} is {value!r}; give a number, true, false, or text without quotes.")
+    if "ecutwfc" not in keywords:
+        raise ParameterError("pw.x has no cutoff; give ecutwfc in Ry, or a pseudopotential family with cutoffs.")
+    check_range("ecutwfc", keywords["ecutwfc"], 1)
+    kpoint_mesh(mesh, np.eye(3)[None])
+    smeared = keywords.get("occupations", "smearing") == "smearing"
+    return {**(_DEFAULTS if smeared else {}), **keywords}, mesh
+
+
+def kpoint_mesh(choice: Mapping[str, Any], cells: np.ndarray) -> list[int]:
+    """The mesh that was given, or the coarsest that keeps `kpoints_distance` in every one of the cells."""
+    if "kpoints" in choice:
+        mesh = choice["kpoints"]
+        if not isinstance(mesh, list | tuple) or len(mesh) != 3 or "kpoints_distance" in choice:
+            raise ParameterError(f"kpoints is {mesh!r}; give three whole numbers, or else kpoints_distance.")
+        for count in mesh:
+            check_range("an entry of kpoints", count, 1, whole=True)
+        return list(mesh)
+    distance = choice.get("kpoints_distance", DEFAULT_KPOINTS_DISTANCE)
+    check_range("kpoints_distance", distance, 0.01)
+    lengths = 2 * np.pi * np.linalg.norm(np.linalg.inv(cells), axis=1).max(axis=0)
+    return np.ceil(lengths / distance - 1e-6).astype(int).tolist()
+
+
+def calculator_arguments(parameters: Mapping[str, Any], cells: np.ndarray, atoms: int) -> dict[str, Any]:
+    """The keyword arguments of ASE's `Espresso`, but for the command and the pseudopotentials."""
+    keywords, mesh = split_parameters(parameters)
+    defaults = {"conv_thr": 2e-10 * atoms, "disk_io": "none"}
+    return {"input_data": {**defaults, **keywords, **_FIXED}, "kpts": kpoint_mesh(mesh, cells)}

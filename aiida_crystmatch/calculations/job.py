@@ -1,0 +1,139 @@
+"""What the calculation jobs share: they ship `paths` to a Python with ASE, and run it with a calculator."""
+
+import functools
+import json
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from aiida import orm
+from aiida.common import CalcInfo, CodeInfo
+from aiida.common.folders import Folder
+from aiida.engine import CalcJob, CalcJobProcessSpec
+
+import aiida_crystmatch
+from aiida_crystmatch.errors import CrystMatchError, ParameterError
+from aiida_crystmatch.paths import calculators, job
+from aiida_crystmatch.paths.settings import check_pressure
+
+from .calculator import PACKAGE, STDOUT, check_calculator, define_calculator, get_parameters
+from .espresso import calculator_arguments
+
+WALL_TIME_SHARE = 0.9  # the job ends itself by then, so that its state is written and its exit is clean
+
+
+def refusal(check: Callable[[Any], object]) -> Callable[[Any, Any], str | None]:
+    """Turn a function that raises our errors into a port's validator."""
+
+    @functools.wraps(check, assigned=("__name__", "__doc__"))
+    def validator(value: Any, _port: Any) -> str | None:
+        try:
+            check(value)
+        except CrystMatchError as error:
+            return str(error)
+        return None
+
+    del validator.__wrapped__  # plumpy reads the signature
+    return validator
+
+
+class CalculatorJob(CalcJob):
+    """A job of `aiida_crystmatch.paths.job`."""
+
+    @classmethod
+    def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("code", valid_type=orm.AbstractCode, help="Python 3.11 or later, with ASE and the calculator.")
+        define_calculator(spec)
+        spec.input(
+            "pressure",
+            valid_type=orm.Float,
+            default=lambda: orm.Float(0),
+            validator=refusal(lambda pressure: check_pressure(pressure.value)),
+            help="The hydrostatic pressure in GPa.",
+        )
+        spec.inputs["metadata"]["options"]["resources"].default = lambda: {
+            "num_machines": 1,
+            "num_mpiprocs_per_machine": 1,
+        }
+        validate_job = spec.inputs.validator
+        spec.inputs.validator = lambda inputs, port: refusal(cls._check)(inputs, port) or validate_job(inputs, port)
+
+        spec.exit_code(300, "ERROR_NO_RESULT", "The job left no result: {message}", invalidates_cache=True)
+        spec.exit_code(301, "ERROR_JOB_KILLED", "The job was killed before it ended.", invalidates_cache=True)
+        spec.exit_code(
+            310, "ERROR_CALCULATOR_UNAVAILABLE", "The calculator cannot be set up: {message}", invalidates_cache=True
+        )
+        spec.exit_code(311, "ERROR_CALCULATOR_CRASHED", "The calculator crashed: {message}", invalidates_cache=True)
+        spec.exit_code(312, "ERROR_NOT_FINITE", "The calculator returned {message}.")
+        spec.exit_code(313, "ERROR_NO_STRESS", "{message}, which a changing cell needs; choose another calculator.")
+        spec.exit_code(400, "ERROR_OUT_OF_WALLTIME", "The job ran out of wall time.", invalidates_cache=True)
+        spec.exit_code(410, "ERROR_OUT_OF_STEPS", "Not converged: {message}.")
+
+    @classmethod
+    def get_elements(cls, inputs: Mapping[str, Any]) -> Sequence[str]:
+        """The element of each atom; none if a work chain adds the structure later."""
+        raise NotImplementedError
+
+    @classmethod
+    def _check(cls, inputs: Mapping[str, Any]) -> None:
+        if inputs.get("metadata", {}).get("options", {}).get("withmpi"):
+            raise ParameterError("withmpi would start the band several times; leave it out, and set it on pw.x's code.")
+        if "calculator" in inputs:
+            check_calculator(inputs["calculator"], inputs.get("code"), cls.get_elements(inputs))
+
+    def write_job(self, folder: Folder, cells: np.ndarray, **task: Any) -> CalcInfo:
+        """Write the program and its input; `cells` are those that one k-mesh must serve."""
+        calculator, elements = self.inputs.calculator, self.get_elements(self.inputs)
+        name, parameters = calculator.name.value, get_parameters(calculator)
+        copies = [(file.uuid, file.filename, file.filename) for file in calculator.get("files", {}).values()]
+        retrieve = [job.RESULT_FILE, STDOUT]
+        if name == calculators.ESPRESSO:
+            retrieve.append(f"{calculators.ESPRESSO_FOLDER}/{calculators.ESPRESSO_OUTPUT}")
+            parameters = calculator_arguments(parameters, cells, len(elements))
+            parameters.update(command=self._pw_command(), pseudopotentials={e: f"{e}.upf" for e in elements})
+            folder.get_subfolder(calculators.PSEUDO_FOLDER, create=True)
+            for element, pseudo in calculator.pseudos.items():
+                copies.append((pseudo.uuid, pseudo.filename, f"{calculators.PSEUDO_FOLDER}/{element}.upf"))
+        wall_time = self.node.get_option("max_wallclock_seconds")
+        task.update(
+            format_version=job.FORMAT_VERSION,
+            calculator={"name": name, "parameters": parameters},
+            magnetic_moments=dict(calculator.get("magnetic_moments", {})),
+            pressure=self.inputs.pressure.value,
+            settings=dict(self.inputs.get("parameters", {})),
+            max_seconds=wall_time and WALL_TIME_SHARE * wall_time,
+        )
+        Path(folder.abspath, job.JOB_FILE).write_text(json.dumps(task), encoding="utf-8")
+        _ship_program(Path(folder.abspath))
+
+        run = CodeInfo()
+        run.code_uuid, run.cmdline_params = self.inputs.code.uuid, ["-B", "-m", job.__name__]
+        run.stdout_name, run.join_files = STDOUT, True
+        info = CalcInfo()
+        info.codes_info, info.local_copy_list, info.retrieve_list = [run], copies, retrieve
+        return info
+
+    def _pw_command(self) -> list[str]:
+        """As AiiDA would run the code; under MPI if the code says so, or is silent and the job has several ranks."""
+        code, computer = self.inputs.calculator.pw_code, self.node.computer
+        assert computer is not None
+        scheduler, resources = computer.get_scheduler(), dict(self.node.get_option("resources") or {})
+        scheduler.preprocess_resources(resources, computer.get_default_mpiprocs_per_machine())
+        resource = scheduler.create_job_resource(**resources)
+        values = {**resource, "tot_num_mpiprocs": resource.get_tot_num_mpiprocs()}
+        if code.with_mpi or (code.with_mpi is None and values["tot_num_mpiprocs"] > 1):
+            mpirun = [word.format(**values) for word in computer.get_mpirun_command()]
+            prefix = code.get_prepend_cmdline_params(mpirun, self.node.get_option("mpirun_extra_params"))
+        else:
+            prefix = code.get_prepend_cmdline_params()
+        return [*prefix, *code.get_executable_cmdline_params()]
+
+
+def _ship_program(target: Path) -> None:
+    """Copy the modules that the job imports, so that the computer needs no AiiDA and the graph holds the code."""
+    source = Path(aiida_crystmatch.__file__).parent
+    (target / PACKAGE / "paths").mkdir(parents=True)
+    for module in (source / "__init__.py", source / "errors.py", *(source / "paths").glob("*.py")):
+        (target / PACKAGE / module.relative_to(source)).write_bytes(module.read_bytes())

@@ -1,0 +1,147 @@
+"""The options that ask for barriers and choose a calculator, shared by the commands that launch work."""
+
+from __future__ import annotations
+
+import functools
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from aiida_crystmatch.errors import ParameterError
+
+if TYPE_CHECKING:
+    from aiida import orm
+
+__all__ = ["BarrierSettings", "barrier_options"]
+
+
+@dataclass(frozen=True)
+class BarrierSettings:
+    """What the options said. Nothing touches the profile until inputs are asked for."""
+
+    count: int | None
+    pressure: float
+    calculator: Mapping[str, Any]  #: the given arguments of `CalculatorChoice`
+    band: Mapping[str, Any]  #: the given keyword arguments of `barrier_inputs`
+
+    @property
+    def has_calculator(self) -> bool:
+        return "name" in self.calculator
+
+    def barrier_inputs(self, structure: orm.StructureData) -> dict[str, Any]:
+        """The inputs of `BarriersWorkChain` but for `candidates`."""
+        from aiida_crystmatch.workflows.inputs import CalculatorChoice, barrier_inputs
+
+        return barrier_inputs(structure, CalculatorChoice(**self.calculator), pressure=self.pressure, **self.band)
+
+    def elastic_inputs(self, structure: orm.StructureData) -> dict[str, Any]:
+        """The inputs of `ElasticCalculation` but for `structure`."""
+        from aiida_crystmatch.workflows.inputs import CalculatorChoice, elastic_inputs
+
+        if not self.has_calculator:
+            raise ParameterError("computing elastic tensors needs a calculator; give --calculator.")
+        return elastic_inputs(structure, CalculatorChoice(**self.calculator), pressure=self.pressure)
+
+
+def _assignments(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any]:
+    """KEY=VALUE pairs. A value that is JSON is read as that, and any other is text."""
+    values = {}
+    for text in texts:
+        key, sign, value = (part.strip() for part in text.partition("="))
+        if not (key and sign):
+            raise click.BadParameter(f"{text!r} is not of the form KEY=VALUE.")
+        try:
+            values[key] = json.loads({"True": "true", "False": "false", "None": "null"}.get(value, value))
+        except ValueError:
+            values[key] = _number_or_text(value)
+    return values
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text) if text[-1:].isdigit() or text.endswith(".") else text
+    except ValueError:
+        return text
+
+
+_PAIRS: dict[str, Any] = {"multiple": True, "metavar": "KEY=VALUE", "callback": _assignments}
+_POSITIVE = click.IntRange(min=1)
+
+# By the argument of `CalculatorChoice` or `barrier_inputs` that each option fills.
+_CALCULATOR: dict[str, tuple[str, dict[str, Any], str]] = {
+    "name": (
+        "--calculator",
+        {"metavar": "NAME"},
+        "What gives the energies: emt, chgnet, espresso, an EAM file, another of ASE's names, or module:Class.",
+    ),
+    "parameters": (
+        "--calculator-parameter",
+        _PAIRS,
+        "An argument of the calculator, or a keyword of pw.x; repeatable.",
+    ),
+    "files": (
+        "--calculator-file",
+        {"multiple": True, "type": click.Path(exists=True, dir_okay=False)},
+        "A file that the calculator reads or imports; repeatable.",
+    ),
+    "magnetic_moments": (
+        "--magnetic-moment",
+        {**_PAIRS, "metavar": "ELEMENT=VALUE"},
+        "An initial magnetic moment; repeatable.",
+    ),
+    "pseudo_family": ("--pseudo-family", {"metavar": "LABEL"}, "An aiida-pseudo family, or for VASP a POTCAR family."),
+    "code": (
+        "--calculator-code",
+        {"metavar": "CODE"},
+        "The code that a band's job runs: a Python with ASE, or the adapter's program.  [default: on this machine]",
+    ),
+    "pw_code": ("--pw-code", {"metavar": "CODE"}, "The code of pw.x, for espresso.  [default: the one on the PATH]"),
+    "options": ("--job-option", _PAIRS, "An option of those jobs, such as max_wallclock_seconds=3600; repeatable."),
+}
+_BAND: dict[str, tuple[str, dict[str, Any], str]] = {
+    "images": ("--images", {"type": _POSITIVE, "metavar": "N"}, "Images between a band's endpoints.  [default: 7]"),
+    "supercell": ("--supercell", {"type": _POSITIVE, "nargs": 3, "metavar": "A B C"}, "Repeat each band's cell."),
+    "neb_parameters": (
+        "--neb-parameter",
+        _PAIRS,
+        "A setting of the NEB: max_force, max_steps, max_relaxation_steps, perturbation or seed; repeatable.",
+    ),
+    "adapter": (
+        "--adapter",
+        {"metavar": "NAME"},
+        "The NEB: crystmatch.ssneb (the default), quantumespresso.neb.base, vasp.neb, or another plugin's.",
+    ),
+    "max_concurrent": ("--max-bands", {"type": _POSITIVE, "metavar": "N"}, "Bands that run at a time.  [default: 4]"),
+}
+
+
+def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the options, and hand the command one keyword argument, `barrier_settings`."""
+
+    @functools.wraps(command)
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
+        count, pressure = kwargs.pop("barriers"), kwargs.pop("pressure")
+        calculator, band = (_given(options, kwargs) for options in (_CALCULATOR, _BAND))
+        if band and count is None:
+            raise click.UsageError(f"{_BAND[next(iter(band))][0]} has no effect without --barriers N.")
+        if "name" not in calculator and band.get("adapter", "crystmatch.ssneb") == "crystmatch.ssneb":
+            flags = ["--barriers"] * bool(count) + ["--pressure"] * bool(pressure)
+            for flag in flags + [_CALCULATOR[name][0] for name in calculator]:
+                raise click.UsageError(f"{flag} needs a calculator; add one, such as --calculator emt.")
+        return command(*args, barrier_settings=BarrierSettings(count, pressure, calculator, band), **kwargs)
+
+    options = [
+        click.option("--barriers", type=_POSITIVE, metavar="N", help="Find the barriers of the N best candidates."),
+        click.option("--pressure", type=float, default=0.0, metavar="GPA", help="The calculator's pressure in GPa."),
+    ]
+    for name, (flag, settings, text) in {**_CALCULATOR, **_BAND}.items():
+        options.append(click.option(flag, f"barrier_{name}", help=text, **settings))
+    return functools.reduce(lambda decorated, option: option(decorated), reversed(options), wrapper)  # type: ignore[arg-type,return-value]
+
+
+def _given(options: Mapping[str, Any], kwargs: dict[str, Any]) -> dict[str, Any]:
+    values = {name: kwargs.pop(f"barrier_{name}") for name in options}
+    return {name: value for name, value in values.items() if value not in (None, (), {})}

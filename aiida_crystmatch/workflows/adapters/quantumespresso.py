@@ -1,0 +1,100 @@
+"""`neb.x` through aiida-quantumespresso. Its cell cannot change, so it sees the shuffle and not the strain."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+from aiida import orm
+
+from aiida_crystmatch.calculations.band import trajectory_from_band
+from aiida_crystmatch.calculations.espresso import DEFAULT_KPOINTS_DISTANCE, split_parameters
+from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.paths import Band, half_distorted_band
+from aiida_crystmatch.paths.calculators import ESPRESSO
+from aiida_crystmatch.paths.profile import Profile
+from aiida_crystmatch.workflows import localhost
+from aiida_crystmatch.workflows.calculators import CalculatorChoice, load_code, load_pseudos, to_dict_node, with_cutoffs
+
+from .base import BandResult, NebAdapter
+
+LARGE_RMSS = 0.05
+_PATH = {"ci_scheme": "auto", "opt_scheme": "broyden", "first_last_opt": True, "nstep_path": 100}
+
+
+class QuantumEspressoAdapter(NebAdapter):
+    """A fixed-cell approximation: `neb.x` in the half-distorted common cell."""
+
+    workflow = "quantumespresso.neb.base"
+
+    def prepare(self, band: Band) -> dict[str, orm.Data]:
+        fixed = half_distorted_band(band)
+        if np.abs((fixed.positions[-1] - fixed.positions[0]) @ fixed.cells[0]).max() < 0.01:
+            raise ParameterError(
+                "this match is a pure strain, which a fixed cell cannot follow; use the adapter crystmatch.ssneb."
+            )
+        return {"images": trajectory_from_band(fixed)}
+
+    def warn(self, band: Band) -> dict[str, str]:
+        stretches = np.linalg.svd(np.linalg.solve(band.cells[0], band.cells[-1]), compute_uv=False)
+        rmss = float(np.sqrt(np.mean((stretches - 1) ** 2)))
+        warnings = {"fixed_cell": "fixed-cell approximation in the half-distorted cell"}
+        if rmss > LARGE_RMSS:
+            warnings["large_strain"] = f"it leaves out a strain of {rmss:.1%}, so the barrier may be far off"
+        return warnings
+
+    def get_inputs(self, prepared: Mapping[str, Any], inputs: dict[str, Any]) -> dict[str, Any]:
+        neb = inputs.setdefault("neb", {})
+        parameters = {name.upper(): values for name, values in dict(neb.get("parameters", {})).items()}
+        given = {key.lower(): value for key, value in parameters.get("PATH", {}).items()}
+        parameters["PATH"] = {**_PATH, **given, "num_of_images": prepared["images"].numsteps}
+        neb.update(images=prepared["images"], parameters=orm.Dict(parameters))
+        return inputs
+
+    def check(self, inputs: Mapping[str, Any], elements: Collection[str]) -> None:
+        if missing := sorted(set(elements) - set(inputs.get("neb", {}).get("pw", {}).get("pseudos", {}))):
+            raise ParameterError(f"neb.pw.pseudos lacks {', '.join(missing)}; give a pseudopotential for each element.")
+        if "kpoints" not in inputs and "kpoints_distance" not in inputs:
+            raise ParameterError("neb.x has no k-points; give kpoints or kpoints_distance.")
+
+    def collect(self, node: orm.ProcessNode) -> dict[str, orm.Data]:
+        names = ("output_mep", "output_parameters") if node.is_finished_ok else ()
+        return {name: node.outputs[name] for name in names}  # type: ignore[attr-defined]
+
+    def read(self, band: Band, collected: Mapping[str, Any]) -> BandResult:
+        coordinate, energies = collected["output_mep"].get_array("mep").T[:2]
+        profile = Profile(coordinate, (energies - energies[0]) * 1000 / len(band.elements))
+        return BandResult(profile, bool(collected["output_parameters"]["converged"][0]), ESPRESSO)
+
+    def default_inputs(
+        self, calculator: CalculatorChoice, elements: Collection[str], pressure: float, parameters: Mapping[str, Any]
+    ) -> dict[str, Any]:
+        if pressure or calculator.name not in (None, ESPRESSO) or calculator.files or calculator.pw_code:
+            raise ParameterError(
+                f"{self.workflow} runs neb.x in a fixed cell, with no pressure, other calculator, file or pw.x; "
+                "leave those out, or use the adapter crystmatch.ssneb."
+            )
+        pseudos, cutoffs = load_pseudos(calculator.pseudo_family, elements)
+        keywords, mesh = split_parameters(with_cutoffs(calculator.parameters, cutoffs))
+        code = localhost.get_espresso_code("neb.x") if calculator.code is None else load_code(calculator.code)
+        neb = {
+            "code": code,
+            "parameters": to_dict_node({"PATH": dict(parameters)}),
+            "pw": {"pseudos": pseudos, "parameters": _namelists(keywords, calculator.magnetic_moments)},
+            "metadata": {"options": {"withmpi": code.with_mpi is not False, **calculator.job_options()}},
+        }
+        if "kpoints" not in mesh:
+            return {"neb": neb, "kpoints_distance": orm.Float(mesh.get("kpoints_distance", DEFAULT_KPOINTS_DISTANCE))}
+        kpoints = orm.KpointsData()
+        kpoints.set_kpoints_mesh(mesh["kpoints"])
+        return {"neb": neb, "kpoints": kpoints}
+
+
+def _namelists(keywords: Mapping[str, Any], moments: Mapping[str, float]) -> orm.Dict:
+    from ase.io.espresso_namelist.namelist import Namelist
+
+    namelist = Namelist(dict(keywords))
+    namelist.to_nested("pw")
+    nested = {name.upper(): dict(values) for name, values in namelist.items() if values}
+    if moments:
+        nested["SYSTEM"].update(nspin=2, starting_magnetization=dict(moments))
+    return to_dict_node(nested)

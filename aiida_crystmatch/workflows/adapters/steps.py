@@ -1,0 +1,66 @@
+"""The calcfunctions on either side of a downstream NEB, which put an adapter's work into the provenance."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from aiida import orm
+from aiida.engine import calcfunction
+
+from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
+from aiida_crystmatch.calculations.failures import exit_code
+from aiida_crystmatch.data.barrier import BarrierData
+from aiida_crystmatch.data.candidate import CandidateData
+from aiida_crystmatch.errors import CrystMatchError, ParameterError
+from aiida_crystmatch.paths import build_band
+from aiida_crystmatch.paths.interpolation import DEFAULT_IMAGES, MAX_IMAGES, supercell_matrix
+from aiida_crystmatch.paths.settings import Settings
+
+from .base import load_adapter
+
+
+@dataclass(frozen=True)
+class BandSettings(Settings):
+    """The arguments of `build_band`."""
+
+    images: int = DEFAULT_IMAGES
+    supercell: Any = None
+    repair: bool = True
+
+    def __post_init__(self) -> None:
+        self._check("images", 1, MAX_IMAGES, whole=True)
+        supercell_matrix(self.supercell)
+        if not isinstance(self.repair, bool):
+            raise ParameterError(f"repair is {self.repair!r}; give true or false.")
+
+
+@calcfunction
+def prepare_band(candidate: CandidateData, settings: orm.Dict, adapter: orm.Str):  # type: ignore[no-untyped-def]
+    """Build a candidate's starting band, its warnings, and the nodes that the adapter makes of it."""
+    method = load_adapter(adapter.value)
+    try:
+        band = build_band(*candidate.get_csm().endpoints(), **vars(BandSettings.from_mapping(settings.get_dict())))
+        prepared = method.prepare(band)
+    except CrystMatchError as error:
+        return exit_code(error)
+    warnings = method.warn(band)
+    if band.collision:
+        warnings["collision_repaired" if band.repaired else "collision"] = band.collision
+    return {**prepared, "starting_band": trajectory_from_band(band), "warnings": orm.Dict(warnings)}
+
+
+@calcfunction
+def record_barrier(
+    candidate: CandidateData, adapter: orm.Str, starting_band: orm.TrajectoryData, warnings: orm.Dict, **collected: Any
+) -> BarrierData:
+    """Turn the outputs of a downstream NEB into the barrier of a candidate."""
+    result = load_adapter(adapter.value).read(band_from_trajectory(starting_band), collected)
+    return BarrierData(
+        result.profile,
+        index=candidate.index,
+        converged=result.converged,
+        method=adapter.value,
+        calculator=result.calculator,
+        pressure_gpa=result.pressure,
+        findings={**warnings.get_dict(), **result.findings},
+        force_calls=result.force_calls,
+    )

@@ -1,0 +1,186 @@
+"""The hand-off: one downstream NEB for each candidate, and one ranked table."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import plumpy
+from aiida import orm
+from aiida.common import exceptions
+from aiida.engine import ExitCode, Process, ProcessSpec, ToContext, while_
+
+from aiida_crystmatch.calculations.job import refusal
+from aiida_crystmatch.calculations.ranking import rank_barriers
+from aiida_crystmatch.data.barrier import BarrierData
+from aiida_crystmatch.data.candidate import CandidateData
+from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.paths import Band
+from aiida_crystmatch.paths.settings import check_range
+
+from .adapters import DEFAULT_ADAPTER, load_adapter
+from .adapters.base import copy_inputs
+from .adapters.steps import BandSettings, prepare_band, record_barrier
+from .resumable import ResumableWorkChain
+
+__all__ = ["BarriersWorkChain", "check_barrier_inputs"]
+
+DEFAULT_CONCURRENT = 4
+
+
+def check_barrier_inputs(inputs: Mapping[str, Any], structure: orm.StructureData) -> None:
+    """Refuse inputs of `BarriersWorkChain` that cannot work for the elements of `structure`; nothing is stored."""
+    _check_for_elements(inputs, sorted(structure.get_symbols_set()))
+
+
+def check_process_inputs(process: type[Process], inputs: Mapping[str, Any]) -> None:
+    """Validate inputs as launching `process` would, and raise our own error."""
+    ports = process.spec().inputs
+    try:
+        problem = ports.validate(ports.pre_process(ports.serialize(copy_inputs(inputs))))
+    except (exceptions.AiidaException, TypeError, ValueError) as error:
+        raise ParameterError(f"the inputs of {process.__name__} are invalid: {error}") from None
+    if problem is not None:
+        place = problem.port.removeprefix("inputs").strip(".")
+        is_sentence = problem.message.endswith(".")
+        raise ParameterError(problem.message if is_sentence else f"{process.__name__}, {place}: {problem.message}")
+
+
+def _check_for_elements(inputs: Mapping[str, Any], elements: list[str]) -> None:
+    """Try the downstream inputs on a stand-in band that has one atom of each element."""
+    adapter = load_adapter(inputs["adapter"].value if "adapter" in inputs else DEFAULT_ADAPTER)
+    settings = BandSettings.from_mapping(dict(inputs.get("band", {})))
+    if not inputs.get("neb"):
+        raise ParameterError(f"`neb` is empty; give the inputs of {adapter.workflow} there, all but the band.")
+    if not elements:
+        return
+    adapter.check(inputs["neb"], elements)
+    count, sites = settings.images + 2, np.linspace(0, 1, len(elements), endpoint=False)[:, None] * np.ones(3)
+    positions = sites + np.linspace(0, 0.1, count)[:, None, None]
+    band = Band(tuple(elements), np.tile(10 * np.eye(3), (count, 1, 1)), positions)
+    check_process_inputs(adapter.process_class, adapter.get_inputs(adapter.prepare(band), copy_inputs(inputs["neb"])))
+
+
+def _check_inputs(inputs: Mapping[str, Any]) -> None:
+    candidates = inputs.get("candidates", {}).values()
+    compositions = {tuple(sorted(set(_elements(candidate)))) for candidate in candidates}
+    for elements in compositions or [()]:
+        _check_for_elements(inputs, list(elements))
+
+
+def _elements(candidate: CandidateData) -> list[str]:
+    return [site.specie.symbol for site in candidate.get_csm().endpoints()[0]]
+
+
+class BarriersWorkChain(ResumableWorkChain):
+    """Run a NEB for each candidate, a bounded number at a time, and rank the barriers."""
+
+    @classmethod
+    def define(cls, spec: ProcessSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input_namespace("candidates", valid_type=CandidateData, dynamic=True, help="The matches to try.")
+        spec.input(
+            "adapter",
+            valid_type=orm.Str,
+            default=lambda: orm.Str(DEFAULT_ADAPTER),
+            help="An entry point in aiida_crystmatch.neb_adapters.",
+        )
+        spec.input_namespace("neb", dynamic=True, help="The inputs of the adapter's work chain, all but the band.")
+        spec.input(
+            "band",
+            valid_type=orm.Dict,
+            default=lambda: orm.Dict({}),
+            help="Any of images (between the endpoints), supercell, and repair (of collisions).",
+        )
+        spec.input(
+            "max_concurrent",
+            valid_type=orm.Int,
+            default=lambda: orm.Int(DEFAULT_CONCURRENT),
+            validator=refusal(lambda count: check_range("max_concurrent", count.value, 1, whole=True)),
+            help="How many bands run at a time.",
+        )
+        spec.inputs.validator = refusal(_check_inputs)
+        spec.outline(cls.setup, while_(cls.has_work)(cls.run_bands), cls.rank)  # type: ignore[attr-defined]
+        spec.output("ranking", valid_type=orm.Dict, help="`rows`: one for each candidate, the lowest barrier first.")
+        spec.output_namespace(
+            "barriers", valid_type=BarrierData, dynamic=True, help="One for each candidate that gave a band."
+        )
+        spec.exit_code(400, "ERROR_ALL_BANDS_FAILED", "No band gave a barrier. The first failed with: {message}")
+
+    def setup(self) -> None:
+        candidates = self.inputs.get("candidates", {})
+        self.ctx.waiting = sorted(candidates, key=lambda key: candidates[key].index)
+        self.ctx.running, self.ctx.prepared, self.ctx.barriers, self.ctx.failures = {}, {}, {}, {}
+
+    def has_work(self) -> bool:
+        return bool(self.ctx.waiting or self.ctx.running)
+
+    def run_bands(self) -> ToContext | None:
+        """Take in the bands that have ended, fill their places, and wait for the oldest."""
+        for key, child in list(self.ctx.running.items()):
+            if child.is_terminated:
+                self._guarded(self._record, key)
+        while self.ctx.waiting and len(self.ctx.running) < self.inputs.max_concurrent.value:
+            self._guarded(self._launch, self.ctx.waiting.pop(0))
+        return ToContext(oldest=min(self.ctx.running.values(), key=lambda node: node.pk)) if self.ctx.running else None
+
+    def rank(self) -> ExitCode | None:
+        candidates = dict(self.inputs.get("candidates", {}))
+        nodes = {f"candidate_{key}": node for key, node in candidates.items()}
+        nodes |= {f"barrier_{key}": node for key, node in self.ctx.barriers.items()}
+        ranking = self.call_once("rank", rank_barriers, failures=orm.Dict(self.ctx.failures), **nodes).outputs.result
+        self.out("ranking", ranking)
+        self.out("barriers", dict(self.ctx.barriers))
+        if candidates and not self.ctx.barriers:
+            return self.exit_codes.ERROR_ALL_BANDS_FAILED.format(message=ranking["rows"][0]["notes"])
+        return None
+
+    def _guarded(self, step: Any, key: str) -> None:
+        try:
+            step(key)
+        except plumpy.KilledError:
+            raise
+        except Exception as error:  # an adapter is another plugin's code, and one band must not cost the others
+            self._fail(key, "ERROR_ADAPTER_FAILED", f"{type(error).__name__}: {error}")
+
+    def _launch(self, key: str) -> None:
+        adapter = load_adapter(self.inputs.adapter.value)
+        node = self.call_once(f"prepare_{key}", prepare_band, settings=self.inputs.band, **self._identity(key))
+        if not node.is_finished_ok:
+            self._fail(key, "ERROR_NO_BAND", node.exit_message, node)
+            return
+        prepared = {name: node.outputs[name] for name in node.outputs}
+        self.ctx.prepared[key] = {name: prepared.pop(name) for name in ("starting_band", "warnings")}
+        for sentence in self.ctx.prepared[key]["warnings"].get_dict().values():
+            self.report(f"{key}: {sentence}")
+        inputs = adapter.get_inputs(prepared, copy_inputs(self.inputs.neb))
+        self.ctx.running[key] = self.submit_once(f"neb_{key}", adapter.process_class, **inputs)
+
+    def _record(self, key: str) -> None:
+        child, prepared = self.ctx.running.pop(key), self.ctx.prepared.pop(key)
+        results = load_adapter(self.inputs.adapter.value).collect(child)
+        if not results:
+            self._fail(key, *_cause(child), child)
+            return
+        node = self.call_once(f"record_{key}", record_barrier, **self._identity(key), **prepared, **results)
+        self.ctx.barriers[key] = node.outputs.result
+
+    def _identity(self, key: str) -> dict[str, orm.Data]:
+        return {"candidate": self.inputs.candidates[key], "adapter": self.inputs.adapter}
+
+    def _fail(self, key: str, exit_code: str, message: str, node: orm.ProcessNode | None = None) -> None:
+        self.report(f"{key} failed with {exit_code}: {message}")
+        self.ctx.failures[key] = {"exit_code": exit_code, "message": message, "process_uuid": node and node.uuid}
+
+
+def _cause(child: orm.ProcessNode) -> tuple[str, str]:
+    """The name of a child's exit code, and its message."""
+    if child.is_killed:
+        return "ERROR_KILLED", "The process was killed."
+    if child.is_excepted:
+        return "ERROR_EXCEPTED", (child.exception or "no message").strip().splitlines()[-1]
+    labels = {code.status: label for label, code in child.process_class.exit_codes.items()}
+    message = child.exit_message or "No band came back."
+    last = max(child.called, key=lambda node: node.pk, default=None)
+    if last is not None and not last.is_finished_ok and (detail := _cause(last)[1]) not in message:
+        message += f" {last.process_label}<{last.pk}>: {detail}"
+    return labels.get(child.exit_status, f"exit status {child.exit_status}"), message

@@ -1,0 +1,61 @@
+"""The inputs of barrier and elastic calculations from a few plain values, with this machine set up if need be."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from aiida import orm
+from numpy.typing import ArrayLike
+
+from aiida_crystmatch.calculations.elastic import ElasticCalculation
+from aiida_crystmatch.paths.interpolation import DEFAULT_IMAGES, supercell_matrix
+from aiida_crystmatch.paths.settings import check_pressure, check_range
+
+from .adapters import DEFAULT_ADAPTER, load_adapter
+from .barriers import DEFAULT_CONCURRENT, check_barrier_inputs, check_process_inputs
+from .calculators import CalculatorChoice, job_inputs, to_dict_node
+
+__all__ = ["CalculatorChoice", "barrier_inputs", "elastic_inputs"]
+
+
+def barrier_inputs(
+    structure: orm.StructureData,
+    calculator: CalculatorChoice | str,
+    *,
+    pressure: float = 0.0,
+    images: int = DEFAULT_IMAGES,
+    supercell: ArrayLike | None = None,
+    neb_parameters: Mapping[str, Any] | None = None,
+    adapter: str = DEFAULT_ADAPTER,
+    max_concurrent: int = DEFAULT_CONCURRENT,
+) -> dict[str, Any]:
+    """The checked inputs of `BarriersWorkChain` but for `candidates`; `structure` is either phase.
+
+    `neb_parameters` go to the adapter's NEB: for ours, they are the `parameters` of `SsnebCalculation`.
+    """
+    check_pressure(pressure)
+    check_range("the number of bands at a time", max_concurrent, 1, whole=True)
+    band: dict[str, Any] = {"images": images}
+    if supercell is not None:
+        band["supercell"] = supercell_matrix(supercell).tolist()
+    elements = sorted(structure.get_symbols_set())
+    inputs = {
+        "adapter": orm.Str(adapter),
+        "band": to_dict_node(band),
+        "max_concurrent": orm.Int(max_concurrent),
+        "neb": load_adapter(adapter).default_inputs(_choice(calculator), elements, pressure, neb_parameters or {}),
+    }
+    check_barrier_inputs(inputs, structure)
+    return inputs
+
+
+def elastic_inputs(
+    structure: orm.StructureData, calculator: CalculatorChoice | str, *, pressure: float = 0.0
+) -> dict[str, Any]:
+    """The checked inputs of `ElasticCalculation` but for `structure`, so that they serve both phases."""
+    inputs = job_inputs(_choice(calculator), sorted(structure.get_symbols_set()), pressure)
+    check_process_inputs(ElasticCalculation, {**inputs, "structure": structure})
+    return inputs
+
+
+def _choice(calculator: CalculatorChoice | str) -> CalculatorChoice:
+    return CalculatorChoice(calculator) if isinstance(calculator, str) else calculator

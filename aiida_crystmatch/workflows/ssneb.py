@@ -1,0 +1,77 @@
+"""A band relaxed to the end, over as many jobs as it takes."""
+
+from aiida import orm
+from aiida.common import AttributeDict
+from aiida.engine import BaseRestartWorkChain, ExitCode, ProcessHandlerReport, ProcessSpec, process_handler, while_
+
+from aiida_crystmatch.calculations.ssneb import SsnebCalculation, reached_band
+
+__all__ = ["SsnebWorkChain"]
+
+_JOB = SsnebCalculation.exit_codes
+_RESUMABLE = [
+    _JOB.ERROR_OUT_OF_STEPS,
+    _JOB.ERROR_OUT_OF_WALLTIME,
+    _JOB.ERROR_SCHEDULER_OUT_OF_WALLTIME,
+    _JOB.ERROR_SCHEDULER_NODE_FAILURE,
+]
+# Another job would fail in the same way, or somebody stopped this one. The work chain's code is the job's plus 200.
+_FATAL = [
+    "ERROR_NO_RESULT",
+    "ERROR_JOB_KILLED",
+    "ERROR_CALCULATOR_UNAVAILABLE",
+    "ERROR_CALCULATOR_CRASHED",
+    "ERROR_NOT_FINITE",
+    "ERROR_NO_STRESS",
+]
+
+
+class SsnebWorkChain(BaseRestartWorkChain):
+    """Find the barrier of one band with the solid-state NEB, restarting a job that ran out of steps or wall time."""
+
+    _process_class = SsnebCalculation
+
+    @classmethod
+    def define(cls, spec: ProcessSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.expose_inputs(SsnebCalculation, namespace="ssneb")
+        spec.expose_outputs(SsnebCalculation)
+        spec.outline(  # type: ignore[attr-defined]
+            cls.setup,
+            while_(cls.should_run_process)(cls.run_process, cls.inspect_process),
+            cls.results,
+        )
+        spec.exit_code(410, "ERROR_NOT_CONVERGED", "The band has not converged after {jobs} jobs. {message}")
+        for label in _FATAL:
+            spec.exit_code(_JOB[label].status + 200, label, _JOB[label].message)
+
+    def setup(self) -> None:
+        super().setup()
+        self.ctx.inputs = AttributeDict(self.exposed_inputs(SsnebCalculation, "ssneb"))
+
+    def inspect_process(self) -> ExitCode | None:
+        """As the base class, but a band that is out of restarts is returned as it stands."""
+        exit_code = super().inspect_process()
+        if exit_code != self.exit_codes.ERROR_MAXIMUM_ITERATIONS_EXCEEDED:
+            return exit_code
+        if with_band := [job for job in self.ctx.children if "results" in job.outputs]:
+            self._attach_outputs(with_band[-1])
+        message = self.ctx.children[-1].exit_message
+        return self.exit_codes.ERROR_NOT_CONVERGED.format(jobs=self.ctx.iteration, message=message)
+
+    def results(self) -> ExitCode | None:
+        for sentence in self.ctx.children[-1].outputs.results["findings"].values():
+            self.report(sentence)
+        return super().results()
+
+    @process_handler(priority=500, exit_codes=[_JOB[label] for label in _FATAL])
+    def handle_fatal(self, node: orm.CalcJobNode) -> ProcessHandlerReport:
+        """Stop, with the job's own words."""
+        return ProcessHandlerReport(True, ExitCode((node.exit_status or 0) + 200, node.exit_message))
+
+    @process_handler(priority=400, exit_codes=_RESUMABLE)
+    def handle_unfinished(self, node: orm.CalcJobNode) -> ProcessHandlerReport:
+        """Go on from the band as it stood."""
+        if reached_band(node.outputs.retrieved) is not None:
+            self.ctx.inputs.restart = node.outputs.retrieved
+        return ProcessHandlerReport(True)
