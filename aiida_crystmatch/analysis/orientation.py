@@ -2,12 +2,18 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.matching import CSMList, SLMList, limits
+from aiida_crystmatch.matching import CSM, CSMList, SLMList, limits
 
+from .indices import unit
 from .relationship import OrientationRelationship, parse_orientation
+
+if TYPE_CHECKING:
+    from pymatgen.core import Structure
 
 CONVENTIONS = ("rotation-free", "habit-plane")
 ANGLE_TOLERANCE = 1e-6  # degrees; an angle this far past its limit is still within it
@@ -24,11 +30,21 @@ def stretch_gaps(stretches: np.ndarray) -> np.ndarray:
     return np.sqrt(np.where(gaps > 1e-12, gaps, 0))
 
 
+def habit_normals(gradient: np.ndarray) -> np.ndarray:
+    """The unit normals, in the initial crystal's frame, of the two planes that S scales uniformly.
+
+    They are along √(s₁² − s₂²)v₁ ± √(s₂² − s₃²)v₃. A pure dilatation scales every plane so, and has none listed.
+    """
+    _, stretches, axes = np.linalg.svd(gradient)
+    gaps = stretch_gaps(stretches)
+    return unit(gaps * [[1, 1], [1, -1]] @ axes[::2]) if gaps.any() else np.empty((0, 3))
+
+
 def orientations(gradients: np.ndarray, convention: str) -> np.ndarray:
     """The rotations from the initial crystal's frame to the final one's, (n, 1 or 2, 3, 3).
 
-    With S = UΣVᵀ that is UVᵀ if there is no rotation. Holding a uniformly scaled plane fixed adds a turn about v₂
-    by ±θ, with tan θ = √((s₁² − s₂²)(s₂² − s₃²)) / (s₁s₃ + s₂²), for the plane normal to √(s₁² − s₂²)v₁ ± √(s₂² − s₃²)v₃.
+    With S = UΣVᵀ that is UVᵀ if there is no rotation. Holding one of the two uniformly scaled planes fixed adds
+    a turn about v₂ by ±θ, with tan θ = √((s₁² − s₂²)(s₂² − s₃²)) / (s₁s₃ + s₂²), in the order of `habit_normals`.
     """
     check_convention(convention)
     left, stretches, right = np.linalg.svd(gradients)
@@ -78,3 +94,15 @@ def within_angle(
     """The SLMs that deviate from the relationship by at most `max_deviation` degrees."""
     limit = limits.check_number("max_deviation", max_deviation, most=180)
     return slms[deviation_angles(slms, relationship, convention=convention) <= limit + ANGLE_TOLERANCE]
+
+
+def oriented_endpoints(
+    csm: CSM, *, convention: str = "rotation-free", habit_plane: int = 1
+) -> tuple[Structure, Structure]:
+    """`csm.endpoints()`, with the end turned as the convention says; `habit_plane` is 1 or 2, the one held fixed."""
+    if habit_plane not in (1, 2):
+        raise ParameterError(f"habit_plane is {habit_plane!r}; a match has two, so give 1 or 2.")
+    start, end = csm.endpoints()
+    free, turned = (orientations(csm.deformation_gradient[None], name)[0] for name in (CONVENTIONS[0], convention))
+    cell = end.lattice.matrix @ free[0].T @ turned[(habit_plane - 1) % len(turned)]
+    return start, type(end)(cell, end.species, end.frac_coords, labels=end.labels)

@@ -80,12 +80,12 @@ class Selection:
         return list(dict.fromkeys(names if self.column is None else [self.column, *names]))
 
     def choose(self, csms: CSMList, columns: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
-        """The chosen rows, best first. `columns` adds to those of the list; built-in criteria are measured as needed."""
+        """The chosen rows, best first. `columns` adds to the list's own; built-in criteria are measured as needed."""
         table = tabulate(csms, columns)
         table |= measure(csms, [name for name in self.columns if name in CRITERIA and name not in table])
         chosen: list[int] = []
         seen = set()
-        for row in self._ranking(table, filter_rows(table, self.where)):
+        for row in self.rank(table):
             csm = under_own_slm(csms[row])
             if csm.key in seen:
                 continue
@@ -99,7 +99,9 @@ class Selection:
                 seen.add(image.key)
         return np.array(chosen, dtype=int)
 
-    def _ranking(self, table: Mapping[str, np.ndarray], allowed: np.ndarray) -> Iterator[int]:
+    def rank(self, table: Mapping[str, np.ndarray]) -> Iterator[int]:
+        """The rows of a table like `tabulate`'s in the order of choice, past `count` and with their mirror images."""
+        allowed = filter_rows(table, self.where)
         if self.method == "index":
             if max(self.indices) >= len(allowed):
                 raise ParameterError(f"there is no match {max(self.indices)}; the list has {len(allowed)}, from 0.")

@@ -3,6 +3,7 @@
 from .csmcar import Csmcar, read_csmcar
 from .elastic import ELASTIC_UNITS, ElasticReading, read_elastic
 from .export import EXPORT_FORMATS, check_writable, write_frames
+from .matches import export_match
 from .output import write_csv
 from .structures import read_crystal, read_frames, read_structure
 
@@ -12,6 +13,7 @@ __all__ = [
     "Csmcar",
     "ElasticReading",
     "check_writable",
+    "export_match",
     "read_crystal",
     "read_csmcar",
     "read_elastic",

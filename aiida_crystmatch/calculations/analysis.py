@@ -1,0 +1,134 @@
+"""Questions about matches as calcfunctions. The arguments are those of `analysis`, as nodes or as plain values."""
+
+from aiida import orm
+from aiida.engine import ExitCode, Process, calcfunction
+
+from aiida_crystmatch import analysis
+from aiida_crystmatch.data import CandidateData, CsmListData, SlmListData, crystal_from_node
+from aiida_crystmatch.errors import CrystMatchError, ParameterError
+from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC
+
+from .arguments import METRIC, values
+from .band import band_from_trajectory
+from .failures import exit_code
+
+
+@calcfunction
+def filter_by_orientation(
+    slms: SlmListData, orientation: orm.Str, convention: orm.Str | None, max_deviation: orm.Float | orm.Int
+) -> SlmListData | ExitCode:
+    """Keep the sublattice matches that lie within an angle of an orientation relationship.
+
+    :param slms: The sublattice matches.
+    :param orientation: A name such as "bain", or parallelisms such as "(111)||(110), [1-10]||[1-11]".
+    :param convention: "rotation-free" (also for None) or "habit-plane".
+    :param max_deviation: The limit on the deviation angle in degrees.
+    """
+    limits = values(locals(), "orientation", "convention", "max_deviation")
+    options = values(locals(), "convention")
+    try:
+        kept = analysis.within_angle(slms.get_slms(), orientation.value, max_deviation.value, **options)
+    except CrystMatchError as error:
+        return exit_code(error)
+    return SlmListData(kept, limits=slms.limits | limits)
+
+
+@calcfunction
+def measure_columns(
+    matches: CsmListData,
+    orientation: orm.Str | None = None,
+    convention: orm.Str | None = None,
+    criteria: orm.List | None = None,
+) -> orm.ArrayData | ExitCode:
+    """Measure further columns of a list: one array for each, row for row with the matches.
+
+    :param matches: The crystal-structure matches.
+    :param orientation: The orientation relationship for the column `deviation_deg`.
+    :param convention: "rotation-free" (the default) or "habit-plane".
+    :param criteria: Names of built-in criteria, or functions of your own as "module:function" or "file.py:function".
+    """
+    options, names = values(locals(), "convention"), [] if criteria is None else criteria.get_list()
+    try:
+        if orientation is None and not names:
+            raise ParameterError("there is no column to measure; give an orientation, criteria or both.")
+        csms, columns = matches.get_csms(), {}
+        if orientation is not None:
+            columns["deviation_deg"] = analysis.deviation_angles(csms, orientation.value, **options)
+        columns |= analysis.measure(csms, names)
+    except CrystMatchError as error:
+        return exit_code(error)
+    if any(name not in analysis.CRITERIA for name in names):  # The cache would not notice an edit of the function.
+        Process.current().node.base.caching.is_valid_cache = False  # type: ignore[union-attr]
+    return orm.ArrayData(columns)
+
+
+@calcfunction
+def recompute_distances(
+    matches: CsmListData, weights: orm.Str | orm.Dict | None = None, norm: orm.Float | orm.Int | None = None
+) -> CsmListData | ExitCode:
+    """The same rows with their distances under other weights or another norm. The limits stay those of the search.
+
+    :param matches: The crystal-structure matches.
+    :param weights: "equal" (the default), "mass", or a weight for each species.
+    :param norm: The norm of the shuffle distance, at least 1; 2 by default.
+    """
+    metric = values(locals(), *METRIC)
+    try:
+        return CsmListData(matches.get_csms().with_metric(**metric), limits=matches.limits)
+    except CrystMatchError as error:
+        return exit_code(error)
+
+
+@calcfunction
+def identify_match(
+    frames: orm.TrajectoryData,
+    matches: CsmListData | None = None,
+    initial: orm.StructureData | None = None,
+    final: orm.StructureData | None = None,
+    wrapped: orm.Bool | None = None,
+    symprec: orm.Float | None = None,
+    weights: orm.Str | orm.Dict | None = None,
+    norm: orm.Float | orm.Int | None = None,
+    max_distance: orm.Float | orm.Int | None = None,
+    max_multiplicity: orm.Int | None = None,
+) -> dict[str, orm.Data] | ExitCode:
+    """Find the match that a trajectory went through: the outputs `match` and `details`, and on request `shuffles`.
+
+    The match's `index` is its row in `matches`, or −1 if it is in no list.
+
+    :param frames: Two frames or more, each with its cell.
+    :param matches: A list that gives the two crystals, and in which the match is looked up.
+    :param initial: The initial crystal, if there is no list and it is not to be found in the first frame.
+    :param final: The final crystal, likewise.
+    :param wrapped: Whether the coordinates were wrapped into the cell; judged from the frames by default.
+    :param symprec: The tolerance of the symmetry search in Å; 0.01 by default.
+    :param weights: "equal", "mass", or a weight for each species; by default those of the list, or "equal".
+    :param norm: The norm of the shuffle distance; by default that of the list, or 2.
+    :param max_distance: List all shuffles that the cells allow up to this distance in Å.
+    :param max_multiplicity: The largest multiplicity of those shuffles.
+    """
+    options = values(locals(), "wrapped", "symprec", *METRIC)
+    limits = values(locals(), "max_distance", "max_multiplicity")
+    try:
+        if (initial is None) != (final is None) or (initial is not None and matches is not None):
+            raise ParameterError("give as the reference either a list of matches, or both crystals, or nothing.")
+        if limits and max_distance is None:
+            raise ParameterError("max_multiplicity limits the list of shuffles; give max_distance too.")
+        tolerance, crystals = options.get("symprec", DEFAULT_SYMPREC), None
+        if initial is not None and final is not None:
+            crystals = crystal_from_node(initial, tolerance), crystal_from_node(final, tolerance)
+        reference = crystals if matches is None else matches.get_csms()
+        found = analysis.identify_match(band_from_trajectory(frames).to_structures(), reference, **options)
+        shuffles = {"shuffles": CsmListData(found.shuffles(**limits), limits=limits)} if limits else {}
+    except CrystMatchError as error:
+        return exit_code(error)
+    details = {
+        "format_version": 1,
+        "index": found.index,
+        "cell_multiplicity": found.cell_multiplicity,
+        "supercells": found.supercells.tolist(),
+        "noise_angstrom": list(found.noise),
+        "notes": list(found.notes),
+    }
+    match = CandidateData(found.csm, index=-1 if found.index is None else found.index)
+    return {"match": match, "details": orm.Dict(details), **shuffles}

@@ -1,0 +1,32 @@
+"""The choice of candidates as a calcfunction."""
+
+from aiida import orm
+from aiida.engine import ExitCode, calcfunction
+
+from aiida_crystmatch.analysis import CRITERIA, Selection, measure
+from aiida_crystmatch.data import CandidateData, CsmListData
+from aiida_crystmatch.errors import CrystMatchError
+
+from .failures import exit_code
+
+
+@calcfunction
+def select_candidates(
+    matches: CsmListData, selection: orm.Dict, columns: orm.ArrayData | None = None
+) -> dict[str, CandidateData] | ExitCode:
+    """Give each chosen match a node, named match_<index>, with its row of the table in the attributes.
+
+    :param matches: The crystal-structure matches.
+    :param selection: The fields of `analysis.Selection`, such as {"count": 5, "where": ["bonds_broken<=2"]}.
+    :param columns: Further columns, as `measure_columns` makes them.
+    """
+    try:
+        chooser, csms = Selection.from_mapping(selection.get_dict()), matches.get_csms()
+        table = {} if columns is None else {name: columns.get_array(name) for name in sorted(columns.get_arraynames())}
+        table |= measure(csms, [name for name in chooser.columns if name in CRITERIA and name not in table])
+        return {
+            f"match_{row}": CandidateData(csms[row], index=row, columns={name: table[name][row] for name in table})
+            for row in chooser.choose(csms, table)
+        }
+    except CrystMatchError as error:
+        return exit_code(error)

@@ -1,0 +1,82 @@
+"""aiida-crystmatch describe"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from aiida_crystmatch.cli import matches, options
+
+if TYPE_CHECKING:
+    from aiida_crystmatch.analysis import Description
+    from aiida_crystmatch.analysis.description import Axis
+
+
+@click.command("describe")
+@click.argument("node", type=options.NODE)
+@click.argument("indices", nargs=-1, type=click.IntRange(min=0), metavar="[INDEX]...")
+@options.column_options
+@options.metric_options
+@options.profile_option
+def command(
+    node: Any,
+    indices: tuple[int, ...],
+    orientation: str | None,
+    convention: str | None,
+    criteria: tuple[str, ...],
+    weights: Any,
+    norm: float | None,
+) -> None:
+    """Say what a match does: parallel planes, strains, habit planes, variants, symmetry and bonds.
+
+    NODE is a search, a list of matches or a candidate: its pk, UUID or label, or 'last'. Without an INDEX, the
+    candidates of the search are described.
+    """
+    from aiida_crystmatch import analysis
+
+    convention = convention or analysis.CONVENTIONS[0]
+    blocks = []
+    for index, csm in matches.load_matches(node, indices).items():
+        metric = {"weights": weights or csm.metric.weights, "norm": csm.metric.norm if norm is None else norm}
+        one = csm.as_list.with_metric(**metric)  # type: ignore[arg-type]
+        values = {name: column[0] for name, column in analysis.measure(one, [*analysis.CRITERIA, *criteria]).items()}
+        rows = _crystallography(analysis.describe_match(csm, convention=convention), convention)
+        if orientation:
+            angle = analysis.deviation_angles(one, orientation, convention=convention)[0]
+            rows.append(("Deviation", f"{angle:.3f}° from {orientation}"))
+        rows += [
+            ("Bonds per atom", f"{values['bonds_broken']:.4g} broken, {values['bonds_formed']:.4g} formed"),
+            ("Closest approach", f"{values['closest_approach_angstrom']:.3f} Å"),
+            ("Largest displacement", f"{values['max_displacement_angstrom']:.3f} Å"),
+            *((name, f"{value:.6g}") for name, value in values.items() if name not in analysis.CRITERIA),
+        ]
+        phases = f"{one.initial.formula} {one.initial.space_group_symbol} → {one.final.space_group_symbol}"
+        title = f"{f'Match {index}' if index >= 0 else 'A match'} of {phases}: {matches.summarise(one[0])}"
+        blocks.append("\n".join([title, *(f"  {name:<22} {text}" for name, text in rows)]))
+    click.echo("\n\n".join(blocks))
+
+
+def _crystallography(description: Description, convention: str) -> list[tuple[str, str]]:
+    rows = [
+        ("Principal strains" * (not number), f"{round(strain, 6) + 0.0:+8.2%} along {_near(axis)}")
+        for number, (strain, axis) in enumerate(
+            zip(description.principal_strains, description.principal_axes, strict=True)
+        )
+    ]
+    planes = " and ".join(map(_near, description.habit_planes)) or "none; every plane is scaled alike"
+    rows += [("Habit planes", planes), ("|λ₂ − 1|", f"{description.habit_misfit:.4f}")]
+    for number, found in enumerate(description.orientations, 1):
+        held = convention if convention == "rotation-free" else f"habit plane {number} fixed"
+        rows.append(("Orientation", f"{found.relationship}, {found.deviation_deg:.2f}° off ({held})"))
+        for name, pairs in (("  planes", found.planes), ("  directions", found.directions)):
+            rows.append((name, ", ".join(f"{pair.initial}||{pair.final} {pair.angle_deg:.2f}°" for pair in pairs)))
+    return [
+        *rows,
+        ("Variants", f"{description.variants} of the deformation, {description.shuffle_variants} with the shuffle"),
+        ("Path space group", f"{description.path_space_group_symbol} ({description.path_space_group})"),
+    ]
+
+
+def _near(axis: Axis) -> str:
+    return axis.indices + (f" ({axis.angle_deg:.1f}° off)" if axis.angle_deg >= 0.05 else "")

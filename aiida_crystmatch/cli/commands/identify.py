@@ -1,0 +1,120 @@
+"""aiida-crystmatch identify"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from aiida_crystmatch.cli import matches, options, results
+
+if TYPE_CHECKING:
+    from pymatgen.core import Structure
+
+    from aiida_crystmatch.analysis import Identification
+    from aiida_crystmatch.matching import CSMList
+
+
+@click.command("identify")
+@click.argument("files", nargs=-1, required=True, metavar="START END | TRAJECTORY")
+@click.option("--in", "node", type=options.NODE, help="A search or list: use its crystals, and find the match in it.")
+@click.option("--crystals", nargs=2, metavar="INITIAL FINAL", help="The two crystals.  [default: found in the frames]")
+@matches.wrapped_option
+@options.symprec_option
+@options.metric_options
+@click.option("--max-distance", type=options.NUMBER, metavar="Å", help="List all shuffles that the cells allow.")
+@click.option("--max-multiplicity", type=int, metavar="N", help="The largest multiplicity μ of those shuffles.")
+@click.option("--top", type=click.IntRange(min=0), default=10, show_default=True, help="The shuffles to print.")
+@click.option("--csv", type=click.Path(), metavar="FILE", help="Write the match, or all shuffles, to a CSV file.")
+@click.option("--store", is_flag=True, help="Keep the frames and the answer in the profile, to describe or export.")
+@options.overwrite_option
+@options.profile_option
+def command(
+    files: tuple[str, ...],
+    node: Any,
+    crystals: tuple[str, str] | None,
+    max_distance: float | None,
+    max_multiplicity: int | None,
+    top: int,
+    csv: str | None,
+    store: bool,
+    overwrite: bool,
+    **settings: Any,
+) -> None:
+    """Say which match leads from one structure to another: its true multiplicity, strain and distance.
+
+    Atom i of START goes to atom i of END. TRAJECTORY is an XDATCAR, extended XYZ or ASE file, or a folder with
+    00, 01, … or with POSCAR_I and POSCAR_F. The cell may be large, rotated and hot.
+    """
+    import numpy as np
+
+    from aiida_crystmatch import analysis
+    from aiida_crystmatch.cli.phases import read_phase
+    from aiida_crystmatch.formats import check_writable
+
+    if node is not None and crystals:
+        raise click.UsageError("--in gives the crystals already; leave --crystals out.")
+    if max_multiplicity is not None and max_distance is None:
+        raise click.UsageError("--max-multiplicity has no effect without --max-distance.")
+    if csv:
+        check_writable(csv, overwrite)
+    settings = {name: value for name, value in settings.items() if value is not None}
+    limits = {"max_distance": max_distance, "max_multiplicity": max_multiplicity}
+    frames = matches.load_frames(files)
+    phases = [read_phase(name, settings.get("symprec")) for name in crystals or ()]
+    reference: Any = tuple(phase.crystal for phase in phases) or None
+    if node is not None:
+        from aiida_crystmatch.queries import load_result
+
+        listed = load_result(node).matches_node
+        reference = listed.get_csms()
+    found = analysis.identify_match(frames, reference, **settings)
+    _print_match(found, node)
+    shuffles = None
+    if store:
+        inputs = {"matches": listed} if node is not None else {}
+        shuffles = _store(frames, phases, inputs | settings | limits)
+    elif max_distance is not None:
+        shuffles = found.shuffles(max_distance=max_distance, max_multiplicity=max_multiplicity)
+    columns = analysis.tabulate(found.csm.as_list, {"index": np.array([found.index])})
+    if shuffles is not None:
+        columns, own = analysis.tabulate(shuffles), shuffles.find(found.csm)
+        place = "this one is beyond the limits" if own is None else f"this one is number {own}"
+        click.echo(f"\nThe two cells allow {len(shuffles)} shuffles within {max_distance:g} Å; {place}.")
+        results.print_matches(shuffles, columns, (), "distance_angstrom", top)
+    if csv:
+        results.write_rows(csv, columns, (), overwrite)
+
+
+def _print_match(found: Identification, node: Any) -> None:
+    csm = found.csm
+    for name, crystal, noise in zip(("Initial", "Final"), (csm.slm.initial, csm.slm.final), found.noise, strict=True):
+        click.echo(
+            f"{name}: {crystal.formula} {crystal.space_group_symbol} ({crystal.space_group_number}) at symprec "
+            f"{crystal.symprec:g} Å, primitive cell of {len(crystal)}; the atoms lie {noise:.3f} Å from their sites"
+        )
+    click.echo(f"Match: {matches.summarise(csm)}")
+    if found.cell_multiplicity != csm.multiplicity:
+        click.echo(f"The cell holds {found.cell_multiplicity // csm.multiplicity} periods of it.")
+    if found.index is not None:
+        click.echo(f"It is match {found.index} of node {node.pk}.")
+    click.echo("\n".join(found.notes))
+
+
+def _store(frames: list[Structure], phases: list[Any], inputs: dict[str, Any]) -> CSMList | None:
+    from aiida_crystmatch.calculations.analysis import identify_match
+    from aiida_crystmatch.calculations.band import trajectory_from_band
+    from aiida_crystmatch.cli.profile import open_profile
+    from aiida_crystmatch.paths import Band
+
+    open_profile(create=True)
+    inputs = inputs | {name: phase.to_node() for name, phase in zip(("initial", "final"), phases, strict=False)}
+    trajectory = trajectory_from_band(Band.from_structures(frames))
+    outputs, node = identify_match.run_get_node(trajectory, **{k: v for k, v in inputs.items() if v is not None})
+    if not node.is_finished_ok:
+        raise click.ClickException(f"{node.exit_message} (node {node.pk})")
+    click.echo(f"Stored the match as node {outputs['match'].pk}.")
+    if "shuffles" not in outputs:
+        return None
+    click.echo(f"Stored the shuffles as node {outputs['shuffles'].pk}.")
+    return outputs["shuffles"].get_csms()

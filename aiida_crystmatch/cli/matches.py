@@ -1,0 +1,107 @@
+"""What the commands about single matches share: finding them in a node, reading frames, and their options."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from aiida_crystmatch.errors import ParameterError
+
+from .options import together
+
+if TYPE_CHECKING:
+    from aiida import orm
+    from pymatgen.core import Structure
+
+    from aiida_crystmatch.matching import CSM
+
+
+def _whole_numbers(_context: click.Context, _option: click.Parameter, text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    words = re.split(r"[\sx×,]+", text.strip())
+    if len(words) not in (3, 9) or not all(re.fullmatch("-?[0-9]{1,9}", word) for word in words):
+        raise click.BadParameter(f"{text!r} is no supercell; give three repeats as in 2x2x1, or nine whole numbers.")
+    return [int(word) for word in words]
+
+
+convention_option = click.option(
+    "--convention",
+    type=click.Choice(["rotation-free", "habit-plane"]),
+    default="rotation-free",
+    show_default=True,
+    help="How the phases lie to each other.",
+)
+wrapped_option = click.option(
+    "--wrapped/--unwrapped",
+    default=None,
+    help="Whether atoms were wrapped into the cell.  [default: judged from the frames]",
+)
+band_options = together(
+    click.option("-n", "--images", type=int, metavar="N", help="The images between the two ends.  [default: 7]"),
+    click.option(
+        "--supercell", callback=_whole_numbers, metavar="AxBxC", help="Repeat the cell; nine numbers give a matrix."
+    ),
+    click.option("--no-repair", is_flag=True, help="Leave atoms that collide on the straight path."),
+)
+
+
+def format_option(default: str) -> Any:
+    choices = click.Choice(["poscar", "cif", "extxyz", "xdatcar", "vtst"])
+    return click.option("-f", "--format", type=choices, default=default, show_default=True, help="What to write.")
+
+
+def load_matches(node: orm.Node, indices: Sequence[int]) -> dict[int, CSM]:
+    """The matches with these indices in a result; without any, its candidates or its only match."""
+    from aiida import orm
+
+    from aiida_crystmatch.data import CandidateData
+    from aiida_crystmatch.queries import load_result
+
+    if isinstance(node, orm.CalcFunctionNode) and "match" in node.outputs:
+        node = node.outputs.match
+    if isinstance(node, CandidateData):
+        if set(indices) - {node.index}:
+            raise ParameterError(f"node {node.pk} is one match; give no index, or give the search that lists it.")
+        return {node.index: node.get_csm()}
+    result = load_result(node)
+    if not indices and result.candidates:
+        return {index: candidate.get_csm() for index, candidate in result.candidates.items()}
+    count = result.matches_node.count
+    if not count:
+        raise ParameterError(f"node {node.pk} has no match; search again with wider limits.")
+    if not indices and count > 1:
+        raise ParameterError(f"node {node.pk} has {count} matches and no candidates; give an index, as `show` prints.")
+    if max(indices, default=0) >= count:
+        raise ParameterError(f"node {node.pk} has no match {max(indices)}; give an index from 0 to {count - 1}.")
+    return {index: result.matches[index] for index in indices or [0]}
+
+
+def load_frames(files: Sequence[str]) -> list[Structure]:
+    """The frames of all the files, one after the other."""
+    from aiida_crystmatch.formats import read_frames
+
+    return [frame for file in files for frame in read_frames(file)]
+
+
+def summarise(csm: CSM) -> str:
+    """The figures of one match, in a line."""
+    energy = "" if csm.slm.as_list.elastic is None else f", strain energy {csm.strain_energy:.4g} GPa"
+    weights = ", ".join(f"{name}={weight:g}" for name, weight in csm.metric.weights.items())
+    metric = [f"weights {weights}"] * (len(set(csm.metric.weights.values())) > 1)
+    metric += [f"norm {csm.metric.norm:g}"] * (csm.metric.norm != 2)
+    return (
+        f"multiplicity {csm.multiplicity}, period {csm.period}, RMSS {csm.rmss:.2%}{energy}, "
+        f"distance {csm.distance:.4f} Å" + (f" ({'; '.join(metric)})" if metric else "")
+    )
+
+
+def warn_about(format: str) -> None:
+    if format == "cif":
+        click.echo(
+            "A CIF keeps no Cartesian axes, and its readers wrap atoms into the cell, which can make this another "
+            "mechanism. It cannot keep unwrapped atoms: for an NEB, write poscar or vtst."
+        )
