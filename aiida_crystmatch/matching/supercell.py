@@ -29,7 +29,7 @@ def fractional(crystal: Crystal, sites: np.ndarray, supercell: np.ndarray) -> np
 
 
 def problems(slms: SLMList, metric: Metric) -> Iterator[tuple[Problem, np.ndarray]]:
-    """For SLMs of one period: the kernels' input, and the lattice of shifts in units of the supercell over the period."""
+    """For SLMs of one period: the kernels' input, and the lattice of shifts in units of supercell / period."""
     from .kernels.assignment import Problem
 
     period, supercells, imt = int(slms.period[0]), slms.supercells, slms.imt.astype(np.int64)

@@ -9,6 +9,7 @@ from aiida import orm
 from aiida.engine import ExitCode, ProcessSpec
 
 from aiida_crystmatch.calculations import enumerate_csms, find_representatives, use_threads
+from aiida_crystmatch.calculations.failures import INVALID_INPUT, TOO_LARGE
 from aiida_crystmatch.data import CsmListData, SlmListData
 
 from .resumable import ResumableWorkChain
@@ -48,12 +49,13 @@ class BatchWorkChain(ResumableWorkChain):
         spec.input("threads", valid_type=int, non_db=True, default=1, help="The threads of the search.")
         spec.outline(cls.search)  # type: ignore[arg-type]
         spec.output("result", valid_type=CsmListData, help="The matches of this batch.")
-        spec.exit_code(400, "ERROR_SEARCH_FAILED", "{message}")
+        spec.exit_code(INVALID_INPUT, "ERROR_INVALID_INPUT", "The calcfunction refused its input.")
+        spec.exit_code(TOO_LARGE, "ERROR_TOO_LARGE", "The search hit a size limit.")
 
     def search(self) -> ExitCode | None:
         with use_threads(self.inputs.threads):
             node = self.call_once(self.inputs.search, SEARCHES[self.inputs.search], **self.inputs.arguments)
         if not node.is_finished_ok:
-            return self.exit_codes.ERROR_SEARCH_FAILED.format(message=node.exit_message)
+            return ExitCode(node.exit_status or INVALID_INPUT, node.exit_message, True)
         self.out("result", node.outputs.result)
         return None

@@ -1,0 +1,42 @@
+"""The command `aiida-crystmatch`. Its modules import AiiDA and NumPy inside functions, so that --help is quick."""
+
+import importlib
+import pkgutil
+import warnings
+from typing import Any
+
+import click
+
+from aiida_crystmatch import __version__
+from aiida_crystmatch.errors import CrystMatchError
+
+from . import commands
+from .options import profile_option
+
+
+class _Commands(click.Group):
+    """Each module of `commands` is one command, and our errors are messages."""
+
+    def list_commands(self, context: click.Context) -> list[str]:
+        return sorted(module.name.replace("_", "-") for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, context: click.Context, name: str) -> click.Command | None:
+        if name not in self.list_commands(context):
+            return None
+        return importlib.import_module(f"{commands.__name__}.{name.replace('-', '_')}").command
+
+    def invoke(self, context: click.Context) -> Any:
+        warnings.filterwarnings("ignore", "Creating AiiDA configuration folder")  # said along with the new profile
+        try:
+            return super().invoke(context)
+        except CrystMatchError as error:
+            raise click.ClickException(str(error)) from None
+        except MemoryError:
+            raise click.ClickException("the memory ran out; lower the limits of the search.") from None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})
+@click.version_option(__version__, prog_name="aiida-crystmatch")
+@profile_option
+def main() -> None:
+    """List every way in which one crystal phase can turn into another, and find the barriers of the best."""

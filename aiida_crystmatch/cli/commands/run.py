@@ -1,0 +1,144 @@
+"""aiida-crystmatch run"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from aiida_crystmatch.cli import options, results
+from aiida_crystmatch.cli.barrier_options import BarrierSettings, barrier_options
+from aiida_crystmatch.cli.launch import run_here
+from aiida_crystmatch.cli.phases import Phase, read_phase, read_tensor, tensor_node
+from aiida_crystmatch.cli.profile import open_profile
+from aiida_crystmatch.errors import CompositionError, ParameterError
+
+_PHASES = ("initial", "final")
+
+
+@click.command("run")
+@click.argument("initial")
+@click.argument("final")
+@options.strain_options
+@options.protocol_option
+@click.option("--elastic", nargs=2, metavar="FILE_A FILE_B", help="The elastic tensors of both phases.")
+@click.option("--elastic-unit", metavar="UNIT", help="Their unit, such as GPa or kBar, if the files do not say.")
+@click.option("--compute-elastic", is_flag=True, help="Relax both phases and compute the tensors with --calculator.")
+@click.option("--csmcar", metavar="FILE", help="Take tensors, weights and orientation from a CSMCAR of crystmatch.")
+@options.distance_options
+@options.metric_options
+@options.symprec_option
+@click.option("--match-kinds", is_flag=True, help="Treat sites labelled as in Fe1 and Fe2 as different species.")
+@options.column_options
+@click.option("--max-deviation", type=options.NUMBER, metavar="DEG", help="Keep only SLMs this near --orientation.")
+@click.option("--candidates", type=click.IntRange(min=1), metavar="N", help="Store the N best matches as nodes.")
+@click.option("--index", "indices", type=click.IntRange(min=0), multiple=True, help="Make this row a candidate.")
+@barrier_options
+@options.table_options
+@click.option("--report", type=click.Path(), metavar="FILE", help="Write an HTML page of the result.")
+@click.option("--threads", type=click.IntRange(min=1), default=1, show_default=True, help="The threads of a search.")
+@options.profile_option
+def command(
+    initial: str,
+    final: str,
+    barrier_settings: BarrierSettings,
+    protocol: str,
+    where: tuple[str, ...],
+    sort: str | None,
+    top: int,
+    csv: str | None,
+    report: str | None,
+    overwrite: bool,
+    **given: Any,
+) -> None:
+    """List the matches between two phases, and store them.
+
+    INITIAL and FINAL are structure files (POSCAR, CIF and others) or nodes. --where and --sort choose both the
+    printed rows and the candidates for --barriers.
+    """
+    from aiida_crystmatch.analysis import Selection
+    from aiida_crystmatch.formats.output import check_file
+    from aiida_crystmatch.matching.crystal import check_composition
+
+    for path in filter(None, (csv, report)):
+        check_file(Path(path), overwrite, path)
+    phases = [read_phase(name, given["symprec"], given["match_kinds"]) for name in (initial, final)]
+    try:
+        check_composition(phases[0].crystal, phases[1].crystal)
+    except CompositionError as error:
+        raise CompositionError(f"{phases[0].name} and {phases[1].name}: {error}") from None
+    for phase in phases:
+        click.echo(phase.describe())
+    open_profile(create=True)
+
+    from aiida_crystmatch.calculations.arguments import CSM_LIMITS, SLM_LIMITS, values
+    from aiida_crystmatch.queries import load_result
+    from aiida_crystmatch.workflows import CrystMatchWorkChain
+
+    nodes = [phase.to_node() for phase in phases]
+    overrides = _tensors(phases, nodes, given) | _candidates(barrier_settings, where, sort, given)
+    if given.pop("compute_elastic"):
+        overrides["elastic_calculation"] = barrier_settings.elastic_inputs(nodes[0])
+    elif barrier_settings.has_calculator and not barrier_settings.count:
+        raise click.UsageError("--calculator has no effect without --barriers N or --compute-elastic.")
+    if barrier_settings.count:
+        overrides["barriers"] = barrier_settings.barrier_inputs(nodes[0])
+    wanted = Selection.from_mapping(results.ranking_selection(where, sort, 1)).columns
+    given["criteria"] = results.with_criteria(given["criteria"], wanted)
+    overrides |= {
+        name: value for name, value in given.items() if value is not None and value is not False and value != []
+    }
+    builder = CrystMatchWorkChain.get_builder_from_protocol(*nodes, protocol=protocol, overrides=overrides)
+    limits = values(builder, *SLM_LIMITS, *CSM_LIMITS, "max_deviation")
+    click.echo(results.describe_limits(limits, [name for name in limits if name not in overrides]))
+
+    result = load_result(run_here(builder))
+    results.print_counts(result)
+    if result.outputs:
+        click.echo(f"Stored as node {result.node.pk}; print it again with: aiida-crystmatch show {result.node.pk}")
+    if result.has_matches:
+        if len(result.matches):
+            results.print_matches(result.matches, result.columns, where, sort, top)
+            results.print_barriers(result)
+        if csv:
+            results.write_rows(csv, result.columns, where if len(result.matches) else (), overwrite)
+        if report:
+            from aiida_crystmatch.report import write_report
+
+            write_report(result.node, report, overwrite=overwrite)
+            click.echo(f"Wrote {report}.")
+    results.finish(result)
+
+
+def _tensors(phases: list[Phase], nodes: list[Any], given: dict[str, Any]) -> dict[str, Any]:
+    """The inputs from --elastic and --csmcar; an option overrules the CSMCAR."""
+    from aiida_crystmatch.formats import read_csmcar
+
+    files, unit, csmcar = (given.pop(name) for name in ("elastic", "elastic_unit", "csmcar"))
+    if unit and not files:
+        raise click.UsageError("--elastic-unit has no effect without --elastic.")
+    inputs: dict[str, Any] = {}
+    if csmcar:
+        blocks = read_csmcar(csmcar)
+        inputs = {"weights": blocks.weights, "orientation": blocks.orientation}
+    for number, name in enumerate(_PHASES):
+        if files:
+            inputs[f"{name}_elastic"] = read_tensor(files[number], phases[number], nodes[number], unit)
+        elif csmcar and (voigt := getattr(blocks, f"{name}_elastic")) is not None:
+            notes = (f"Took the {name} tensor as GPa, in the Cartesian axes of its structure.",)
+            inputs[f"{name}_elastic"] = tensor_node(csmcar, voigt, phases[number], nodes[number], notes)
+    return inputs
+
+
+def _candidates(settings: BarrierSettings, where: tuple[str, ...], sort: str | None, given: dict[str, Any]) -> dict:
+    """The selection that --candidates, --barriers or --index asks for."""
+    count, indices = given.pop("candidates"), given.pop("indices")
+    if count and settings.count:
+        raise click.UsageError("--barriers N already chooses N candidates; leave --candidates out.")
+    count = count or settings.count
+    if indices and count not in (None, len(indices)):
+        raise ParameterError(f"{count} candidates are asked for, and --index names {len(indices)}; make them agree.")
+    if indices:
+        return {"selection": {"method": "index", "indices": list(indices)}}
+    return {"selection": results.ranking_selection(where, sort, count)} if count else {}

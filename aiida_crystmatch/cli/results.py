@@ -1,0 +1,114 @@
+"""Printing a result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from aiida_crystmatch.matching import CSMList
+    from aiida_crystmatch.queries import Result
+
+_FAILURES = (200, 400, 401, 410, 420)
+
+
+def ranking_selection(where: Sequence[str], sort: str | None, count: int) -> dict[str, Any]:
+    """The fields of the `Selection` that --where and --sort stand for."""
+    selection: dict[str, Any] = {"count": count} | ({"where": list(where)} if where else {})
+    if sort is None:
+        return selection
+    return selection | {"method": "top", "column": sort.removeprefix("-"), "descending": sort.startswith("-")}
+
+
+def with_criteria(criteria: Sequence[str], columns: Sequence[str]) -> list[str]:
+    """`criteria` and the built-in ones among `columns`: what --where or --sort names needs no --criterion."""
+    from aiida_crystmatch.analysis import CRITERIA
+
+    return list(dict.fromkeys([*criteria, *(name for name in columns if name in CRITERIA)]))
+
+
+def describe_limits(limits: Mapping[str, Any], chosen: Sequence[str] = ()) -> str:
+    """The limits as options; those that are `chosen` by a protocol are named."""
+    words = []
+    for name, limit in limits.items():
+        text = ",".join(f"{k}={v:g}" for k, v in limit.items()) if isinstance(limit, dict) else limit
+        text = "" if limit is True else f" {text:g}" if isinstance(text, float) else f" {text}"
+        words += [f"--{name.replace('_', '-')}{text}" + " (chosen to suit the cells)" * (name in chosen)] * (
+            limit is not False
+        )
+    return f"Limits: {'  '.join(words)}" if words else "Limits: not recorded"
+
+
+def print_counts(result: Result) -> None:
+    """The sizes of the lists, from their attributes alone."""
+    names = {
+        "slms": "SLMs",
+        "oriented_slms": "SLMs near the orientation",
+        "representatives": "deformation gradients, each with its representative",
+        "csms": "CSMs",
+    }
+    for name, words in names.items():
+        if (node := result.outputs.get(name)) is not None:
+            counts = ", ".join(f"{mu}: {count}" for mu, count in node.counts.items())
+            click.echo(f"{node.count} {words}" + (f" (by multiplicity {counts})" if 0 < len(node.counts) <= 12 else ""))
+
+
+def print_matches(
+    matches: CSMList, columns: Mapping[str, np.ndarray], where: Sequence[str], sort: str | None, top: int
+) -> None:
+    """A table of the best rows."""
+    from aiida_crystmatch.analysis import filter_rows
+    from aiida_crystmatch.report.tables import best_rows, format_table
+
+    allowed = filter_rows(columns, where)
+    rows = best_rows(columns, allowed, sort, top)
+    if where:
+        click.echo(f"{allowed.sum()} of {len(matches)} matches meet the conditions.")
+    if len(rows):
+        order = sort or "Pareto fronts of strain and distance"
+        click.echo(f"\nThe best {len(rows)} of {allowed.sum()} matches, by {order}:")
+        click.echo(format_table({name: column[rows] for name, column in columns.items() if "barrier" not in name}))
+
+
+def print_barriers(result: Result) -> None:
+    """The candidates, ranked by their barriers where these were computed."""
+    from aiida_crystmatch.report.tables import format_table
+
+    rows = result.ranking
+    if not rows:
+        if result.candidates:
+            nodes = ", ".join(f"{index} (node {node.pk})" for index, node in result.candidates.items())
+            click.echo(f"\nCandidates: {nodes}")
+        return
+    names = ["rank", "index", "multiplicity", "rmss", "distance_angstrom"]
+    names += ["barrier_mev_per_atom", "reverse_barrier_mev_per_atom", "status"]
+    table = {name: [row[name] for row in rows] for name in names}
+    barriers = result.barriers
+    table["node"] = [barriers[row["index"]].pk if row["index"] in barriers else None for row in rows]
+    click.echo(f"\nThe candidates, by barrier:\n{format_table(table)}")
+    for row in rows:
+        if row["notes"]:
+            click.echo(f"Match {row['index']}: {row['notes']}")
+
+
+def write_rows(path: str, columns: Mapping[str, np.ndarray], where: Sequence[str], overwrite: bool) -> None:
+    from aiida_crystmatch.analysis import filter_rows
+    from aiida_crystmatch.formats import write_csv
+
+    allowed = filter_rows(columns, where)
+    write_csv(path, {name: column[allowed] for name, column in columns.items()}, overwrite=overwrite)
+    click.echo(f"Wrote {allowed.sum()} rows to {path}.")
+
+
+def finish(result: Result) -> None:
+    """Say why a result is empty, or fail with the reason why there is none."""
+    if result.message is None:
+        return
+    node: Any = result.node
+    if node.is_excepted or node.is_killed or node.exit_status in _FAILURES:
+        raise click.ClickException(f"{result.message} (node {node.pk})")
+    click.echo(result.message)

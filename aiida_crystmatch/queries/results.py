@@ -1,0 +1,123 @@
+"""One search and all that came of it, read from the graph."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from aiida import orm
+from aiida.common import LinkType
+
+from aiida_crystmatch.analysis import tabulate
+from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, SlmListData
+from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.matching import CSMList
+
+MATCH_PROCESS = "aiida.workflows:crystmatch.match"
+BARRIER_COLUMNS = ("barrier_mev_per_atom", "reverse_barrier_mev_per_atom")
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The outputs of a `CrystMatchWorkChain`, or one list by itself. Arrays are loaded when they are first used."""
+
+    node: orm.Node
+    outputs: dict[str, Any]  #: by the names of the WorkChain's ports
+
+    @property
+    def matches_node(self) -> CsmListData:
+        """The list whose rows the table has: all CSMs if they were enumerated, else the representatives."""
+        if "csms" not in self.outputs and (self.wants_csms or "representatives" not in self.outputs):
+            raise ParameterError(f"node {self.node.pk} has no list of matches: {self.message or 'it holds only SLMs.'}")
+        return self.outputs.get("csms") or self.outputs["representatives"]
+
+    @property
+    def has_matches(self) -> bool:
+        return "csms" in self.outputs or ("representatives" in self.outputs and not self.wants_csms)
+
+    @property
+    def wants_csms(self) -> bool:
+        """Whether the search was to list all CSMs."""
+        return isinstance(self.node, orm.ProcessNode) and any(
+            name in self.node.inputs for name in ("max_distance", "max_distance_ratio")
+        )
+
+    @cached_property
+    def matches(self) -> CSMList:
+        return self.matches_node.get_csms()
+
+    @cached_property
+    def columns(self) -> dict[str, np.ndarray]:
+        """The table, as in a CSV file. A barrier is NaN unless its band converged to the transition asked for."""
+        stored = self.outputs.get("columns")
+        names = [] if stored is None else sorted(stored.get_arraynames(), key=lambda n: (n != "deviation_deg", n))
+        table = tabulate(self.matches, {name: self.outputs["columns"].get_array(name) for name in names})
+        if self.ranking:
+            table |= {name: np.full(len(self.matches), np.nan) for name in BARRIER_COLUMNS}
+            table["barrier_status"] = np.full(len(self.matches), "", dtype=object)
+        for row in self.ranking:
+            table["barrier_status"][row["index"]] = row["status"]
+            for name in BARRIER_COLUMNS if row["rank"] is not None else ():
+                table[name][row["index"]] = row[name]
+        return table
+
+    @property
+    def ranking(self) -> list[dict[str, Any]]:
+        """One row for each candidate that was handed to an NEB, the lowest barrier first."""
+        return list(self.outputs["ranking"]["rows"]) if "ranking" in self.outputs else []
+
+    @property
+    def candidates(self) -> dict[int, CandidateData]:
+        """By their rows in the table."""
+        return dict(sorted((node.index, node) for node in self.outputs.get("candidates", {}).values()))
+
+    @property
+    def barriers(self) -> dict[int, BarrierData]:
+        """By their rows in the table."""
+        nodes = self.outputs.get("barriers", {})
+        return {index: nodes[f"match_{index}"] for index in self.candidates if f"match_{index}" in nodes}
+
+    @property
+    def limits(self) -> dict[str, Any]:
+        """The limits of the search, by the names of their ports."""
+        lists = [self.outputs[name] for name in ("slms", "representatives", "csms") if name in self.outputs]
+        return {name: limit for node in lists for name, limit in node.limits.items()}
+
+    @property
+    def message(self) -> str | None:
+        """Why the WorkChain has not come to a full result, if it has not."""
+        node = self.node
+        if not isinstance(node, orm.ProcessNode) or node.is_finished_ok:
+            return None
+        if node.is_finished:
+            return node.exit_message
+        if node.is_excepted:
+            return f"It ended with an exception; see `verdi process report {node.pk}`."
+        return "It was killed." if node.is_killed else "It is still running."
+
+
+def load_result(node: orm.Node | int | str) -> Result:
+    """The result of a `CrystMatchWorkChain`, or of a list node or its calcfunction; a pk or a UUID will do."""
+    node = node if isinstance(node, orm.Node) else orm.load_node(node)
+    if node.process_type == MATCH_PROCESS:
+        return Result(node, node.base.links.get_outgoing(link_type=LinkType.RETURN).nested())
+    if isinstance(node, orm.CalcFunctionNode) and "result" in node.outputs:
+        return load_result(node.outputs.result)
+    if isinstance(node, SlmListData):
+        return Result(node, {"slms": node})
+    if isinstance(node, CsmListData):
+        is_complete = any(name.startswith("max_distance") for name in node.limits)
+        return Result(node, {"csms" if is_complete else "representatives": node})
+    kind = node.process_label if isinstance(node, orm.ProcessNode) else type(node).__name__
+    raise ParameterError(f"node {node.pk} is a {kind}; give a CrystMatchWorkChain or a list of matches.")
+
+
+def last_search() -> orm.WorkChainNode:
+    """The newest `CrystMatchWorkChain` in the profile."""
+    query = orm.QueryBuilder().append(orm.WorkChainNode, filters={"process_type": MATCH_PROCESS}, tag="search")
+    node = query.order_by({"search": {"id": "desc"}}).first(flat=True)
+    if node is None:
+        raise ParameterError("this profile holds no search yet; start one with `aiida-crystmatch run`.")
+    return node  # type: ignore[return-value]

@@ -1,0 +1,55 @@
+"""Tables of matches as text."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from aiida_crystmatch.analysis import pareto_front
+from aiida_crystmatch.analysis.conditions import numeric_column
+from aiida_crystmatch.analysis.path_symmetry import space_group_symbols
+
+#: The heading of each column, and how its numbers are written.
+HEADINGS = {
+    "multiplicity": ("μ", "{}"),
+    "rmss": ("RMSS", "{:.2%}"),
+    "distance_angstrom": ("d (Å)", "{:.4f}"),
+    "strain_energy_gpa": ("w (GPa)", "{:.4g}"),
+    "deviation_deg": ("deviation (°)", "{:.3f}"),
+    "barrier_mev_per_atom": ("barrier (meV/atom)", "{:.2f}"),
+    "reverse_barrier_mev_per_atom": ("reverse", "{:.2f}"),
+}
+
+
+def best_rows(columns: Mapping[str, np.ndarray], allowed: np.ndarray, sort: str | None, count: int) -> np.ndarray:
+    """The first of the `allowed` rows by the column `sort`, downwards for "-column", or else by Pareto fronts."""
+    strain = columns.get("strain_energy_gpa", columns["rmss"]).round(9)
+    distance = columns["distance_angstrom"].round(9)
+    rows = np.lexsort((strain, distance, columns["multiplicity"]))
+    rows = rows[allowed[rows]]
+    if sort is not None:
+        values = numeric_column(columns, sort.removeprefix("-")).round(9) * (-1 if sort.startswith("-") else 1)
+        return rows[np.argsort(values[rows], kind="stable")[:count]]
+    best: list[int] = []
+    while len(best) < count and len(rows):
+        front = pareto_front(strain[rows], distance[rows])
+        best, rows = best + rows[front].tolist(), rows[~front]
+    return np.array(best[:count], dtype=int)
+
+
+def format_table(columns: Mapping[str, Sequence[Any] | np.ndarray]) -> str:
+    """Aligned columns under short headings; a missing value is blank."""
+    from tabulate import tabulate
+
+    cells = {
+        HEADINGS.get(name, (name,))[0]: [_cell(name, value) for value in column] for name, column in columns.items()
+    }
+    return tabulate(cells, headers="keys", disable_numparse=True, stralign="right")
+
+
+def _cell(name: str, value: Any) -> str:
+    if value is None or value != value:
+        return ""
+    if name == "path_space_group":
+        return space_group_symbols()[int(value)]
+    return HEADINGS.get(name, (name, "{:.4g}" if isinstance(value, float) else "{}"))[1].format(value)

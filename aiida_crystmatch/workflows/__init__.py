@@ -1,0 +1,5 @@
+"""WorkChains, their protocols, and the adapters that hand a match to an NEB."""
+
+from .match import CrystMatchWorkChain
+
+__all__ = ["CrystMatchWorkChain"]
