@@ -26,21 +26,35 @@ class Csmcar:
 
 
 def read_csmcar(path: AnyPath) -> Csmcar:
-    """The elastic tensors, weights and orientation relationship in a CSMCAR."""
+    """The blocks of a CSMCAR as they stand. `read_elastic` with `phase` checks a tensor against its crystal."""
     with naming(path):
-        initial, final, weights, orientation = _split(read_text(path))
-        return Csmcar(
-            initial_elastic=_tensor(initial) if initial else None,
-            final_elastic=_tensor(final) if final else None,
-            weights=_weights(weights) if weights else None,
-            orientation=_orientation(orientation) if orientation else None,
-        )
+        return parse_csmcar(read_text(path))
+
+
+def is_csmcar(text: str) -> bool:
+    return any(_title(line) in _BLOCKS for line in split_lines(text[:100_000], "#"))
+
+
+def parse_csmcar(text: str) -> Csmcar:
+    initial, final, weights, orientation = _split(text)
+    return Csmcar(
+        initial_elastic=_tensor(initial) if initial else None,
+        final_elastic=_tensor(final) if final else None,
+        weights=_weights(weights) if weights else None,
+        orientation=_orientation(orientation) if orientation else None,
+    )
+
+
+def _title(line: Line) -> str:
+    return " ".join(line.text.lower().rstrip(":").split())
 
 
 def _split(text: str) -> list[list[Line]]:
     blocks: dict[str, list[Line]] = {}
     for line in split_lines(text, "#"):
-        title = " ".join(line.text.lower().rstrip(":").split())
+        title = _title(line)
+        if title.startswith("axes:"):  # our own addition, for read_elastic
+            continue
         if title in blocks:
             raise FormatError(f"line {line.number} opens the block '{title}' a second time; keep one.")
         if title in _BLOCKS:

@@ -1,4 +1,4 @@
-"""JSON from pymatgen and the Materials Project, read as plain data: the classes that it names are never imported."""
+"""JSON from pymatgen, ASE and the Materials Project, read as plain data: classes that it names are never imported."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aiida_crystmatch.errors import CrystMatchError, FormatError, StructureError
+from aiida_crystmatch.errors import CrystMatchError, FormatError
 
-from .sites import build_structure, element, occupants
+from .sites import build_structure, check_periodic, element, occupants, symbol_of
 
 if TYPE_CHECKING:
     from pymatgen.core import Structure
@@ -41,19 +41,48 @@ def find_structures(document: Any) -> list[Structure]:
     if isinstance(document, dict) and isinstance(document.get("structure"), dict):
         document = document["structure"]
     try:
-        return [_structure(item) for item in walk(document) if "lattice" in item and "sites" in item]
+        return [frame for item in walk(document) for frame in _frames(item)]
     except CrystMatchError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, OverflowError):
         raise FormatError(
-            "a structure needs a lattice with a 3×3 matrix, and sites with species and abc; "
-            "write it again with pymatgen's Structure.to."
+            "a structure needs a lattice with a 3×3 matrix, and sites with species and positions; "
+            "write it again with pymatgen's Structure.to or ASE's write."
         ) from None
 
 
+def _frames(item: dict[str, Any]) -> list[Structure]:
+    if item.keys() >= {"lattice", "sites"}:
+        return [_structure(item)]
+    if item.keys() >= {"lattice", "species", "coords"}:
+        return _trajectory(item)
+    if item.keys() >= {"cell", "numbers", "positions"}:
+        check_periodic(_array(item.get("pbc", True)).ravel())
+        labels = [symbol_of(f"{number:g}") for number in _array(item["numbers"])]
+        positions = _array(item["positions"]).reshape(len(labels), 3)
+        return [build_structure(_array(item["cell"]).reshape(3, 3), labels, positions, cartesian=True)]
+    return []
+
+
+def _array(value: Any) -> np.ndarray:
+    """Nested lists, or an array as ASE or monty wraps it."""
+    while isinstance(value, dict):
+        value = value["__ndarray__"][2] if "__ndarray__" in value else value.get("array") or value["data"]
+    return np.array(value, dtype=float)
+
+
+def _trajectory(item: dict[str, Any]) -> list[Structure]:
+    """The frames of pymatgen's Trajectory."""
+    labels = [element(kind if isinstance(kind, str) else kind["element"]) for kind in item["species"]]
+    positions = _array(item["coords"]).reshape(-1, len(labels), 3)
+    if item.get("coords_are_displacement"):
+        positions = _array(item["base_positions"]).reshape(len(labels), 3) + positions.cumsum(axis=0)
+    cells = np.broadcast_to(_array(item["lattice"]).reshape(-1, 3, 3), (len(positions), 3, 3))
+    return [build_structure(cell, labels, frame) for cell, frame in zip(cells, positions, strict=True)]
+
+
 def _structure(item: dict[str, Any]) -> Structure:
-    if not all(item["lattice"].get("pbc", [True])):
-        raise StructureError("the cell is not periodic in all three directions; matching needs a bulk crystal.")
+    check_periodic(item["lattice"].get("pbc", [True]))
     labels, species = [], []
     for site in item["sites"]:
         shares: dict[str, float] = {}

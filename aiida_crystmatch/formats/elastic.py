@@ -36,13 +36,18 @@ class ElasticReading:
     notes: tuple[str, ...]  #: sentences for the user: the unit, the axes, and any doubts
 
 
-def read_elastic(path: AnyPath, crystal: Crystal, *, unit: str | None = None) -> ElasticReading:
-    """The stiffness of `crystal` from a table, named constants, an OUTCAR or JSON of the Materials Project.
+def read_elastic(
+    path: AnyPath, crystal: Crystal, *, unit: str | None = None, phase: str | None = None
+) -> ElasticReading:
+    """The stiffness of `crystal` from a table, named constants, an OUTCAR, a CSMCAR or JSON of the Materials Project.
 
-    `unit`, one of `ELASTIC_UNITS`, overrules the file's. A tensor without the crystal's symmetry is refused.
+    `unit`, one of `ELASTIC_UNITS`, overrules the file's. `phase`, "initial" or "final", chooses the block of a CSMCAR
+    and means nothing for other files. A tensor without the crystal's symmetry is refused.
     """
+    if phase not in (None, "initial", "final"):
+        raise ParameterError(f"the phase {quote(phase)} is unknown; choose initial or final.")
     with naming(path):
-        source = parse_source(read_text(path))
+        source = parse_source(read_text(path), phase)
         size, unit_note = _choose_unit(source, unit)
         voigt, notes = _place(source, crystal)
         voigt = voigt * size
@@ -124,8 +129,16 @@ def _place_by_structure(voigt: np.ndarray, own: Crystal, crystal: Crystal) -> _P
             "Check the order of the files; to use the tensor anyway, copy its table into a file of its own."
         )
     if np.allclose(frame, np.eye(3), atol=1e-6):
-        return voigt, ["The file's own structure has the same axes as this one."]
-    return rotate_voigt(voigt, frame), [f"Rotated from the axes of the file's own structure, with {describe(frame)}."]
+        notes = ["The file's own structure has the same axes as this one."]
+    else:
+        voigt = rotate_voigt(voigt, frame)
+        notes = [f"Rotated from the axes of the file's own structure, with {describe(frame)}."]
+    if len(own.rotations) != len(crystal.rotations):
+        notes.append(
+            f"The file's own structure has the space group {own.space_group_symbol}, and this one "
+            f"{crystal.space_group_symbol}; check that the tensor belongs to this phase."
+        )
+    return voigt, notes
 
 
 def _place_ieee(

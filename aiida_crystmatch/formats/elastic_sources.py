@@ -1,4 +1,4 @@
-"""What a file says about an elastic tensor, before a crystal is looked at: plain text, an OUTCAR or JSON."""
+"""What a file says about an elastic tensor, before a crystal is looked at: text, OUTCAR, CSMCAR or JSON."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from aiida_crystmatch.errors import FormatError
 
+from .csmcar import is_csmcar, parse_csmcar
 from .documents import find_structures, load_json, walk
 from .elastic_text import Constants, parse_tensor, stated_units
 from .sites import build_structure, check_atom_count
@@ -33,7 +34,9 @@ class Source:
     notes: list[str] = field(default_factory=list)
 
 
-def parse_source(text: str) -> Source:
+def parse_source(text: str, phase: str | None) -> Source:
+    if is_csmcar(text):
+        return _from_csmcar(text, phase)
     if re.match(r'\s*(\[\s*)?\{\s*"', text):
         return _from_json(load_json(text))
     if re.search(r"ELASTIC MODULI.*\(kBar\)|\A\s*vasp\.[0-9]", text):
@@ -42,8 +45,20 @@ def parse_source(text: str) -> Source:
 
 
 def _declared_axes(text: str) -> str | None:
-    declared = re.search(r"\baxes *[:=] *(ieee|structure)\b", text.lower())
-    return declared[1] if declared else None
+    declared = set(re.findall(r"\baxes *[:=] *(ieee|structure)\b", text.lower()))
+    if len(declared) > 1:
+        raise FormatError("it has both 'axes: IEEE' and 'axes: structure'; keep one, which holds for the whole file.")
+    return next(iter(declared), None)
+
+
+def _from_csmcar(text: str, phase: str | None) -> Source:
+    """The format has no unit, so one in a comment does not count."""
+    if phase is None:
+        raise FormatError("a CSMCAR has a block for each phase; choose one with phase='initial' or phase='final'.")
+    csmcar = parse_csmcar(text)
+    if (tensor := csmcar.initial_elastic if phase == "initial" else csmcar.final_elastic) is None:
+        raise FormatError(f"the block '{phase} elastic tensor:' is missing or empty; give the tensors of both phases.")
+    return Source(tensor, _declared_axes(text))
 
 
 def _from_text(text: str) -> Source:
@@ -75,8 +90,10 @@ def _outcar_structure(text: str) -> Structure | None:
         lines = text.partition(title)[2].split("\n", count + 1)[1 : count + 1]
         return [values for line in lines if len(values := leading_numbers(line)[:3]) == 3]
 
-    names = re.findall(r"VRHFIN *= *([A-Za-z]+)", text)
     counts = [int(count) for count in leading_numbers(text.partition("ions per type =")[2].partition("\n")[0])]
+    # A terse OUTCAR has no VRHFIN; it lists the POTCARs, and then names each again.
+    names = re.findall(r"VRHFIN *= *([A-Za-z]+)", text)
+    names = names or re.findall(r"POTCAR: +\S+ +([A-Z][a-z]?)", text)[: len(counts)]
     if not names or len(names) != len(counts) or min(counts) < 1:
         return None
     check_atom_count(sum(counts))

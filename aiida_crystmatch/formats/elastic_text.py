@@ -246,6 +246,8 @@ def _constants(lines: _Words) -> Constants:
         if _NAME.fullmatch(word) or to_number(word) is not None
     ]
     runs = [list(run) for _, run in itertools.groupby(tokens, key=lambda token: token[1][0] == "C")]
+    if runs and runs[-1][0][1][0] == "C" and [line for line, _ in tokens[::2]] == [line for line, _ in tokens[1::2]]:
+        runs.reverse()  # a column of values, then one of names
     runs = runs[bool(runs) and runs[0][0][1][0] != "C" :]  # numbers in a title
     constants: Constants = {}
     for names, numbers in zip(runs[::2], [*runs[1::2], []], strict=False):

@@ -10,13 +10,14 @@ import numpy as np
 
 from aiida_crystmatch.errors import FormatError, StructureError
 
-from .sites import build_structure, check_atom_count
+from .sites import build_structure, check_atom_count, symbol_of
 from .text import Line, leading_numbers, quote, split_lines, split_words
 
 if TYPE_CHECKING:
     from pymatgen.core import Structure
 
-_PAIR = re.compile(r"""(?<!\S)"?(\w+)"?\s*=\s*("(?:\\.|[^"\\])*"|'[^']*'|\[\[.*?\]\s*\]|\[.*?\]|\{.*?\}|\S+)""")
+_VALUE = r""""(?:\\.|[^"\\])*"|'[^']*'|\[\[[^=]*?\]\s*\]|\[[^=\]]*\]|\{[^=}]*\}|\S+"""
+_PAIR = re.compile(rf'(?<!\S)"?(\w+)"?\s*=\s*({_VALUE})')
 
 
 def parse_extxyz(text: str) -> list[Structure]:
@@ -63,7 +64,7 @@ def _read_frame(lines: Sequence[Line], count: int) -> Structure:
         position = leading_numbers(" ".join(words[position_at : position_at + 3]))
         if len(position) != 3 or name_at >= len(words):
             raise line.error("an atom with its three coordinates")
-        labels.append(_symbol(words[name_at].strip("\"'")))
+        labels.append(symbol_of(words[name_at].strip("\"'")))
         positions.append(position)
     return build_structure(np.reshape(cell, (3, 3)), labels, positions, cartesian=True)
 
@@ -78,10 +79,3 @@ def _columns(properties: str) -> tuple[int, int]:
     if name_at is None or position_at is None:
         raise FormatError(f"Properties is {quote(properties)}; give species:S:1 and pos:R:3 among the columns.")
     return name_at, position_at
-
-
-def _symbol(name: str) -> str:
-    from ase.data import chemical_symbols
-
-    is_number = re.fullmatch("[0-9]{1,3}", name) and int(name) < len(chemical_symbols)
-    return chemical_symbols[int(name)] if is_number else name

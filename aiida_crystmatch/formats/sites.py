@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -41,6 +41,19 @@ def element(name: str, *, suffixed: bool = False) -> str:
     if symbol is None:
         raise FormatError(f"{quote(name)} names no element; start each atom's name with its symbol, as in Fe or Fe1.")
     return symbol
+
+
+def symbol_of(name: str) -> str:
+    """The symbol for an atomic number; any other name stays."""
+    from ase.data import chemical_symbols
+
+    is_number = re.fullmatch("[0-9]{1,3}", name) and int(name) < len(chemical_symbols)
+    return chemical_symbols[int(name)] if is_number else name
+
+
+def check_periodic(pbc: Iterable[object]) -> None:
+    if not all(pbc):
+        raise StructureError("the cell is not periodic in all three directions; matching needs a bulk crystal.")
 
 
 def check_atom_count(count: float) -> None:

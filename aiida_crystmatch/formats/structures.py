@@ -10,7 +10,7 @@ from aiida_crystmatch.errors import CrystMatchError, FormatError, StructureError
 from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC, Crystal
 
 from . import cif, documents, espresso, extxyz, poscar
-from .sites import build_structure, same_structure
+from .sites import build_structure, check_periodic, same_structure
 from .text import AnyPath, naming, quote, read_text
 
 if TYPE_CHECKING:
@@ -98,7 +98,7 @@ def _find_format(text: str) -> str:
             return kind
     raise FormatError(
         f"it starts with {quote(text[:200])} and is no whole structure in a format that is known; "
-        "give a POSCAR, CIF, extended XYZ, pymatgen's JSON, or the input or output of pw.x."
+        "give a POSCAR, CIF, extended XYZ, JSON of pymatgen or ASE, or the input or output of pw.x."
     )
 
 
@@ -170,6 +170,5 @@ def _read_ase_trajectory(path: Path) -> list[Structure]:
             images = [(atoms, atoms.get_chemical_symbols()) for atoms in trajectory]
     except Exception as error:  # ASE checks nothing, so damage can raise anything
         raise FormatError(f"ASE cannot read this trajectory ({quote(error)}); copy or write it again.") from None
-    if not all(atoms.pbc.all() for atoms, _ in images):
-        raise StructureError("the cell is not periodic in all three directions; matching needs a bulk crystal.")
+    check_periodic(atoms.pbc.all() for atoms, _ in images)
     return [build_structure(atoms.cell[:], symbols, atoms.positions, cartesian=True) for atoms, symbols in images]

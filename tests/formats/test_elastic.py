@@ -7,9 +7,9 @@ from pymatgen.core.tensors import Tensor
 from scipy.spatial.transform import Rotation
 
 from aiida_crystmatch.errors import CrystMatchError, ElasticError, FormatError, ParameterError
-from aiida_crystmatch.formats import read_csmcar, read_elastic
+from aiida_crystmatch.formats import read_crystal, read_csmcar, read_elastic
 from aiida_crystmatch.matching import Crystal
-from tests.support.crystals import crystal, stiffness, structure
+from tests.support.crystals import STRUCTURES, crystal, stiffness, structure
 from tests.support.files import AWKWARD, CSMCAR, save
 
 pytestmark = pytest.mark.filterwarnings("ignore:::pymatgen")
@@ -87,6 +87,7 @@ FORMS = {
     "named": "Bosak 2007\nC₁₁ = C22 = 1109(16) GPa\nc_12: 139 ± 36\nC13=0, C33=38,7, C_{44} = 4,95GPa",
     "named in kbar": "C11 = 11090 kbar; C12 = 1390 kbar; C13 = 0; C33 = 387; C44 = 49.5",
     "named columns": "phase,C11,C13,C33,C44,C66\ngraphite,1109,0,38.7,4.95,485\n",
+    "values before names": "value,name\n1109,C11\n139,C12\n0,C13\n38.7,C33\n4.95,C44\n",
     "named in JSON": json.dumps({"C11": 1109, "C12": 139, "C13": 0, "C33": 38.7, "C44": 4.95, "T": 300}),
     "pymatgen": json.dumps(Tensor.from_voigt(GRAPHITE).as_dict()),
 }
@@ -114,6 +115,7 @@ def test_forms(read, form):
         ("C11 = 1109\nC11 = 1000", "C11 is both"),
         ("C11 = 1109\nC12 =\nC44 = 5", "line 2"),
         ("C11 = 1109\nC66 = (C11 - C12)/2", "line 2"),
+        ("axes: IEEE\naxes: structure\n" + table(GRAPHITE), "keep one"),
         (" vasp.6.4.2\n NIONS = 4\n", "IBRION"),
         ('{"elastic_tensor": null}', "no elastic tensor"),
     ],
@@ -209,10 +211,34 @@ def test_a_record_with_its_structure_is_aligned_with_ours(read, name):
     assert read(text, ours).voigt == pytest.approx(turned_tensor(raw), abs=1e-6)
 
 
-def test_outcar_takes_the_total_and_knows_its_phase(read):
+def test_a_record_of_another_phase_is_refused_or_questioned(read):
+    text = json.dumps({"structure": structure("Fe-bcc").as_dict(), "raw": stiffness("CsCl-B2").tolist()})
+    with pytest.raises(ElasticError, match="order of the files"):
+        read(text, "Fe-fcc")
+    martensite = structure("Fe-bcc").apply_strain([0, 0, 0.03], inplace=False)
+    assert "space group Im-3m" in read(text, martensite).notes[-1]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["CsCl-B1", "C-diamond"])
+def test_a_table_does_not_silently_follow_its_structure_through_a_cif(tmp_path, name):
+    phase = read_crystal(save(tmp_path, structure(name).to(fmt="cif")))
+    with pytest.raises(ElasticError, match="axes: IEEE"):
+        read_elastic(STRUCTURES / f"{name}.elastic.txt", phase)
+
+
+@pytest.mark.parametrize(
+    "species",
+    [
+        " VRHFIN =Cs: 5s5p6s\n VRHFIN =Cl: s2p5\n",
+        " POTCAR:    PAW_PBE Cs_sv 08Apr2002\n POTCAR:    PAW_PBE Cl 06Sep2000\n" * 2,
+    ],
+    ids=["full", "terse"],
+)
+def test_outcar_takes_the_total_and_knows_its_phase(read, species):
     total = (AWKWARD / "elastic-same-OUTCAR.txt").read_text()
     outcar = (
-        " vasp.6.4.2\n VRHFIN =Cs: 5s5p6s\n VRHFIN =Cl: s2p5\n ions per type = 1 1\n"
+        f" vasp.6.4.2\n{species} ions per type = 1 1\n"
         f" direct lattice vectors   reciprocal lattice vectors\n{table(structure('CsCl-B1').lattice.matrix)}"
         " position of ions in fractional coordinates (direct lattice)\n0 0 0\n0.5 0.5 0.5\n"
         + total.replace("TOTAL", "SYMMETRIZED").replace("300", "350")
@@ -230,6 +256,27 @@ def test_csmcar(tmp_path):
     assert found.final_elastic is None
     assert found.weights == {"Cs": 132.9, "Cl": 35.45}
     assert found.orientation == "[1 0 0]||[-1 0 0], [0 1 1]||[0 1 -1]"
+
+
+def test_tensors_of_a_csmcar_are_checked_against_their_crystals(tmp_path):
+    blocks = {"initial": stiffness("CsCl-B1"), "final": stiffness("CsCl-B2")}
+    text = "".join(f"{phase} elastic tensor:\n{table(rows, labels=VOIGT)}" for phase, rows in blocks.items())
+    path, rock_salt = save(tmp_path, text), crystal("CsCl-B1")
+    for phase, expected in blocks.items():
+        reading = read_elastic(path, rock_salt, phase=phase)
+        assert np.array_equal(reading.voigt, expected)
+        assert reading.notes[0].startswith("Assumed GPa")
+    with pytest.raises(FormatError, match="phase='initial'"):
+        read_elastic(path, rock_salt)
+    with pytest.raises(ParameterError, match="'middle' is unknown"):
+        read_elastic(path, rock_salt, phase="middle")
+    other = Crystal.from_structure(turned(structure("CsCl-B1")))
+    with pytest.raises(ElasticError, match="axes: IEEE"):
+        read_elastic(path, other, phase="initial")
+    reading = read_elastic(save(tmp_path, "axes: IEEE\n" + text), other, phase="initial")
+    assert reading.voigt == pytest.approx(turned_tensor(blocks["initial"]))
+    with pytest.raises(FormatError, match="'final elastic tensor:' is missing"):
+        read_elastic(save(tmp_path, CSMCAR), rock_salt, phase="final")
 
 
 @pytest.mark.parametrize(

@@ -9,11 +9,23 @@ import ase.io
 import numpy as np
 import pytest
 from pymatgen.core import Structure
+from pymatgen.core.trajectory import Trajectory
 
 from aiida_crystmatch.errors import CrystMatchError, FormatError, StructureError
 from aiida_crystmatch.formats import read_crystal, read_frames, read_structure
 from tests.support.crystals import STRUCTURES, structure
-from tests.support.files import AWKWARD, JSON, POSCAR, PW_INPUT, PW_OUTPUT, STRUCTURE_TEXTS, XDATCAR, XYZ, save
+from tests.support.files import (
+    ASE_JSON,
+    AWKWARD,
+    JSON,
+    POSCAR,
+    PW_INPUT,
+    PW_OUTPUT,
+    STRUCTURE_TEXTS,
+    XDATCAR,
+    XYZ,
+    save,
+)
 
 pytestmark = pytest.mark.filterwarnings("error:::aiida_crystmatch")
 
@@ -88,6 +100,7 @@ def test_other_ways_to_write_it(tmp_path, text):
         (JSON[:200], "damaged or cut short"),
         ('{"lattice": 1, "sites": []}', "a structure needs"),
         (JSON.replace("true", "false"), "not periodic"),
+        (ASE_JSON.replace("true", "false"), "not periodic"),
         (PW_INPUT.replace("nat = 2", "nat = 1"), "one more atom"),
         (PW_INPUT.replace("ibrav = 2", "ibrav = 4"), "no cell for ibrav 4"),
         (PW_INPUT.replace("ibrav = 2", "space_group = 225"), "give the output"),
@@ -144,16 +157,32 @@ def test_xdatcar_with_one_cell(tmp_path):
     assert [frame.frac_coords[1, 2] for frame in read_frames(save(tmp_path, XDATCAR))] == [0.5, 1.5]
 
 
-@pytest.mark.parametrize("format", ["vasp-xdatcar", "extxyz", "traj"])
+@pytest.mark.parametrize("format", ["vasp-xdatcar", "extxyz", "traj", "json"])
 def test_trajectories_of_ase(tmp_path, format):
     images = [structure("ZnO-B4").scale_lattice(volume).to_ase_atoms(msonable=False) for volume in (45, 47, 49)]
-    ase.io.write(tmp_path / "run", images, format=format)
-    frames = read_frames(tmp_path / "run")
-    expected = ase.io.read(tmp_path / "run", ":", format=format)
+    ase.io.write(tmp_path / "run.json", images, format=format)
+    frames = read_frames(tmp_path / "run.json")
+    expected = ase.io.read(tmp_path / "run.json", ":", format=format)
     assert len(frames) == 3
     for frame, atoms in zip(frames, expected, strict=True):
         assert np.allclose(frame.lattice.matrix, atoms.cell)
         assert np.allclose(frame.cart_coords, atoms.positions)
+
+
+@pytest.mark.parametrize("form", ["xdatcar", "json", "displacements"])
+@pytest.mark.parametrize("growth", [0, 0.02])
+def test_trajectories_of_pymatgen(tmp_path, growth, form):
+    frames = [structure("ZnO-B4").apply_strain(growth * k).translate_sites([1], [0, 0, 0.05 * k]) for k in range(3)]
+    trajectory, path = Trajectory.from_structures(frames, constant_lattice=not growth), tmp_path / "run"
+    if form == "displacements":
+        trajectory.to_displacements()
+    if form == "xdatcar":
+        trajectory.write_Xdatcar(path)
+    else:
+        path.write_text(trajectory.to_json())
+    for found, frame in zip(read_frames(path), frames, strict=True):
+        assert found.species == frame.species
+        assert found.cart_coords == pytest.approx(frame.cart_coords, abs=1e-5)
 
 
 def test_damaged_trajectory_of_ase(tmp_path):

@@ -9,6 +9,18 @@ AWKWARD = STRUCTURES.parent / "awkward"
 POSCAR = (STRUCTURES / "CsCl-B1.vasp").read_text()
 CIF = (AWKWARD / "same-oxidation-states.cif").read_text()
 JSON = json.dumps(structure("CsCl-B1").as_dict(), indent=1)
+ASE_JSON = """{"1": {
+ "cell": {"array": {"__ndarray__": [[3, 3], "float64", [0, 3.548, 3.548, 3.548, 0, 3.548, 3.548, 3.548, 0]]}},
+ "numbers": {"__ndarray__": [[2], "int64", [55, 17]]},
+ "pbc": {"__ndarray__": [[3], "bool", [true, true, true]]},
+ "positions": {"__ndarray__": [[2, 3], "float64", [0, 0, 0, 3.548, 3.548, 3.548]]}},
+"ids": [1]}
+"""
+TRAJECTORY_JSON = """{"species": ["Cs", {"element": "Cl"}],
+ "lattice": [[0, 3.548, 3.548], [3.548, 0, 3.548], [3.548, 3.548, 0]],
+ "coords": [[[0, 0, 0], [0, 0, 0]]], "coords_are_displacement": true,
+ "base_positions": [[0, 0, 0], [0.5, 0.5, 0.5]]}
+"""
 XDATCAR = POSCAR.replace("Direct", "Direct configuration= 1") + "Direct configuration= 2\n0 0 0\n0.5 0.5 1.5\n"
 XYZ = """2
 Lattice="0 3.548 3.548 3.548 0 3.548 3.548 3.548 0" Properties=species:S:1:pos:R:3 pbc="T T T"
@@ -98,6 +110,8 @@ STRUCTURE_TEXTS = {
     "cif": CIF,
     "cif-operations": CIF_WITH_OPERATIONS,
     "json": JSON,
+    "ase-json": ASE_JSON,
+    "trajectory-json": TRAJECTORY_JSON,
     "xyz": XYZ,
     "pw-input": PW_INPUT,
     "pw-output": PW_OUTPUT,
