@@ -4,6 +4,7 @@ from .barrier import BarrierData
 from .candidate import CandidateData
 from .elastic import ElasticTensorData
 from .lists import CsmListData, SlmListData
+from .spectrum import SpectrumData
 from .structures import crystal_from_node, structure_to_node
 
 __all__ = [
@@ -12,6 +13,7 @@ __all__ = [
     "CsmListData",
     "ElasticTensorData",
     "SlmListData",
+    "SpectrumData",
     "crystal_from_node",
     "structure_to_node",
 ]
