@@ -1,0 +1,53 @@
+"""aiida-crystmatch plot"""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import click
+
+from aiida_crystmatch.cli import options
+
+
+def _labels(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> dict[int, str]:
+    labels = {}
+    for text in texts:
+        if not (found := re.fullmatch("([0-9]{1,9})(?:=(.+))?", text, re.DOTALL)):
+            raise click.BadParameter(f"{text!r} names no match; give its index, or as in 2=WTM.")
+        labels[int(found[1])] = found[2] or found[1]
+    return labels
+
+
+@click.command("plot")
+@click.argument("kind", type=click.Choice(["map", "profiles", "spectrum"]))
+@click.argument("node", type=options.NODE)
+@click.option(
+    "-o", "--output", type=click.Path(), metavar="FILE", help="A .png, .pdf or .svg file.  [default: KIND-PK.png]"
+)
+@click.option("--color", metavar="COLUMN", help="What colours the map.  [default: barrier, deviation or multiplicity]")
+@click.option(
+    "--strain",
+    type=click.Choice(["strain_energy_gpa", "rmss"]),
+    help="The measure of strain.  [default: the energy, if there is one]",
+)
+@click.option("--where", multiple=True, metavar="TEXT", help="Draw only rows as in 'multiplicity<=4'; repeatable.")
+@click.option(
+    "--label", "labels", multiple=True, callback=_labels, metavar="INDEX=TEXT", help="Name a match; repeatable."
+)
+@click.option("--title", metavar="TEXT", help="A line above the figure.")
+@click.option("--size", type=options.NUMBER, nargs=2, metavar="W H", help="In inches.  [default: a journal's column]")
+@click.option("--dpi", type=options.NUMBER, default=600, show_default=True, help="The pixels per inch.")
+@options.overwrite_option
+@options.profile_option
+def command(kind: str, node: Any, output: str | None, dpi: float, overwrite: bool, **given: Any) -> None:
+    """Draw a result as a figure for a paper.
+
+    The map of strain against distance and the enthalpy profiles take a search, and the spectrum a pressure series.
+    NODE is its pk, UUID or label, or 'last'.
+    """
+    from aiida_crystmatch.report import make_figure, write_figure
+
+    output = output or f"{kind}-{node.pk}.png"
+    write_figure(make_figure(kind, node, **given), output, dpi=dpi, overwrite=overwrite)
+    click.echo(f"Wrote {output}.")

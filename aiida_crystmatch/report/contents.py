@@ -1,0 +1,115 @@
+"""What a node has to show, whatever its kind."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from aiida_crystmatch.analysis import pareto_front
+from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.matching import CSMList, SLMList
+
+from .style import BARRIER, DISTANCE, STRAINS
+
+if TYPE_CHECKING:
+    from aiida import orm
+
+    from aiida_crystmatch.data import BarrierData
+    from aiida_crystmatch.data.spectrum import SpectrumData
+
+_SERIES_PROCESS = "aiida.workflows:crystmatch.pressure_series"
+_NO_COLOUR = ("index", "period", "path_space_group")
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """Either a table of matches or a spectrum, whose columns have a row for each gradient."""
+
+    node: orm.Node
+    source: Any  #: the list, candidate or spectrum that the columns come from
+    noun: str  #: what a row is
+    columns: dict[str, np.ndarray]
+    limits: dict[str, Any] = field(default_factory=dict)
+    matches: CSMList | SLMList | None = None
+    spectrum: SpectrumData | None = None
+    candidates: list[int] = field(default_factory=list)
+    ranking: list[dict[str, Any]] = field(default_factory=list)
+    barriers: dict[int, BarrierData] = field(default_factory=dict)  #: in the order of the ranking
+    message: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.columns["multiplicity"])
+
+    @property
+    def strains(self) -> list[str]:
+        """The columns that can be the map's abscissa, the preferred one first."""
+        return [name for name in STRAINS if name in self.columns]
+
+    @property
+    def ordinate(self) -> str:
+        """SLMs have no distance."""
+        return DISTANCE if DISTANCE in self.columns else "multiplicity"
+
+    @property
+    def colours(self) -> list[str]:
+        """The columns that can colour the map, the most telling first."""
+        names = dict.fromkeys([BARRIER, "deviation_deg", "multiplicity", *self.columns])
+        numeric = [name for name in names if name in self.columns and self.columns[name].dtype.kind in "iuf"]
+        usable = [name for name in numeric if np.isfinite(self.columns[name]).any() or name == "multiplicity"]
+        return [name for name in usable if name not in _NO_COLOUR]
+
+    def front(self, strain: str) -> np.ndarray:
+        """The rows on the Pareto front of the map, from left to right."""
+        rows = np.flatnonzero(pareto_front(self.columns[strain], self.columns[self.ordinate]))
+        return rows[np.argsort(self.columns[strain][rows].round(9), kind="stable")]
+
+
+def load_contents(node: orm.Node | int | str) -> Contents:
+    """Read a search, a list, a single match, a pressure series or its spectrum; a pk or a UUID will do."""
+    from aiida import orm
+
+    from aiida_crystmatch.data import CandidateData, SlmListData
+    from aiida_crystmatch.data.spectrum import SpectrumData
+    from aiida_crystmatch.queries import Result, load_result
+
+    node = node if isinstance(node, orm.Node) else orm.load_node(node)
+    if isinstance(node, SpectrumData):
+        return _spectrum(node, node, None)
+    if isinstance(node, orm.WorkChainNode) and node.process_type == _SERIES_PROCESS:
+        message = Result(node, {}).message
+        if "spectrum" not in node.outputs:
+            raise ParameterError(f"node {node.pk} has no spectrum: {message}")
+        return _spectrum(node, node.outputs.spectrum, message)
+    if isinstance(node, CandidateData):
+        row = {name: np.array([value]) for name, value in node.columns.items()}
+        return Contents(node, node, "CSM", row, matches=node.get_csm().as_list)
+    result = load_result(node)
+    if isinstance(result.node, SlmListData):
+        slms = result.node.get_slms()
+        table = {"index": np.arange(len(slms)), "multiplicity": slms.multiplicity, "period": slms.period}
+        table |= {"rmss": slms.rmss} | ({} if slms.elastic is None else {"strain_energy_gpa": slms.strain_energy})
+        return Contents(result.node, result.node, "SLM", table, result.limits, slms)
+    barriers = result.barriers
+    return Contents(
+        result.node,
+        result.matches_node,
+        "CSM" if "csms" in result.outputs else "representative",
+        result.columns,
+        result.limits,
+        result.matches,
+        candidates=list(result.candidates),
+        ranking=result.ranking,
+        barriers={row["index"]: barriers[row["index"]] for row in result.ranking if row["index"] in barriers},
+        message=result.message,
+    )
+
+
+def _spectrum(node: orm.Node, spectrum: SpectrumData, message: str | None) -> Contents:
+    columns = {"multiplicity": spectrum.multiplicity, "rmss": spectrum.rmss, DISTANCE: spectrum.distance}
+    if np.isfinite(energy := spectrum.strain_energy).any():
+        columns["strain_energy_gpa"] = energy
+    return Contents(
+        node, spectrum, "deformation gradient", columns, spectrum.limits, spectrum=spectrum, message=message
+    )

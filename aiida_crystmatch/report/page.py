@@ -1,0 +1,128 @@
+"""One HTML page that holds a result and all that it needs to show it."""
+
+from __future__ import annotations
+
+import html
+import re
+from importlib import resources
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from aiida_crystmatch.analysis.path_symmetry import space_group_symbols
+from aiida_crystmatch.formats.output import check_file, open_whole
+from aiida_crystmatch.formats.text import AnyPath, naming
+
+from . import budget, provenance, style
+from .contents import Contents, load_contents
+from .scenes import pack, pack_scenes
+from .tables import HEADINGS
+
+if TYPE_CHECKING:
+    from aiida import orm
+
+    from aiida_crystmatch.data import BarrierData
+
+_SCRIPTS = ("data", "charts", "map", "table", "scene", "player", "main")
+_CURVE_POINTS = 61
+_SHORT_HEADINGS = {"barrier_status": "status", "path_space_group": "path symmetry"}
+
+
+def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool = False) -> str | None:
+    """Write the page of a search, a list, a single match, a pressure series or its spectrum. It works offline.
+
+    Return the sentence in which the page says what it left out, or None if it holds every row.
+    """
+    import jinja2
+    from plotly.offline import get_plotlyjs
+
+    with naming(path):
+        check_file(Path(path), overwrite)
+    contents = load_contents(node)
+    rows = budget.choose_rows(contents) if contents.spectrum is None else budget.choose_gradients(contents)
+    left_out = _left_out(contents, len(rows))
+    assets = {file.name: file.read_text("utf-8") for file in (resources.files(__package__) / "assets").iterdir()}
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
+    page = environment.from_string(assets["page.html"]).generate(
+        contents=contents,
+        phases=contents.source.base.attributes.all,
+        limits=provenance.limits_in_words(contents.limits),
+        left_out=left_out,
+        facts=provenance.facts(contents),
+        links=provenance.linked_nodes(contents.node),
+        axis=style.axis,
+        typeset=_typeset,
+        style=assets["page.css"],
+        data=_data(contents, rows) if len(rows) else None,
+        plotly=get_plotlyjs(),
+        script="\n".join(assets[f"{name}.js"] for name in _SCRIPTS),
+    )
+    with naming(path), open_whole(Path(path)) as file:
+        file.writelines(page)
+    return left_out
+
+
+def _typeset(symbol: str) -> str:
+    """A Hermann-Mauguin symbol with its bars and subscripts, as HTML."""
+    barred = re.sub(r"-(\d)", r'<span class="barred">\1</span>', html.escape(symbol))
+    return re.sub(r"_(\d)", r"<sub>\1</sub>", barred)
+
+
+def _left_out(contents: Contents, held: int) -> str | None:
+    if held == len(contents):
+        return None
+    start = f"The page holds {held:,} of the {len(contents):,} {contents.noun}s: "
+    if contents.spectrum is not None:
+        rest = "the Pareto front of each pressure, and the least strained of the others."
+        return f"{start}{rest} `aiida-crystmatch plot spectrum {contents.node.pk}` draws all."
+    rest = "the Pareto front, any candidates, one for each spot of the map, and those lowest on both its axes."
+    return f"{start}{rest} `aiida-crystmatch plot map {contents.node.pk}` draws all."
+
+
+def _data(contents: Contents, rows: np.ndarray) -> dict[str, Any]:
+    """What `assets/data.js` reads. There, a row is a place in `rows`."""
+    data = {
+        "noun": contents.noun,
+        "columns": [_column(name, column[rows]) for name, column in contents.columns.items()],
+        "strains": contents.strains,
+        "ordinate": contents.ordinate,
+        "axes": {"pressure": style.PRESSURE, "reaction_coordinate": style.COORDINATE, "enthalpy": style.ENTHALPY},
+        "style": {
+            name.lower(): getattr(style, name) for name in ("SCALE", "DISTINCT", "FRONT", "NO_VALUE", "MOST_STEPS")
+        },
+    }
+    if contents.spectrum is not None:
+        pressures, index = contents.spectrum.pressures, contents.spectrum.index[rows]
+        return data | {"spectrum": {"pressures": pressures.tolist(), "rows": rows.tolist(), "index": index.tolist()}}
+    assert contents.matches is not None
+    place = {row: number for number, row in enumerate(rows.tolist())}
+    return data | {
+        "fronts": {name: [place[row] for row in contents.front(name).tolist()] for name in contents.strains},
+        "candidates": [place[row] for row in contents.candidates],
+        "profiles": [{"row": place[row], **_profile(barrier)} for row, barrier in contents.barriers.items()],
+        "scenes": pack_scenes(contents.matches[rows]),
+    }
+
+
+def _column(name: str, values: np.ndarray) -> dict[str, Any]:
+    """Numbers with the decimals and the letter of their format, or else numbers that stand for `words`."""
+    heading, form = HEADINGS.get(name, (_SHORT_HEADINGS.get(name, name), "{:.4g}" if values.dtype.kind == "f" else ""))
+    digits, letter = found.groups() if (found := re.search(r"\.(\d+)([fg%])", form)) else (0, "f")
+    column = {"name": name, "heading": heading, "digits": int(digits), "letter": letter, **style.axis(name)._asdict()}
+    if values.dtype.kind not in "iuf":
+        words, values = np.unique(values.astype(str), return_inverse=True)
+        column["words"] = dict(enumerate(words.tolist()))
+        values = np.where(words[values] == "", np.nan, values)
+    elif name == "path_space_group":
+        column["words"] = {int(number): space_group_symbols()[int(number)] for number in np.unique(values)}
+    return column | {"values": pack(values.round(9), "f8")}
+
+
+def _profile(barrier: BarrierData) -> dict[str, Any]:
+    profile = barrier.get_profile()
+    return {
+        "converged": barrier.converged,
+        "images": np.round([profile.reaction_coordinate, profile.enthalpy], 4).tolist(),
+        "curve": np.round(profile.curve(_CURVE_POINTS), 4).tolist(),
+    }
