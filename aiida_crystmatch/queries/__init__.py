@@ -1,5 +1,19 @@
 """Reading the provenance graph."""
 
+from .find import find_candidates, find_searches
+from .origin import BarrierOrigin, trace_barrier
 from .results import Result, load_result
+from .screening import Screening, load_screening
+from .table import Table
 
-__all__ = ["Result", "load_result"]
+__all__ = [
+    "BarrierOrigin",
+    "Result",
+    "Screening",
+    "Table",
+    "find_candidates",
+    "find_searches",
+    "load_result",
+    "load_screening",
+    "trace_barrier",
+]

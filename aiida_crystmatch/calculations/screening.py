@@ -1,0 +1,122 @@
+"""The calcfunctions at both ends of a screening: which structures to pair, and the table of what came of it."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from aiida import orm
+from aiida.engine import calcfunction
+
+from aiida_crystmatch.analysis import Selection
+from aiida_crystmatch.analysis.isostructure import are_duplicates
+from aiida_crystmatch.data import CandidateData, crystal_from_node
+from aiida_crystmatch.errors import CrystMatchError
+from aiida_crystmatch.matching import Crystal
+
+from .arguments import SLM_LIMITS, values
+from .supervision import supervision
+
+FORMAT_VERSION = 1
+OK, NO_MATCH, NO_BARRIER, FAILED = "ok", "no match", "no barrier", "failed"
+
+_MATCH = ("index", "multiplicity", "period", "rmss", "distance_angstrom", "strain_energy_gpa", "deviation_deg")
+_BARRIERS = ("barrier_mev_per_atom", "reverse_barrier_mev_per_atom")
+PAIR_COLUMNS = (
+    *("formula", "initial", "final", "initial_space_group", "final_space_group", "status"),
+    *(*SLM_LIMITS, "matches", *_MATCH, *_BARRIERS, "cause", "search_uuid"),
+)
+ROUTE_COLUMNS = ("formula", "initial", "final", "barrier_mev_per_atom", "index", "search_uuid")
+
+
+@calcfunction
+def pair_structures(
+    names: orm.List, symprec: orm.Float | None = None, match_kinds: orm.Bool | None = None, **structures: Any
+) -> orm.Dict:
+    """Pair the distinct structures of each composition, the less dense one first.
+
+    :param names: [key, name] for each `structure_KEY`. Of duplicates, the earliest in this list is kept.
+    :param symprec: The tolerance of the symmetry search in Å; 0.01 by default.
+    :param match_kinds: Whether kind names such as Fe1 and Fe2 are different species.
+    """
+    settings, progress = values(locals(), "symprec", "match_kinds"), supervision("Structures")["progress"]
+    name_of: dict[str, str] = dict(names.get_list())
+    formulas: dict[str, dict[str, Crystal]] = defaultdict(dict)
+    skipped = []
+    for done, (key, name) in enumerate(name_of.items(), 1):
+        try:
+            crystal = crystal_from_node(structures[f"structure_{key}"], **settings)
+            kept = formulas[crystal.formula]
+            twin = next((other for other in kept if are_duplicates(kept[other], crystal)), None)
+        except CrystMatchError as error:
+            skipped.append({"name": name, "cause": str(error)})
+        else:
+            if twin is None:
+                kept[key] = crystal
+            else:
+                skipped.append({"name": name, "cause": f"it is a duplicate of {name_of[twin]}."})
+        progress(done, len(name_of))
+    pairs = []
+    for formula, kept in sorted(formulas.items()):
+        if len(kept) == 1:
+            skipped += [{"name": name_of[key], "cause": f"it is the only phase of {formula}."} for key in kept]
+        # By content, so that neither a new structure nor a new name turns a pair round.
+        order = sorted(kept, key=lambda key: (-round(kept[key].volume_per_atom, 6), kept[key].space_group_number))
+        for keys in itertools.combinations(order, 2):
+            pair: dict[str, Any] = {"formula": formula}
+            for phase, key in zip(("initial", "final"), keys, strict=True):
+                pair |= {phase: name_of[key], f"{phase}_key": key, f"{phase}_space_group": kept[key].space_group_number}
+            pairs.append(pair)
+    return orm.Dict({"format_version": FORMAT_VERSION, "pairs": pairs, "skipped": skipped})
+
+
+@calcfunction
+def tabulate_screening(
+    plan: orm.Dict, outcomes: orm.List, selection: orm.Dict, skipped: orm.List | None = None, **nodes: Any
+) -> orm.Dict:
+    """One row for each pair, with its best mechanism, and for each phase the way out over the lowest barrier.
+
+    :param plan: The result of `pair_structures`.
+    :param outcomes: The status, cause and search_uuid of each pair.
+    :param selection: How the candidates were chosen, which says which is best where there is no barrier.
+    :param skipped: The name and cause of what was left out before.
+    :param nodes: pair_N_matches, pair_N_ranking and pair_N_match_INDEX, as far as pair N has them.
+    """
+    found: dict[int, dict[str, Any]] = defaultdict(dict)
+    for label, node in nodes.items():
+        _, number, name = label.split("_", 2)
+        found[int(number)][name] = node
+    chooser, rows = Selection.from_mapping(selection.get_dict()), []
+    routes: list[dict[str, Any]] = []
+    for number, (pair, outcome) in enumerate(zip(plan["pairs"], outcomes.get_list(), strict=True)):
+        ranked = [row for row in found[number].get("ranking", {}).get("rows", []) if row["rank"] is not None]
+        row = pair | outcome | _best(found[number], ranked, chooser)
+        rows.append({name: row.get(name) for name in PAIR_COLUMNS})
+        for band in ranked:
+            forward = {name: (row | band)[name] for name in ROUTE_COLUMNS}
+            back = {"initial": row["final"], "final": row["initial"], _BARRIERS[0]: band[_BARRIERS[1]]}
+            routes += [forward, forward | back]
+    routes.sort(key=lambda route: (route["formula"], route["initial"], route[_BARRIERS[0]]))
+    return orm.Dict(
+        {
+            "format_version": FORMAT_VERSION,
+            "pairs": rows,
+            "routes": [next(ways) for _, ways in itertools.groupby(routes, lambda route: route["initial"])],
+            "skipped": ([] if skipped is None else skipped.get_list()) + plan["skipped"],
+        }
+    )
+
+
+def _best(nodes: Mapping[str, Any], ranked: list[dict[str, Any]], chooser: Selection) -> dict[str, Any]:
+    """The limits of a pair's search, and its candidate with the lowest barrier, or else the first one chosen."""
+    row = {**nodes["matches"].limits, "matches": nodes["matches"].count} if "matches" in nodes else {}
+    if ranked:
+        return row | nodes[ranked[0]["key"]].columns | {name: ranked[0][name] for name in _BARRIERS}
+    candidates = [node.columns for node in nodes.values() if isinstance(node, CandidateData)]
+    if not candidates:
+        return row
+    candidates.sort(key=lambda columns: columns["index"])
+    names = {name for columns in candidates for name in columns}
+    table = {name: np.array([columns.get(name, np.nan) for columns in candidates]) for name in names}
+    return row | candidates[next(chooser.rank(table), 0)]

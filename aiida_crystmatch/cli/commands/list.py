@@ -1,0 +1,94 @@
+"""aiida-crystmatch list"""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from aiida_crystmatch.cli import options
+from aiida_crystmatch.cli.phases import printable
+from aiida_crystmatch.cli.profile import find_node, open_profile
+from aiida_crystmatch.cli.tables import print_table, write_table
+
+_HIDDEN = ("period", "method", "least_strain_energy_gpa")
+
+
+@click.command("list")
+@click.argument("what", type=click.Choice(["searches", "candidates"]), required=False)
+@click.option("--formula", metavar="TEXT", help="Only this composition, such as SiO2.")
+@click.option(
+    "--space-group",
+    "space_groups",
+    multiple=True,
+    metavar="GROUP",
+    help="Only transitions from or to this space group, as 225 or Fm-3m; twice for both phases.",
+)
+@click.option("--group", metavar="LABEL", help="Only what is in this AiiDA group.")
+@click.option("--max-multiplicity", type=click.IntRange(min=1), metavar="N", help="Candidates up to this μ.")
+@click.option("--max-rmss", type=options.NUMBER, help="Candidates up to this strain, as 0.15 or 15%.")
+@click.option("--max-strain-energy", type=options.NUMBER, metavar="GPA", help="Candidates up to this strain energy.")
+@click.option("--max-distance", type=options.NUMBER, metavar="Å", help="Candidates up to this shuffle distance.")
+@click.option("--max-deviation", type=options.NUMBER, metavar="DEG", help="Candidates up to this deviation angle.")
+@click.option("--max-barrier", type=options.NUMBER, metavar="MEV", help="Candidates up to this barrier, in meV/atom.")
+@click.option("--barrier", metavar="NODE", help="Show the match, structures, tensors and calculator of this barrier.")
+@click.option("--top", type=click.IntRange(min=0), default=50, show_default=True, help="The rows to print, the newest.")
+@click.option("--csv", type=click.Path(), metavar="FILE", help="Write all rows to a CSV file.")
+@options.overwrite_option
+@options.profile_option
+def command(what: str | None, barrier: str | None, top: int, csv: str | None, overwrite: bool, **given: Any) -> None:
+    """List the stored searches or candidates.
+
+    Without a word, searches are listed, or candidates if a limit is given.
+    """
+    from aiida_crystmatch.formats.output import check_file
+
+    given = {name: value for name, value in given.items() if value not in (None, ())}
+    limits = [f"--{name.replace('_', '-')}" for name in given if name.startswith("max_")]
+    if barrier is not None:
+        if what or given or csv:
+            raise click.UsageError("--barrier shows one barrier; leave the other arguments out.")
+        _print_origin(find_node(barrier))
+        return
+    if what == "searches" and limits:
+        raise click.UsageError(f"{limits[0]} is a limit on candidates; list those, or leave it out.")
+    if csv:
+        check_file(Path(csv), overwrite, csv)
+    open_profile()
+
+    from aiida_crystmatch import queries
+
+    what = what or ("candidates" if limits else "searches")
+    table = queries.find_searches(**given) if what == "searches" else queries.find_candidates(**given)
+    shown = min(top, len(table))
+    if shown:
+        print_table({name: column[-shown:] for name, column in table.columns.items()}, _HIDDEN)
+    click.echo(f"{what.capitalize()}: {len(table)}" + (f", of which {shown} are shown." if shown < len(table) else "."))
+    if csv:
+        write_table(csv, table.columns, overwrite)
+
+
+def _print_origin(node: Any) -> None:
+    from aiida_crystmatch.queries import trace_barrier
+
+    origin = trace_barrier(node)
+    nodes: dict[str, Any] = {"barrier": origin.barrier, "match": origin.candidate}
+    nodes |= {f"{phase} structure": node for phase, node in origin.structures.items()}
+    nodes |= {f"{phase} tensor": node for phase, node in origin.tensors.items()}
+    lines = {
+        name: f"node {node.pk}, {node.get_description()}" + f" ({node.label})" * bool(node.label)
+        for name, node in nodes.items()
+        if node is not None
+    }
+    lines["calculator"] = origin.calculator + f" {json.dumps(origin.parameters)}" * bool(origin.parameters)
+    lines |= {f"file {name}": f"node {node.pk}" for name, node in origin.files.items()}
+    for element, pseudo in origin.pseudopotentials.items():
+        names = [pseudo.base.attributes.get(name, None) for name in ("filename", "full_name", "md5")]
+        lines[f"pseudopotential of {element}"] = ", ".join([f"node {pseudo.pk}", *filter(None, names)])
+    lines |= {f"code {code.full_label}": f"node {code.pk}" for code in origin.codes}
+    if origin.job is not None:
+        lines["job"] = f"node {origin.job.pk}, {origin.job.process_label}"
+    for name, text in lines.items():
+        click.echo(printable(f"{name}: {text}"))

@@ -1,0 +1,160 @@
+"""aiida-crystmatch pressure-series"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from aiida_crystmatch.cli import campaigns, options, results
+from aiida_crystmatch.cli.barrier_options import _CALCULATOR, BarrierSettings, _given
+from aiida_crystmatch.cli.phases import read_phase, read_tensor
+from aiida_crystmatch.cli.profile import find_node, open_profile
+from aiida_crystmatch.cli.tables import print_table, write_table
+from aiida_crystmatch.errors import ParameterError
+
+if TYPE_CHECKING:
+    from aiida.engine import ProcessBuilder
+
+    from aiida_crystmatch.data import SpectrumData
+
+_SLOT = "{}"
+_calculator_options = options.together(
+    *(click.option(flag, f"barrier_{name}", help=text, **more) for name, (flag, more, text) in _CALCULATOR.items())
+)
+
+
+@click.command("pressure-series")
+@click.argument("initial")
+@click.argument("final", required=False)
+@click.option("--pressures", metavar="P,P,…", help="In GPa, as in 0,10,20.")
+@click.option("--elastic", nargs=2, metavar="FILE_A FILE_B", help="The tensors of both phases, with {} as in INITIAL.")
+@click.option("--elastic-unit", metavar="UNIT", help="Their unit, such as GPa or kBar, if the files do not say.")
+@_calculator_options
+@options.strain_options
+@options.protocol_option
+@options.metric_options
+@options.symprec_option
+@click.option("--match-kinds", is_flag=True, help="Treat sites labelled as in Fe1 and Fe2 as different species.")
+@campaigns.campaign_options
+@click.option("--top", type=click.IntRange(min=0), default=10, show_default=True, help="The gradients to print.")
+@click.option("--csv", type=click.Path(), metavar="FILE", help="Write a row for each gradient and pressure.")
+@options.overwrite_option
+@options.profile_option
+def command(
+    initial: str, final: str | None, detach: bool, top: int, csv: str | None, overwrite: bool, **given: Any
+) -> None:
+    """Follow each deformation gradient through several pressures.
+
+    INITIAL and FINAL are structure files or labels of nodes, in which {} stands for each of --pressures as it is
+    typed. With --calculator, both are relaxed at each pressure and their tensors computed, and {} may be left out.
+    With the node of a series as the only argument, show its progress and its result.
+    """
+    from aiida_crystmatch.formats.output import check_file
+
+    if csv:
+        if detach:
+            raise click.UsageError("--detach writes no file; give --csv later, with the series' node.")
+        check_file(Path(csv), overwrite, csv)
+    if final is None:
+        node: Any = None if Path(initial).exists() or _SLOT in initial else find_node(initial)
+        if node is None or node.process_type != "aiida.workflows:crystmatch.pressure_series":
+            raise ParameterError(f"{initial} is no pressure series; give the node of one, or both phases.")
+        campaigns.follow(node, "pressure-series")
+    else:
+        node = campaigns.launch(_builder((initial, final), **given), detach, "pressure-series")
+
+    from aiida_crystmatch.queries import Result
+
+    if "spectrum" not in node.outputs:
+        raise click.ClickException(f"{Result(node, {}).message} (node {node.pk})")
+    spectrum = node.outputs.spectrum
+    if spectrum.count:
+        _print(spectrum, top)
+    else:
+        click.echo(node.exit_message)
+    click.echo(f"Stored as node {node.pk}; draw it with: aiida-crystmatch plot spectrum {node.pk}")
+    if csv:
+        write_table(csv, _columns(spectrum), overwrite)
+
+
+def _builder(
+    names: tuple[str, str],
+    pressures: str | None,
+    elastic: tuple[str, str] | None,
+    elastic_unit: str | None,
+    protocol: str,
+    **given: Any,
+) -> ProcessBuilder:
+    from aiida_crystmatch.analysis.spectrum import check_pressures
+
+    calculator = BarrierSettings(None, 0.0, _given(_CALCULATOR, given), {})
+    if pressures is None:
+        raise click.UsageError("--pressures is missing; give two or more in GPa, as in --pressures 0,10,20.")
+    if elastic_unit and not elastic:
+        raise click.UsageError("--elastic-unit has no effect without --elastic.")
+    if not calculator.calculator and not any(_SLOT in name for name in names):
+        raise click.UsageError("the structures would not change; write {} for the pressure, or give --calculator.")
+    texts = [text.strip() for text in pressures.split(",")]
+    levels = [options.NUMBER.convert(text, None, None) for text in texts]
+    check_pressures(levels)
+    files = [[name.replace(_SLOT, text) for text in texts] for name in names]
+    distinct = dict.fromkeys(files[0] + files[1])
+    phases = {file: read_phase(file, given["symprec"], given["match_kinds"]) for file in distinct}
+    for phase in phases.values():
+        click.echo(phase.describe())
+    open_profile(create=True)
+
+    from aiida_crystmatch.calculations.arguments import PHASES, SLM_LIMITS, values
+    from aiida_crystmatch.workflows import PressureSeriesWorkChain
+
+    nodes = {file: campaigns.stored_twin(phase.to_node()) for file, phase in phases.items()}
+    overrides = campaigns.given_settings(given)
+    for port, pattern, series in zip(PHASES, elastic or (), files, strict=False):
+        overrides[f"{port}_elastic"] = [
+            campaigns.stored_twin(read_tensor(pattern.replace(_SLOT, text), phases[file], nodes[file], elastic_unit))
+            for text, file in zip(texts, series, strict=True)
+        ]
+    if calculator.calculator:
+        overrides["elastic_calculation"] = calculator.elastic_inputs(nodes[files[0][0]])
+    builder = PressureSeriesWorkChain.get_builder_from_protocol(
+        levels, *([nodes[file] for file in series] for series in files), protocol=protocol, overrides=overrides
+    )
+    limits = values(builder, *SLM_LIMITS)
+    click.echo(results.describe_limits(limits, [name for name in limits if name not in overrides]))
+    return builder
+
+
+def _print(spectrum: SpectrumData, top: int) -> None:
+    import numpy as np
+
+    within, pressures = spectrum.within_limit, spectrum.pressures
+    counts = ", ".join(f"{count} at {level:g} GPa" for level, count in zip(pressures, within.sum(axis=0), strict=True))
+    click.echo(f"{spectrum.count} deformation gradients; within the limits: {counts}.")
+    has_energy = not np.isnan(spectrum.strain_energy).all()
+    strain, name = (spectrum.strain_energy, "w (GPa)") if has_energy else (spectrum.rmss, "RMSS")
+    rows = np.argsort(strain.min(axis=1).round(9), kind="stable")[:top]
+    if not len(rows):
+        return
+    table = {"gradient": rows.tolist(), "multiplicity": spectrum.multiplicity[rows].tolist()}
+    for level, *cells in zip(pressures, strain[rows].T, spectrum.distance[rows].T, within[rows].T, strict=True):
+        table[f"{level:g} GPa"] = [f"{'*' * (not ok)}{w:.4g}, {d:.3f}" for w, d, ok in zip(*cells, strict=True)]
+    click.echo(f"\nThe {len(rows)} with the least strain, as {name}, d₀ (Å); * is past the limits:")
+    print_table(table)
+
+
+def _columns(spectrum: SpectrumData) -> dict[str, list[Any]]:
+    import numpy as np
+
+    gradient, level = np.indices(spectrum.index.shape)
+    columns = {
+        "gradient": gradient,
+        "multiplicity": spectrum.multiplicity[gradient],
+        "pressure_gpa": spectrum.pressures[level],
+        "rmss": spectrum.rmss,
+        "strain_energy_gpa": spectrum.strain_energy,
+        "distance_angstrom": spectrum.distance,
+        "within_limit": spectrum.within_limit,
+    }
+    return {name: column.ravel().tolist() for name, column in columns.items()}

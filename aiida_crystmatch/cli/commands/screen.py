@@ -1,0 +1,171 @@
+"""aiida-crystmatch screen"""
+
+from __future__ import annotations
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from aiida_crystmatch.cli import campaigns, options, results
+from aiida_crystmatch.cli.barrier_options import BarrierSettings, barrier_options
+from aiida_crystmatch.cli.phases import printable
+from aiida_crystmatch.cli.profile import find_node, open_profile
+from aiida_crystmatch.cli.sources import Sources
+from aiida_crystmatch.cli.tables import print_table, write_table
+from aiida_crystmatch.errors import CrystMatchError, ParameterError
+
+if TYPE_CHECKING:
+    from aiida.engine import ProcessBuilder
+
+
+@click.command("screen")
+@click.argument("sources", nargs=-1, required=True, metavar="SOURCE...")
+@click.option(
+    "--group", default="crystmatch-screening", show_default=True, metavar="LABEL", help="The group for the results."
+)
+@options.strain_options
+@options.protocol_option
+@click.option("--elastic-unit", metavar="UNIT", help="The tensors' unit, such as GPa or kBar, if the files do not say.")
+@options.distance_options
+@options.metric_options
+@options.symprec_option
+@click.option("--match-kinds", is_flag=True, help="Treat sites labelled as in Fe1 and Fe2 as different species.")
+@options.column_options
+@click.option("--max-deviation", type=options.NUMBER, metavar="DEG", help="Keep only SLMs this near --orientation.")
+@click.option("--candidates", type=click.IntRange(min=1), metavar="N", help="Store N matches a pair.  [default: 1]")
+@click.option("--where", multiple=True, metavar="TEXT", help="Take only candidates as in 'rmss<=0.2'; repeatable.")
+@click.option("--sort", metavar="COLUMN", help="Rank by a column, or with -COLUMN downwards.  [default: Pareto]")
+@barrier_options
+@campaigns.campaign_options
+@click.option("--csv", type=click.Path(), metavar="FILE", help="Write the table of pairs to a CSV file.")
+@click.option("--routes-csv", type=click.Path(), metavar="FILE", help="Write each phase's lowest barrier likewise.")
+@options.overwrite_option
+@options.profile_option
+def command(
+    sources: tuple[str, ...], detach: bool, csv: str | None, routes_csv: str | None, overwrite: bool, **given: Any
+) -> None:
+    """Match every two polymorphs among many structures.
+
+    A SOURCE is a folder, a structure file or the label of a group. The tensor of NAME.vasp is NAME.elastic.txt beside
+    it. Only what no earlier screening has computed is computed. With the node of a screening as the only SOURCE, show
+    its progress and its result.
+    """
+    from aiida_crystmatch.formats.output import check_file
+
+    for path in filter(None, (csv, routes_csv)):
+        if detach:
+            raise click.UsageError("--detach writes no file; give --csv later, with the screening's node.")
+        check_file(Path(path), overwrite, path)
+    open_profile(create=any(Path(source).exists() for source in sources))
+
+    from aiida_crystmatch.queries import load_screening
+
+    if (node := _earlier(sources)) is None:
+        node = campaigns.launch(_builder(sources, **given), detach, "screen")
+    else:
+        campaigns.follow(node, "screen")
+    screening = load_screening(node)
+    _print(node, screening)
+    for file, table in ((csv, screening.pairs), (routes_csv, screening.routes)):
+        if file:
+            write_table(file, table.columns, overwrite)
+    if not node.is_finished_ok:
+        raise click.ClickException(f"{node.exit_message} (node {node.pk})")
+
+
+def _earlier(sources: tuple[str, ...]) -> Any:
+    """The screening that the only source names, if it names one."""
+    from aiida_crystmatch.queries.screening import SCREEN_PROCESS
+
+    if len(sources) > 1 or Path(sources[0]).exists():
+        return None
+    try:
+        node = find_node(sources[0])
+    except ParameterError:
+        return None
+    return node if node.process_type == SCREEN_PROCESS else None
+
+
+def _builder(
+    names: tuple[str, ...],
+    barrier_settings: BarrierSettings,
+    where: tuple[str, ...],
+    sort: str | None,
+    candidates: int | None,
+    elastic_unit: str | None,
+    **given: Any,
+) -> ProcessBuilder:
+    from aiida_crystmatch.analysis import Selection
+    from aiida_crystmatch.workflows import ScreenWorkChain
+    from aiida_crystmatch.workflows.barriers import check_process_inputs
+    from aiida_crystmatch.workflows.match_ports import to_node
+    from aiida_crystmatch.workflows.screen import check_inputs
+
+    if candidates and barrier_settings.count:
+        raise click.UsageError("--barriers N already chooses N candidates; leave --candidates out.")
+    if barrier_settings.has_calculator and not barrier_settings.count:
+        raise click.UsageError("--calculator has no effect without --barriers N.")
+    given["selection"] = results.ranking_selection(where, sort, candidates or barrier_settings.count or 1)
+    criteria = results.with_criteria(given["criteria"], Selection.from_mapping(given["selection"]).columns)
+    given["criteria"] = [_absolute(name) for name in criteria]
+    settings = campaigns.given_settings(given)
+    inputs = {name: value if name == "max_concurrent" else to_node(value) for name, value in settings.items()}
+    check_inputs({name: node for name, node in inputs.items() if name != "max_strain_energy"})  # before the reading
+
+    sources = Sources(given["symprec"], given["match_kinds"], elastic_unit)
+    sources.read(names)
+    click.echo(f"Read {len(sources.structures)} structures and {len(sources.elastic)} elastic tensors.")
+    if not sources.structures:
+        causes = "".join(f"\n{row['name']}: {row['cause']}" for row in sources.skipped)
+        raise ParameterError(f"there is no structure to screen; give a folder or a group that holds some.{causes}")
+    inputs |= {"structures": sources.structures, "elastic": sources.elastic}
+    if barrier_settings.count:
+        inputs["barriers"] = _barriers(barrier_settings, sources)
+    if sources.skipped:
+        inputs["skipped"] = to_node(sources.skipped)
+    check_process_inputs(ScreenWorkChain, inputs)
+    builder = ScreenWorkChain.get_builder()
+    builder._update(inputs)
+    return builder
+
+
+def _absolute(criterion: str) -> str:
+    """The daemon's workers have another working directory."""
+    file, colon, function = criterion.rpartition(":")
+    return f"{Path(file).absolute()}{colon}{function}" if file.endswith(".py") else criterion
+
+
+def _barriers(settings: BarrierSettings, sources: Sources) -> dict[str, Any]:
+    """The inputs for each formula that has a pair. A calculator that suits none of them is refused."""
+    inputs, errors = {}, []
+    for formula, nodes in sources.formulas.items():
+        try:
+            inputs |= {formula: settings.barrier_inputs(nodes[0])} if len(nodes) > 1 else {}
+        except CrystMatchError as error:
+            errors.append(error)
+            sources.skip(f"the barriers of {formula}", str(error))
+    if errors and not inputs:
+        raise errors[0]
+    return inputs
+
+
+def _print(node: Any, screening: Any) -> None:
+    from aiida_crystmatch.workflows.campaign import PROGRESS
+
+    if len(screening.pairs):
+        click.echo("\nThe best mechanism of each pair:")
+        print_table(screening.pairs.columns, hidden=("period", "cause", "search_uuid"))
+    if len(screening.routes):
+        click.echo("\nThe lowest barrier out of each phase:")
+        print_table(screening.routes.columns, hidden=("search_uuid",))
+    lines = [f"{row['initial']} → {row['final']}: {row['cause']}" for row in screening.pairs if row["cause"]]
+    lines += [f"Skipped {row['name']}: {row['cause']}" for row in screening.skipped]
+    statuses = ", ".join(f"{count} {status}" for status, count in Counter(screening.pairs.columns["status"]).items())
+    reused = node.base.extras.get(PROGRESS, {}).get("reused", 0)
+    if statuses:
+        lines.append(f"Pairs: {statuses}; {reused} taken from earlier screenings.")
+    group = f" in the group {node.inputs.group.value}" if "group" in node.inputs else ""
+    lines.append(f"Stored as node {node.pk}{group}; print it again with: aiida-crystmatch screen {node.pk}")
+    click.echo("\n" + "\n".join(map(printable, lines)))

@@ -1,0 +1,138 @@
+"""What was searched, and which candidates and barriers were found. No query here opens an array."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from aiida import orm
+from aiida.common import LinkType
+
+from aiida_crystmatch.calculations.arguments import SLM_LIMITS
+from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, SlmListData
+
+from .filters import SpaceGroup, all_of, at_most, find_group, transition_filters
+from .results import BARRIER_COLUMNS, MATCH_PROCESS
+from .table import Table
+
+_TRANSITION = ("formula", "initial_space_group", "final_space_group")
+_LIMITS = (*SLM_LIMITS, "max_distance", "max_distance_ratio", "orientation", "max_deviation")
+_LISTS = ("slms", "oriented_slms", "representatives", "csms")  # each is made from the one before
+_LEAST = ("least_rmss", "least_strain_energy_gpa", "least_distance_angstrom")
+_MATCH = ("index", "multiplicity", "period", "rmss", "distance_angstrom", "strain_energy_gpa", "deviation_deg")
+_BAND = ("pressure_gpa", "calculator", "method")
+_RETURNS = {"type": LinkType.RETURN.value}
+_OUR_WORKFLOWS = [MATCH_PROCESS, "aiida.workflows:crystmatch.batch"]
+
+
+def find_searches(
+    *,
+    formula: str | None = None,
+    space_groups: SpaceGroup | Sequence[SpaceGroup] = (),
+    group: orm.Group | str | None = None,
+) -> Table:
+    """Which transitions were searched, to what limits, and how many matches they have.
+
+    A row is a `CrystMatchWorkChain` that has a list, or a list that a calcfunction made outside one. `space_groups`
+    holds one or two, by number or symbol, in either order. `group` keeps its members, and what they returned.
+    """
+    filters, kinds = all_of(transition_filters(formula, space_groups)), (SlmListData, CsmListData)
+    query = _searches(group, project=["id", "attributes.process_state", "attributes.exit_status"])
+    query.append(
+        kinds,
+        with_incoming="search",
+        filters=filters,
+        project="attributes",
+        edge_filters=_RETURNS,
+        edge_project="label",
+    )
+    rows: dict[int, dict[str, Any]] = {}
+    for pk, state, status, attributes, label in sorted(query.all(), key=lambda found: _LISTS.index(found[-1])):
+        row = rows.setdefault(pk, {"node": pk, "state": state, "exit_status": status})
+        row |= _list_row(label, attributes)
+
+    def created(**settings: Any) -> orm.QueryBuilder:
+        query = _members(group).append(kinds, tag="list", filters=filters, **_joined(group), **settings)
+        return query.append(orm.CalcFunctionNode, with_outgoing="list", tag="creator")
+
+    ours = {"process_type": {"in": _OUR_WORKFLOWS}}
+    called = created(project="id").append(orm.WorkChainNode, with_outgoing="creator", filters=ours)
+    within = set(called.all(flat=True))
+    for pk, kind, attributes in created(project=["id", "node_type", "attributes"]).all():
+        if pk not in within:
+            is_complete = any(name.startswith("max_distance") for name in attributes["limits"])
+            label = "slms" if kind == SlmListData.class_node_type else "csms" if is_complete else "representatives"
+            rows[pk] = {"node": pk, "state": "finished", "exit_status": 0} | _list_row(label, attributes)
+    names = ("node", *_TRANSITION, *_LIMITS, *_LISTS, *_LEAST, "state", "exit_status")
+    return Table(names, (rows[pk] for pk in sorted(rows)))
+
+
+def find_candidates(
+    *,
+    formula: str | None = None,
+    space_groups: SpaceGroup | Sequence[SpaceGroup] = (),
+    group: orm.Group | str | None = None,
+    max_multiplicity: int | None = None,
+    max_rmss: float | None = None,
+    max_strain_energy: float | None = None,
+    max_distance: float | None = None,
+    max_deviation: float | None = None,
+    max_barrier: float | None = None,
+) -> Table:
+    """The candidates within all the given limits, each with the lowest of its converged barriers, the oldest first.
+
+    The units are GPa, Å, degrees and meV/atom. A candidate that lacks a quantity is not within a limit on it.
+    The other arguments are those of `find_searches`.
+    """
+    limits = {
+        "max_multiplicity": ("multiplicity", max_multiplicity),
+        "max_rmss": ("rmss", max_rmss),
+        "max_strain_energy": ("strain_energy_gpa", max_strain_energy),
+        "max_distance": ("distance_angstrom", max_distance),
+        "max_deviation": ("deviation_deg", max_deviation),
+    }
+    filters = all_of(transition_filters(formula, space_groups) + at_most(limits))
+    low = at_most({"max_barrier": (BARRIER_COLUMNS[0], max_barrier)})
+    candidates = dict(orm.QueryBuilder().append(CandidateData, filters=filters, project=["id", "attributes"]).all())
+
+    # The joins carry no filter on attributes: PostgreSQL cannot estimate those, and would then loop over every pair.
+    query = _searches(group, project="id")
+    query.append(CandidateData, with_incoming="search", edge_filters=_RETURNS, project="id")
+    searches = {pk: search for search, pk in sorted(query.all())}
+    if group is not None:
+        members = _members(group).append(CandidateData, project="id", **_joined(group)).all(flat=True)
+        candidates = {pk: candidates[pk] for pk in candidates.keys() & {*searches, *members}}
+
+    query = orm.QueryBuilder().append(
+        BarrierData, filters=all_of([{"attributes.converged": True}, *low]), project=["id", "attributes"], tag="barrier"
+    )
+    query.append(orm.CalcFunctionNode, with_outgoing="barrier", tag="record")
+    query.append(CandidateData, with_outgoing="record", project="id")
+    barriers: dict[int, dict[str, Any]] = {}
+    for barrier, attributes, pk in sorted(query.all(), key=lambda found: (found[1][BARRIER_COLUMNS[0]], found[0])):
+        barriers.setdefault(pk, {"barrier_node": barrier} | {n: attributes[n] for n in (*BARRIER_COLUMNS, *_BAND)})
+
+    rows = [
+        candidates[pk] | {"node": pk, "search_node": searches.get(pk)} | barriers.get(pk, {})
+        for pk in sorted(candidates.keys() & barriers.keys() if low else candidates)
+    ]
+    further = sorted({name for row in rows for name in row["column_names"]}.difference(_MATCH))
+    names = ("node", *_TRANSITION, *_MATCH, *further, *BARRIER_COLUMNS, *_BAND, "barrier_node", "search_node")
+    return Table(list(dict.fromkeys(names)), rows)
+
+
+def _members(group: orm.Group | str | None) -> orm.QueryBuilder:
+    query = orm.QueryBuilder()
+    return query if group is None else query.append(orm.Group, filters={"id": find_group(group).pk}, tag="group")
+
+
+def _joined(group: orm.Group | str | None) -> dict[str, Any]:
+    return {} if group is None else {"with_group": "group"}
+
+
+def _searches(group: orm.Group | str | None, project: str | list[str]) -> orm.QueryBuilder:
+    filters = {"process_type": MATCH_PROCESS}
+    return _members(group).append(orm.WorkChainNode, filters=filters, tag="search", project=project, **_joined(group))
+
+
+def _list_row(label: str, attributes: dict[str, Any]) -> dict[str, Any]:
+    summary = {name: attributes[name] for name in (*_TRANSITION, *_LEAST) if name in attributes}
+    return summary | attributes["limits"] | {label: attributes["count"]}

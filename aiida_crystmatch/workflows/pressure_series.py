@@ -1,0 +1,172 @@
+"""One transition at several pressures, and its lattice mismatch spectrum."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from aiida import orm
+from aiida.engine import ExitCode, ProcessBuilder, ProcessSpec, while_
+
+from aiida_crystmatch.analysis.spectrum import check_one_phase, check_pressures
+from aiida_crystmatch.calculations.arguments import METRIC, PHASES, SLM_LIMITS, STRAIN_LIMITS, slm_arguments
+from aiida_crystmatch.calculations.elastic import ElasticCalculation
+from aiida_crystmatch.calculations.job import refusal
+from aiida_crystmatch.calculations.spectrum import follow_gradients, point_keys
+from aiida_crystmatch.data import CsmListData, ElasticTensorData, SpectrumData
+from aiida_crystmatch.errors import CrystMatchError, ParameterError
+from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, why_no_slms
+
+from . import match_ports
+from .adapters.base import copy_inputs
+from .barriers import check_process_inputs
+from .campaign import CampaignWorkChain
+from .match import CrystMatchWorkChain, _cause
+from .reuse import is_answer
+
+_SETTINGS = (*STRAIN_LIMITS, *METRIC, "symprec", "match_kinds")
+_SERIES = (*PHASES, "initial_elastic", "final_elastic")
+
+
+def _search_inputs(inputs: Mapping[str, Any], number: int) -> dict[str, Any]:
+    """The inputs of `CrystMatchWorkChain` at one pressure."""
+    key = point_keys(len(inputs["pressures"]))[number]
+    search = {name: inputs[name] for name in ("max_multiplicity", *_SETTINGS) if name in inputs}
+    search |= {name: inputs[name][key] for name in _SERIES if inputs.get(name)}
+    if inputs.get("elastic_calculation"):
+        pressure = orm.Float(inputs["pressures"][number])
+        search["elastic_calculation"] = copy_inputs(inputs["elastic_calculation"]) | {"pressure": pressure}
+    return search
+
+
+def _check_inputs(inputs: Mapping[str, Any]) -> None:
+    pressures = inputs["pressures"].get_list()
+    check_pressures(pressures)
+    keys = point_keys(len(pressures))
+    for name in _SERIES:
+        if (name in PHASES or inputs.get(name)) and set(inputs.get(name, {})) != set(keys):
+            raise ParameterError(f"{name} needs a node for each of the {len(keys)} pressures: {', '.join(keys)}.")
+    crystals = []
+    for number, pressure in enumerate(pressures):
+        try:
+            search = _search_inputs(inputs, number)
+            match_ports.check_inputs(search)
+        except CrystMatchError as error:
+            raise type(error)(f"at {pressure:g} GPa: {error}") from None
+        crystals.append(slm_arguments(search))
+    for phase in PHASES:
+        check_one_phase(phase, pressures, [both[phase] for both in crystals])
+
+
+class PressureSeriesWorkChain(CampaignWorkChain):
+    """Search one transition at several pressures, and follow each deformation gradient through them."""
+
+    UNIT = "Pressures"
+
+    @classmethod
+    def define(cls, spec: ProcessSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input("pressures", valid_type=orm.List, serializer=match_ports.to_node, help="In GPa; two or more.")
+        for phase in PHASES:
+            spec.input_namespace(
+                phase,
+                valid_type=orm.StructureData,
+                dynamic=True,
+                help=f"The {phase} phase at each pressure, in any cell and frame, as pressure_0, pressure_1 and so on.",
+            )
+            spec.input_namespace(
+                f"{phase}_elastic", valid_type=ElasticTensorData, dynamic=True, required=False, help="Their tensors."
+            )
+        spec.input(
+            "max_multiplicity", valid_type=orm.Int, serializer=match_ports.to_node, help="The largest multiplicity."
+        )
+        cls.define_settings(spec, _SETTINGS)
+        spec.expose_inputs(
+            ElasticCalculation,
+            namespace="elastic_calculation",
+            exclude=["structure", "pressure"],
+            namespace_options={
+                "required": False,
+                "populate_defaults": False,
+                "help": "Relax both phases at each pressure, and compute their tensors there.",
+            },
+        )
+        spec.inputs.validator = refusal(_check_inputs)
+        spec.outline(cls.setup, while_(cls.has_searches)(cls.run_searches), cls.follow)  # type: ignore[attr-defined]
+        spec.output("spectrum", valid_type=SpectrumData, help="w, RMSS and d₀ of each gradient against pressure.")
+        spec.output_namespace(
+            "representatives", valid_type=CsmListData, dynamic=True, help="The list at each pressure, as pressure_N."
+        )
+        spec.exit_code(300, "NO_SLMS", "No SLM is within the limits at any pressure: {message}")
+        spec.exit_code(400, "ERROR_SEARCH_FAILED", "The search failed at {message}")
+        spec.exit_code(401, "ERROR_NOT_FOLLOWED", "The gradients cannot be followed: {message}")
+
+    @classmethod
+    def get_builder_from_protocol(
+        cls,
+        pressures: Sequence[float],
+        initial: orm.StructureData | Sequence[orm.StructureData],
+        final: orm.StructureData | Sequence[orm.StructureData],
+        *,
+        protocol: str = DEFAULT_PROTOCOL,
+        overrides: Mapping[str, Any] | None = None,
+    ) -> ProcessBuilder:
+        """A checked builder, with limits that suit the cells at the lowest pressure.
+
+        `initial`, `final` and the overrides `initial_elastic` and `final_elastic` hold a node for each pressure. With
+        the override `elastic_calculation`, one structure of a phase will do: it is relaxed at each pressure.
+        """
+        check_pressures(pressures := list(pressures))
+        inputs = {name: value for name, value in (overrides or {}).items() if value is not None}
+        if unknown := [name for name in inputs if name not in cls.spec().inputs]:
+            raise ParameterError(f"there is no input {unknown[0]!r}; choose from {', '.join(cls.spec().inputs)}.")
+        inputs |= {"pressures": orm.List([float(level) for level in pressures]), "initial": initial, "final": final}
+        if calculation := inputs.get("elastic_calculation"):
+            inputs["elastic_calculation"] = {name: value for name, value in calculation.items() if name != "pressure"}
+        for name in (name for name in _SERIES if name in inputs):
+            nodes = [inputs[name]] if isinstance(inputs[name], orm.Node) else list(inputs[name])
+            nodes *= len(pressures) if calculation and len(nodes) == 1 else 1
+            if len(nodes) != len(pressures):
+                raise ParameterError(
+                    f"there are {len(pressures)} pressures and {len(nodes)} of {name}; give one for each pressure"
+                    + (", or a calculator that relaxes them." if name in PHASES else ".")
+                )
+            inputs[name] = dict(zip(point_keys(len(pressures)), nodes, strict=True))
+        search = _search_inputs(inputs, pressures.index(min(pressures)))
+        try:
+            chosen = CrystMatchWorkChain.get_builder_from_protocol(
+                search.pop("initial"), search.pop("final"), protocol=protocol, overrides=search
+            )
+        except CrystMatchError as error:
+            raise type(error)(f"at {min(pressures):g} GPa: {error}") from None
+        inputs |= {name: chosen[name] for name in (*SLM_LIMITS, *_SETTINGS) if chosen.get(name) is not None}
+        check_process_inputs(cls, inputs)
+        builder = cls.get_builder()
+        builder._update(inputs)
+        return builder
+
+    def setup(self) -> None:
+        self.start_reusing()
+        self.start_searches(point_keys(len(self.inputs.pressures)))
+
+    def search_inputs(self, number: int) -> dict[str, Any]:
+        return _search_inputs(self.inputs, number)
+
+    def follow(self) -> ExitCode | None:
+        lists, failures = {}, []
+        for key, pressure, search in zip(self.ctx.labels, self.inputs.pressures, self.ctx.searches, strict=True):
+            if isinstance(search, str):
+                failures.append(f"{pressure:g} GPa: {search}")
+            elif is_answer(node := orm.load_node(search)):  # type: ignore[arg-type]
+                lists[key] = node.outputs.representatives
+            else:
+                failures.append(f"{pressure:g} GPa (node {search}): {_cause(node)}")  # type: ignore[arg-type]
+        self.out("representatives", lists)
+        if failures:
+            return self.exit_codes.ERROR_SEARCH_FAILED.format(message=" And at ".join(failures))
+        step = self.call_once("spectrum", follow_gradients, pressures=self.inputs.pressures, **lists)
+        if not step.is_finished_ok:
+            return self.exit_codes.ERROR_NOT_FOLLOWED.format(message=step.exit_message)
+        self.out("spectrum", step.outputs.result)
+        if not step.outputs.result.count:
+            last = lists[self.ctx.labels[-1]]
+            return self.exit_codes.NO_SLMS.format(message=why_no_slms(*last.get_crystals(), last.limits))
+        return None

@@ -1,0 +1,213 @@
+"""Every pair of polymorphs in a set of structures."""
+
+import functools
+import math
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from aiida import orm
+from aiida.common import LinkType
+from aiida.engine import ExitCode, ProcessSpec, while_
+
+from aiida_crystmatch import analysis
+from aiida_crystmatch.calculations.arguments import PHASES, values
+from aiida_crystmatch.calculations.job import refusal
+from aiida_crystmatch.calculations.screening import (
+    FAILED,
+    NO_BARRIER,
+    NO_MATCH,
+    OK,
+    pair_structures,
+    tabulate_screening,
+)
+from aiida_crystmatch.data import ElasticTensorData
+from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.matching import limits
+from aiida_crystmatch.matching.csm_search import check_distance_limits
+from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, PROTOCOLS
+
+from .adapters.base import copy_inputs
+from .campaign import CampaignWorkChain
+from .match import DEFAULT_CANDIDATES, CrystMatchWorkChain, _cause
+from .match_ports import SETTINGS, lists_all_csms, to_node
+from .reuse import FINGERPRINT, is_answer
+
+
+def check_inputs(inputs: Mapping[str, Any]) -> None:
+    """Refuse what would fail every pair alike."""
+    if strays := sorted(inputs.get("elastic", {}).keys() - inputs.get("structures", {}).keys()):
+        raise ParameterError(f"the tensor {strays[0]} has no structure; give it the key of its structure.")
+    for row in values(inputs, "skipped").get("skipped", []):
+        if not isinstance(row, dict) or row.keys() != {"name", "cause"}:
+            raise ParameterError(f"skipped holds {row!r}; give mappings with the keys name and cause.")
+    given = values(inputs, *SETTINGS, "max_multiplicity", "protocol", "group")
+    if given.get("protocol", DEFAULT_PROTOCOL) not in PROTOCOLS:
+        raise ParameterError(f"the protocol {given['protocol']!r} is unknown; choose from {', '.join(PROTOCOLS)}.")
+    if not (label := given.get("group", "none")).strip() or len(label) > 255 or not label.isprintable():
+        raise ParameterError(f"the group's label is {label!r}; give 1 to 255 printable characters.")
+    limits.check_count("max_multiplicity", given.get("max_multiplicity", 1), most=limits.MAX_MULTIPLICITY)
+    for name, most in (("max_rmss", limits.MAX_RMSS), ("max_strain_energy", math.inf)):
+        if isinstance(limit := given.get(name), dict):
+            limit = {int(key) if key.isdecimal() else key: value for key, value in limit.items()}
+        limits.per_multiplicity(name, limit, 1, most)
+    if "max_strain_energy" in given and not inputs.get("elastic"):
+        raise ParameterError("max_strain_energy needs elastic tensors, and no structure has one; use max_rmss.")
+    limits.check_number("norm", given.get("norm", 2), least=1, most=limits.MAX_NORM)
+    limits.check_number("symprec", given.get("symprec", 1), least=1e-8, most=1)
+    if lists_all_csms(inputs):
+        check_distance_limits(given.get("max_distance"), given.get("max_distance_ratio"))
+    analysis.check_criteria(given.get("criteria", []))
+    if analysis.Selection.from_mapping(given.get("selection", {})).method == "index":
+        raise ParameterError("a row's index means another match in each pair; select by pareto or top.")
+
+
+class ScreenWorkChain(CampaignWorkChain):
+    """Match every two polymorphs among many structures, and tabulate the best mechanism of each pair."""
+
+    UNIT = "Pairs"
+
+    @classmethod
+    def define(cls, spec: ProcessSpec) -> None:  # type: ignore[override]
+        super().define(spec)
+        spec.input_namespace(
+            "structures", valid_type=orm.StructureData, dynamic=True, help="The phases. Tables show their labels."
+        )
+        spec.input_namespace(
+            "elastic",
+            valid_type=ElasticTensorData,
+            dynamic=True,
+            required=False,
+            help="Tensors, by the keys of their structures. A pair uses them if both its phases have one.",
+        )
+        spec.input_namespace(
+            "barriers",
+            dynamic=True,
+            required=False,
+            help="By reduced formula, such as SiO2: the inputs of `BarriersWorkChain` but for `candidates`.",
+        )
+        for name, valid_type, text in (
+            ("protocol", orm.Str, "How wide the limits are that are not given: fast, balanced or stringent."),
+            ("max_multiplicity", orm.Int, "The largest multiplicity. By default it suits each pair's cells."),
+            ("group", orm.Str, "The label of a group for this screening and its searches; it is made if need be."),
+            ("skipped", orm.List, "The name and cause of what was left out before, to be listed with the result."),
+        ):
+            spec.input(name, valid_type=valid_type, required=False, serializer=to_node, help=text)
+        cls.define_settings(spec, list(SETTINGS))
+        spec.inputs.validator = refusal(check_inputs)
+        spec.outline(cls.pair, while_(cls.has_searches)(cls.run_searches), cls.tabulate)  # type: ignore[attr-defined]
+        spec.output("summary", valid_type=orm.Dict, help="The rows of `pairs`, `routes` and `skipped`.")
+        spec.exit_code(300, "NO_PAIRS", "No two distinct structures have the same composition; add polymorphs.")
+        spec.exit_code(400, "ERROR_ALL_PAIRS_FAILED", "Every pair failed, the first because: {message}")
+
+    def pair(self) -> None:
+        self.start_reusing()
+        if self._group is not None:
+            self._group.add_nodes(self.node)
+        structures = self.inputs.get("structures", {})
+        labels = Counter(node.label for node in structures.values())
+        # Of duplicates, keep one with a tensor, and else the one that an earlier screening may have searched.
+        keys = sorted(structures, key=lambda key: (key not in self.inputs.get("elastic", {}), structures[key].pk))
+        names = {key: structures[key].label for key in keys}
+        names |= {
+            key: f"{name} ({key})" if name else key for key, name in names.items() if labels[name] > 1 or not name
+        }
+        self.ctx.plan = self.call_once(
+            "pairs",
+            pair_structures,
+            names=orm.List([[key, name] for key, name in names.items()]),
+            **self.given("symprec", "match_kinds"),
+            **{f"structure_{key}": node for key, node in structures.items()},
+        ).outputs.result
+        count = DEFAULT_CANDIDATES if self.inputs.get("barriers") else 1
+        self.ctx.selection = self.inputs.get("selection", orm.Dict({"count": count}))
+        self.start_searches([f"pair_{number}" for number in range(len(self._pairs))])
+
+    def search_inputs(self, number: int) -> dict[str, Any]:
+        pair, tensors = self._pairs[number], self.inputs.get("elastic", {})
+        keys = {phase: pair[f"{phase}_key"] for phase in PHASES}
+        overrides = self.given("max_multiplicity", *SETTINGS) | {"selection": self.ctx.selection}
+        if all(key in tensors for key in keys.values()):
+            overrides |= {f"{phase}_elastic": tensors[key] for phase, key in keys.items()}
+        else:
+            overrides.pop("max_strain_energy", None)
+        if barriers := self.inputs.get("barriers", {}).get(pair["formula"]):
+            overrides["barriers"] = copy_inputs(barriers)
+        inputs = CrystMatchWorkChain.get_builder_from_protocol(
+            *(self.inputs.structures[key] for key in keys.values()),
+            protocol=values(self.inputs, "protocol").get("protocol", DEFAULT_PROTOCOL),
+            overrides=overrides,
+        )._inputs(prune=True)
+        for name in inputs.keys() - overrides.keys() - {*PHASES, "metadata"}:  # one node for each chosen limit
+            if isinstance(inputs[name], orm.BaseType):
+                inputs[name] = self._limits.setdefault((name, inputs[name].value), inputs[name])
+        return inputs
+
+    def search_ended(self, search: orm.ProcessNode) -> None:
+        """Put the search into the group, in the place of an earlier try."""
+        if self._group is None or not (is_answer(search) or "candidates" in search.outputs):  # type: ignore[attr-defined]
+            return
+        filters = {f"extras.{FINGERPRINT}": search.base.extras.get(FINGERPRINT), "id": {"!==": search.pk}}
+        query = orm.QueryBuilder().append(orm.Group, filters={"id": self._group.pk}, tag="group")
+        earlier = query.append(orm.WorkChainNode, with_group="group", filters=filters).all(flat=True)
+        self._group.add_nodes(search)
+        if earlier:
+            self._group.remove_nodes(earlier)
+
+    def tabulate(self) -> ExitCode | None:
+        outcomes, nodes = [], {}
+        for number, search in enumerate(self.ctx.searches):
+            if isinstance(search, str):
+                outcomes.append({"status": FAILED, "cause": search, "search_uuid": None})
+                continue
+            outcome, found = _inspect(orm.load_node(search))
+            if outcome["status"] == OK and self.inputs.get("barriers") and "ranking" not in found:
+                cause = f"there is no calculator for {self._pairs[number]['formula']}."
+                outcome |= {"status": NO_BARRIER, "cause": cause}
+            outcomes.append(outcome)
+            nodes |= {f"pair_{number}_{name}": node for name, node in found.items()}
+        inputs = {"plan": self.ctx.plan, "outcomes": orm.List(outcomes), "selection": self.ctx.selection}
+        summary = self.call_once("summary", tabulate_screening, **inputs, **self.given("skipped"), **nodes)
+        self.out("summary", summary.outputs.result)
+        if not outcomes:
+            return self.exit_codes.NO_PAIRS
+        if all(outcome["status"] == FAILED for outcome in outcomes):
+            return self.exit_codes.ERROR_ALL_PAIRS_FAILED.format(message=outcomes[0]["cause"])
+        return None
+
+    @functools.cached_property
+    def _pairs(self) -> list[dict[str, Any]]:
+        return self.ctx.plan["pairs"]
+
+    @functools.cached_property
+    def _limits(self) -> dict[tuple[str, float], orm.Data]:
+        return {}
+
+    @functools.cached_property
+    def _group(self) -> orm.Group | None:
+        if "group" not in self.inputs:
+            return None
+        filters = {"label": self.inputs.group.value, "type_string": "core"}
+        found = orm.QueryBuilder().append(orm.Group, filters=filters).first(flat=True)
+        return found or orm.Group(self.inputs.group.value).store()  # type: ignore[return-value]
+
+
+def _inspect(search: Any) -> tuple[dict[str, Any], dict[str, orm.Data]]:
+    """How a search ended, and those of its outputs that the table is made from."""
+    outputs = search.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
+    found = dict(outputs.get("candidates", {}))
+    if search.is_finished_ok:
+        status, cause = OK, None
+    else:
+        status, cause = NO_MATCH if is_answer(search) else NO_BARRIER if found else FAILED, _cause(search)
+    if status != FAILED:
+        found["matches"] = outputs.get("csms", outputs["representatives"])
+    if "ranking" in outputs:
+        found["ranking"] = outputs["ranking"]
+        rows = found["ranking"]["rows"]
+        if unranked := [row for row in rows if row["rank"] is None]:
+            first = unranked[0]
+            status = NO_BARRIER if len(unranked) == len(rows) else OK
+            cause = f"{len(unranked)} of {len(rows)} bands gave no barrier. Match {first['index']}: {first['status']}"
+            cause += f" ({first['notes']})" if first["notes"] else "."
+    return {"status": status, "cause": cause, "search_uuid": search.uuid}, found
