@@ -28,7 +28,7 @@ def inspect_band(start: Band, relaxed: Band, profile: Profile) -> dict[str, str]
     found = [_endpoint(name, before[end], after[end]) for name, end in (("initial", 0), ("final", -1))]
     for place, enthalpy in profile.minima():
         where = f"at {place:.0%} of the path"
-        found.append(("intermediate_minimum", f"an intermediate minimum of {enthalpy:.1f} meV/atom lies {where}"))
+        found.append(("intermediate_minimum", f"an intermediate minimum of {enthalpy:z.1f} meV/atom lies {where}"))
         nearest = 1 + int(np.abs(profile.reaction_coordinate[1:-1] - place).argmin())
         phase = _phase(_crystal(after[nearest], IMAGE_SYMPREC))
         for name, end in (("initial", 0), ("final", -1)):

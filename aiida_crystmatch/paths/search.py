@@ -75,7 +75,11 @@ class Search:
         while not self._neb.converged:
             yield
             if self._steps == self._settings.max_steps:
-                raise OutOfSteps(f"the force on the band is {self._neb.residual:.2g} eV/Å after {self._steps} steps")
+                force, limit = self._neb.residual, self._settings.max_force
+                raise OutOfSteps(
+                    f"after {self._steps} steps the force is {force:.2g} eV/Å; "
+                    f"the band needs {limit:g} and the saddle {limit / SADDLE_TIGHTER:g}"
+                )
             self._neb.step()
             self._steps += 1
 

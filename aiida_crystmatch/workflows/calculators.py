@@ -31,8 +31,8 @@ class CalculatorChoice:
     pw_code: orm.AbstractCode | str | None = None  #: for espresso; by default the pw.x on the PATH
     options: Mapping[str, Any] = field(default_factory=dict)  #: the job's `metadata.options`
 
-    def job_options(self) -> dict[str, Any]:
-        return {"resources": {"num_machines": 1, "num_mpiprocs_per_machine": 1}, **self.options}
+    def job_options(self, **defaults: Any) -> dict[str, Any]:
+        return {"resources": {"num_machines": 1, "num_mpiprocs_per_machine": 1}, **defaults, **self.options}
 
 
 def job_inputs(choice: CalculatorChoice, elements: Collection[str], pressure: float) -> dict[str, Any]:

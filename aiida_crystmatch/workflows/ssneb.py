@@ -41,7 +41,7 @@ class SsnebWorkChain(BaseRestartWorkChain):
             while_(cls.should_run_process)(cls.run_process, cls.inspect_process),
             cls.results,
         )
-        spec.exit_code(410, "ERROR_NOT_CONVERGED", "The band has not converged after {jobs} jobs. {message}")
+        spec.exit_code(410, "ERROR_NOT_CONVERGED", "No restart is left after job {jobs}. {message}")
         for label in _FATAL:
             spec.exit_code(_JOB[label].status + 200, label, _JOB[label].message)
 

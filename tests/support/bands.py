@@ -1,8 +1,18 @@
-"""Endpoints of well-known transitions, written down by hand, for the tests of barriers."""
+"""Transitions, calculators and pseudopotentials for the tests of barriers."""
+
+from pathlib import Path
 
 import numpy as np
+from aiida_pseudo.data.pseudo import UpfData
+from aiida_pseudo.groups.family import CutoffsPseudoPotentialFamily
 from pymatgen.core import Structure
 
+from aiida_crystmatch.data import CandidateData
+from aiida_crystmatch.matching import enumerate_slms, find_representatives
+from aiida_crystmatch.workflows.inputs import CalculatorChoice
+from tests.support.crystals import crystal
+
+SILICON_PSEUDO = "/usr/share/espresso/pseudo/Si.pz-vbc.UPF"
 IRON_POTENTIAL = "/usr/share/lammps/potentials/Fe_mm.eam.fs"
 
 
@@ -19,3 +29,29 @@ def iron_bain():
     """bcc → fcc, in the primitive cell."""
     cell = (np.ones((3, 3)) - 2 * np.eye(3)) / 2
     return tuple(Structure(cell * axes, ["Fe"], [[0, 0, 0]]) for axes in ([2.87] * 3, [2.57, 2.57, 2.57 * 2**0.5]))
+
+
+def copper_matches():
+    """The representatives of fcc → hcp with the least shuffle at μ = 1, 2 and 3, and so of 2, 4 and 6 atoms."""
+    slms = enumerate_slms(crystal("Cu-fcc"), crystal("Cu-hcp"), max_multiplicity=3, max_rmss=0.15)
+    matches = find_representatives(slms)
+    rows = [np.flatnonzero(matches.multiplicity == multiplicity) for multiplicity in (1, 2, 3)]
+    return [matches[int(row[matches.distance[row].argmin()])] for row in rows]
+
+
+def as_candidates(matches):
+    return {f"match_{index}": CandidateData(match, index=index) for index, match in enumerate(matches)}
+
+
+def faulty(**faults):
+    """EMT that goes wrong as tests/support/faulty.py describes."""
+    return CalculatorChoice("faulty:Faulty", faults, files=[Path(__file__).with_name("faulty.py")])
+
+
+def silicon_family():
+    """The label of a family that holds only silicon, with cutoffs of 10 and 40 Ry."""
+    family, created = CutoffsPseudoPotentialFamily.collection.get_or_create("only-silicon")
+    if created:
+        family.add_nodes(UpfData.get_or_create(Path(SILICON_PSEUDO)).store())
+        family.set_cutoffs({"Si": {"cutoff_wfc": 10.0, "cutoff_rho": 40.0}}, "normal", unit="Ry")
+    return family.label

@@ -80,7 +80,7 @@ class QuantumEspressoAdapter(NebAdapter):
             "code": code,
             "parameters": to_dict_node({"PATH": dict(parameters)}),
             "pw": {"pseudos": pseudos, "parameters": _namelists(keywords, calculator.magnetic_moments)},
-            "metadata": {"options": {"withmpi": code.with_mpi is not False, **calculator.job_options()}},
+            "metadata": {"options": calculator.job_options(withmpi=code.with_mpi is not False)},
         }
         if "kpoints" not in mesh:
             return {"neb": neb, "kpoints_distance": orm.Float(mesh.get("kpoints_distance", DEFAULT_KPOINTS_DISTANCE))}

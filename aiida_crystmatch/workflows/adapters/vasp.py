@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from aiida import orm
 from aiida.common import exceptions
-from ase import units
+from aiida.engine import Process
 
 from aiida_crystmatch.calculations.band import image_to_structure
 from aiida_crystmatch.calculations.espresso import kpoint_mesh
@@ -33,6 +33,13 @@ class VaspAdapter(NebAdapter):
 
     workflow = "vasp.neb"
 
+    @property
+    def process_class(self) -> type[Process]:
+        _ = super().process_class  # says so if aiida-vasp is missing
+        from .vtst import VtstNebWorkChain
+
+        return VtstNebWorkChain
+
     def prepare(self, band: Band) -> dict[str, orm.Data]:
         """VTST keeps a cell from turning by holding a along x and b in the xy plane, so every image is put so."""
         if len(band) > MAX_FOLDERS:
@@ -45,7 +52,8 @@ class VaspAdapter(NebAdapter):
     def get_inputs(self, prepared: Mapping[str, Any], inputs: dict[str, Any]) -> dict[str, Any]:
         initial, *images, final = (prepared[name] for name in sorted(prepared))
         parameters = dict(inputs.get("parameters", {}))
-        incar = {**_DEFAULT_TAGS, **parameters.get("incar", {}), **_FIXED_TAGS, "images": len(images)}
+        given = {tag.lower(): value for tag, value in parameters.get("incar", {}).items()}
+        incar = {**_DEFAULT_TAGS, **given, **_FIXED_TAGS, "images": len(images)}
         if "magmom_mapping" in inputs:  # aiida-vasp applies it only to a single structure
             moments = dict(inputs.pop("magmom_mapping"))
             incar.update(ispin=2, magmom=[moments.get(site.kind_name, 0) for site in initial.sites])
@@ -86,6 +94,8 @@ class VaspAdapter(NebAdapter):
         return {"misc": outputs.misc, "parameters": inputs.parameters, "settings": inputs.settings, **outputs.structure}
 
     def read(self, band: Band, collected: Mapping[str, Any]) -> BandResult:
+        from ase import units
+
         cells, positions, misc = band.cells.copy(), band.positions.copy(), collected["misc"]
         pressure = collected["parameters"]["incar"].get("pstress", 0) / KBAR_PER_GPA
         first, last = (collected["settings"][key] * len(band.elements) for key in ENTHALPIES)
@@ -111,13 +121,14 @@ class VaspAdapter(NebAdapter):
         mapping = own.get("potential_mapping", {})
         if not isinstance(mapping, Mapping):
             raise ParameterError(f'potential_mapping is {mapping!r}; give one such as {{"Fe": "Fe_pv"}}.')
+        code = load_code(calculator.code)
         inputs = {
-            "code": load_code(calculator.code),
+            "code": code,
             "parameters": to_dict_node({"incar": {"pstress": pressure * KBAR_PER_GPA, **incar}}),
             "potential_family": orm.Str(calculator.pseudo_family),
             "potential_mapping": to_dict_node({element: element for element in elements} | dict(mapping)),
             "settings": to_dict_node({key: own[key] for key in ENTHALPIES if key in own}),
-            "calc": {"metadata": {"options": calculator.job_options()}},
+            "calc": {"metadata": {"options": calculator.job_options(withmpi=code.with_mpi is not False)}},
         }
         if calculator.magnetic_moments:
             inputs["magmom_mapping"] = to_dict_node(calculator.magnetic_moments)

@@ -1,0 +1,34 @@
+"""A calculator that a job imports from its own folder."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+from ase.calculators.emt import EMT
+
+
+class Faulty(EMT):
+    """EMT, but each keyword names a fault and gives the number of atoms that brings it on, from the twentieth call."""
+
+    def __init__(self, **faults):
+        super().__init__()
+        self.faults, self.calls = {atoms: fault for fault, atoms in faults.items()}, 0
+
+    def calculate(self, atoms, properties, system_changes):
+        super().calculate(atoms, properties, system_changes)
+        self.calls += 1
+        match self.faults.get(len(atoms)) if self.calls >= 20 else None:
+            case "crash":
+                raise RuntimeError("the licence server is {down}")
+            case "nan":
+                self.results["forces"][0, 0] = float("nan")
+            case "no_stress":
+                del self.results["stress"]
+            case "kill":
+                os.kill(os.getpid(), signal.SIGKILL)
+            case "hang":
+                time.sleep(300)
+            case "lose_an_hour" if self.calls == 30 and not Path("restart.json").exists():
+                clock = time.monotonic
+                time.monotonic = lambda: clock() + 3600
