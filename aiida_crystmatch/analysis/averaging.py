@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,8 @@ from aiida_crystmatch.errors import StructureError, TooLargeError
 from aiida_crystmatch.matching import Crystal, integers, limits, symmetry
 from aiida_crystmatch.matching.symmetry import Cell
 
+from .unwrapping import nearest_images
+
 if TYPE_CHECKING:
     from pymatgen.core import IStructure
 
@@ -18,7 +21,7 @@ if TYPE_CHECKING:
 # The larger is about that of a crystal at its melting point; few atoms could meet it by chance.
 HOT, WARM, FEW_ATOMS = 0.3, 0.15, 48
 LEAST_MISFIT = 0.05  # Å that a translation may always have
-LOOSEST_SYMPREC = 0.4  # Å
+NOISY_SYMPREC = (0.2, 0.5)  # Å; the range of the loosest symprec, whose lower end allows for a fluctuating cell
 _CANDIDATES, _SAMPLE = 1500, 96
 
 
@@ -66,7 +69,7 @@ def fold_noisy(cell: Cell, multiple_of: int = 1) -> tuple[Cell, float]:
 
 
 def _fold_once(cell: Cell, most: float, multiple_of: int) -> tuple[Cell, float] | None:
-    from ase.geometry import find_mic, minkowski_reduce
+    from ase.geometry import minkowski_reduce
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -74,8 +77,8 @@ def _fold_once(cell: Cell, most: float, multiple_of: int) -> tuple[Cell, float] 
     rarest = cell.positions[min(neighbours.atoms.values(), key=len)]
     if len(rarest) == 1:
         return None
-    vectors, lengths = find_mic((rarest[1:] - rarest[0]) @ cell.lattice, cell.lattice)
-    shifts = vectors[np.argsort(lengths)[:_CANDIDATES]] @ inverse
+    shifts = rarest[1:] - rarest[0] - nearest_images(rarest[1:] - rarest[0], cell.lattice)
+    shifts = shifts[np.argsort(np.linalg.norm(shifts @ cell.lattice, axis=1))[:_CANDIDATES]]
     sample = np.unique(np.linspace(0, count - 1, _SAMPLE).astype(int))
     for _ in range(2):
         misses = neighbours.find(cell.positions[sample] + shifts[:, None], cell.numbers[sample])[1][:, :, 0]
@@ -134,7 +137,8 @@ def find_crystal(frame: IStructure, symprec: float) -> Crystal:
             "transforming, or hold vacancies or several domains. Give a frame in which it is one crystal."
         )
     average = Structure(cell.lattice, cell.numbers.tolist(), cell.positions)
-    loosest = LOOSEST_SYMPREC / 2 if np.isnan(uncertainty) else min(max(0.1, 2.5 * uncertainty), LOOSEST_SYMPREC)
+    loosest = np.mean(NOISY_SYMPREC) if np.isnan(uncertainty) else np.clip(6 * uncertainty, *NOISY_SYMPREC)
+    os.environ.setdefault("SPGLIB_WARNING", "OFF")  # At loose tolerances it prints every attempt that it gives up.
     found = []
     for tolerance in np.geomspace(symprec, max(symprec, loosest), 8):
         with suppress(StructureError):

@@ -68,17 +68,15 @@ def _overlay(average: Cell, ideal: Neighbours) -> tuple[np.ndarray, np.ndarray]:
         raise StructureError(f"its lattice differs by more than {MAX_DISTORTION:.0%} of strain")
     anchors = min(ideal.atoms.values(), key=len)
     first = int(np.argmax(average.numbers == crystal.numbers[anchors[0]]))
-    fits = []
-    for change, strain in zip(changes[near], strains[near], strict=True):
-        points = average.positions @ change
-        origins = crystal.positions[anchors] - points[first]
-        for _ in range(2):
-            misses = ideal.find(points + origins[:, None], average.numbers)[1][:, :, 0]
-            origins += misses.mean(axis=1) @ np.linalg.inv(crystal.lattice)
-        squares = np.square(misses - misses.mean(axis=1, keepdims=True)).sum(axis=2) / spacing(crystal) ** 2
-        best = squares.mean(axis=1).argmin()
-        fits.append((squares[best].mean() + strain @ strain, np.sqrt(squares[best].max()), change, origins[best]))
-    _, offset, change, origin = min(fits, key=lambda fit: fit[0])
+    changes, points = changes[near], average.positions @ changes[near]
+    origins = crystal.positions[anchors] - points[:, None, first]
+    for _ in range(2):
+        misses = ideal.find(points[:, None] + origins[:, :, None], average.numbers)[1][..., 0, :]
+        origins += misses.mean(axis=2) @ np.linalg.inv(crystal.lattice)
+    squares = np.square(misses - misses.mean(axis=2, keepdims=True)).sum(axis=3) / spacing(crystal) ** 2
+    misfits = squares.mean(axis=2) + np.square(strains[near]).sum(axis=1)[:, None]
+    best = np.unravel_index(misfits.argmin(), misfits.shape)
+    offset = np.sqrt(squares[best].max())
     if offset > MAX_OFFSET:
         raise StructureError(f"its atoms lie up to {offset * spacing(crystal):.2f} Å from the sites, noise apart")
-    return change, origin
+    return changes[best[0]], origins[best]

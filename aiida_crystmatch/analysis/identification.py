@@ -15,7 +15,7 @@ from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC
 from aiida_crystmatch.matching.metric import Weights
 from aiida_crystmatch.matching.slm_search import _diagonals
 
-from .averaging import find_crystal
+from .averaging import FEW_ATOMS, find_crystal
 from .fitting import Fit, fit_frame
 from .unwrapping import check_frames, unwrap_frames
 
@@ -94,7 +94,7 @@ def identify_match(
     crystals, fits, is_reversed = _fit_ends(path[0], path[-1], reference, symprec)
     supercells = np.array([fit.supercell for fit in fits])
     pair, table = congruence.shortest_period(crystals[0], supercells, fits[0].sites, fits[1].sites)
-    if wrapped is None and len(frames) == 2:
+    if wrapped is None and len(frames) == 2 and len(table) >= FEW_ATOMS:
         # Atoms that stray a little outside the cell hide that it was wrapped, but the jumps break the period.
         nearest, other_note = unwrap_frames(frames, wrapped=True)
         jumps = np.rint(nearest[1].frac_coords - path[1].frac_coords).astype(np.int64) * (-1 if is_reversed else 1)

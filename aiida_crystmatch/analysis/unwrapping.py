@@ -33,8 +33,7 @@ def unwrap_frames(frames: Sequence[IStructure], *, wrapped: bool | None = None) 
         cells, positions, note = _follow(cells, positions)
     else:
         jumps = _jumps(positions[1] - positions[0], cells[0])
-        count = int((jumps != jumps[0]).any(axis=1).sum())
-        count = min(count, len(jumps) - np.unique(jumps, axis=0, return_counts=True)[1].max())
+        count = len(jumps) - np.unique(jumps + 0.0, axis=0, return_counts=True)[1].max()
         if not count:
             note = "Each atom was taken to go to its nearest image, which is also where the coordinates put it."
         elif wrapped or np.all(np.abs(positions[1] - 0.5) <= 0.5 + 1e-9):
@@ -72,29 +71,35 @@ def check_frames(frames: Sequence[IStructure]) -> None:
             )
 
 
-def _nearest_images(steps: np.ndarray, cell: np.ndarray) -> np.ndarray:
-    """The whole cells to take from each fractional step to make it as short as can be."""
-    from ase.geometry import find_mic
+def nearest_images(steps: np.ndarray, cell: np.ndarray) -> np.ndarray:
+    """The whole cells to take from each fractional step, (…, 3), to make it as short as can be."""
+    change = _reduction(cell)
+    reduced = steps @ np.rint(np.linalg.inv(change))
+    around = np.indices((3, 3, 3)).reshape(3, -1).T - 1
+    rests, vectors = (reduced - np.rint(reduced)) @ change @ cell, around @ change @ cell
+    best = (np.square(vectors).sum(axis=1) - 2 * rests @ vectors.T).argmin(axis=-1)
+    return (np.rint(reduced) + around[best]) @ change
 
-    return np.rint(steps - find_mic(steps @ cell, cell)[0] @ np.linalg.inv(cell))
+
+def _reduction(cell: np.ndarray) -> np.ndarray:
+    """The whole-numbered matrix that makes the rows of `cell` Minkowski-reduced."""
+    from ase.geometry import minkowski_reduce
+
+    return np.array(minkowski_reduce(cell)[1])
 
 
 def _jumps(steps: np.ndarray, cell: np.ndarray) -> np.ndarray:
     """The same about a common drift, which is sought from no drift and from the steps of some atoms."""
-    best, least = np.zeros_like(steps), np.var(steps @ cell, axis=0).sum()
-    for drift in (np.zeros(3), *steps[:: 1 + len(steps) // 12]):
-        for _ in range(3):
-            jumps = _nearest_images(steps - drift, cell)
-            drift = (steps - jumps).mean(axis=0)
-        spread = np.var((steps - jumps) @ cell, axis=0).sum()
-        if spread < least - 1e-6:
-            best, least = jumps, spread
-    return best
+    drifts = np.vstack([np.zeros(3), steps[:: 1 + len(steps) // 12]])[:, None]
+    for _ in range(3):
+        jumps = nearest_images(steps - drifts, cell)
+        drifts = (steps - jumps).mean(axis=1, keepdims=True)
+    jumps = np.concatenate([np.zeros((1, *steps.shape)), jumps])
+    spreads = np.var((steps - jumps) @ cell, axis=1).sum(axis=1)
+    return jumps[np.argmax(spreads <= spreads.min() + 1e-6)]
 
 
 def _follow(cells: list[np.ndarray], positions: list[np.ndarray]) -> tuple[list[np.ndarray], list[np.ndarray], str]:
-    from ase.geometry import minkowski_reduce
-
     new_cells, new_positions, change = cells[:1], positions[:1], np.eye(3)
     flips, longest = 0, (0.0, 0.0, 0)
     for number in range(1, len(cells)):
@@ -108,9 +113,9 @@ def _follow(cells: list[np.ndarray], positions: list[np.ndarray]) -> tuple[list[
             change, flips = change @ flip, flips + 1
         cell = change @ cells[number]
         steps = positions[number] @ np.linalg.inv(change) - new_positions[-1]
-        steps -= _nearest_images(steps, cell)
+        steps -= nearest_images(steps, cell)
         length = np.linalg.norm(steps @ cell, axis=1).max()
-        longest = max(longest, (length / np.linalg.norm(minkowski_reduce(cell)[0], axis=1).min(), length, number))
+        longest = max(longest, (length / np.linalg.norm(_reduction(cell) @ cell, axis=1).min(), length, number))
         new_cells.append(cell)
         new_positions.append(new_positions[-1] + steps)
     note = f"The atoms were followed through {len(cells)} frames."

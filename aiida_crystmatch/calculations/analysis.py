@@ -15,14 +15,14 @@ from .failures import exit_code
 
 @calcfunction
 def filter_by_orientation(
-    slms: SlmListData, orientation: orm.Str, convention: orm.Str | None, max_deviation: orm.Float | orm.Int
+    slms: SlmListData, orientation: orm.Str, max_deviation: orm.Float | orm.Int, convention: orm.Str | None = None
 ) -> SlmListData | ExitCode:
     """Keep the sublattice matches that lie within an angle of an orientation relationship.
 
     :param slms: The sublattice matches.
     :param orientation: A name such as "bain", or parallelisms such as "(111)||(110), [1-10]||[1-11]".
-    :param convention: "rotation-free" (also for None) or "habit-plane".
     :param max_deviation: The limit on the deviation angle in degrees.
+    :param convention: "rotation-free" (the default) or "habit-plane".
     """
     limits = values(locals(), "orientation", "convention", "max_deviation")
     options = values(locals(), "convention")

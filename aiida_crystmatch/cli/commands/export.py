@@ -54,7 +54,7 @@ def command(
         check_writable(path, settings["overwrite"], format=format)
     for index, csm in chosen.items():
         band = export_match(csm, paths[index], format, repair=not no_repair, habit_plane=habit_plane or 1, **settings)
-        click.echo(f"Wrote {paths[index]}: {len(band)} frames of {len(band.elements)} atoms; {matches.summarise(csm)}")
+        click.echo(f"Wrote {paths[index]}: {len(band)} frames; {matches.summarise(csm)}")
         if band.collision:
             click.echo(f"  Note: {band.collision}.")
     matches.warn_about(format)

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from pymatgen.core import Structure
 
     from aiida_crystmatch.analysis import Identification
-    from aiida_crystmatch.matching import CSMList
+    from aiida_crystmatch.matching import CSM, CSMList
 
 
 @click.command("identify")
@@ -70,17 +70,17 @@ def command(
         reference = listed.get_csms()
     found = analysis.identify_match(frames, reference, **settings)
     _print_match(found, node)
-    shuffles = None
+    csm, shuffles = found.csm, None
     if store:
         inputs = {"matches": listed} if node is not None else {}
-        shuffles = _store(frames, phases, inputs | settings | limits)
+        csm, shuffles = _store(frames, phases, inputs | settings | limits)
     elif max_distance is not None:
         shuffles = found.shuffles(max_distance=max_distance, max_multiplicity=max_multiplicity)
     columns = analysis.tabulate(found.csm.as_list, {"index": np.array([found.index])})
     if shuffles is not None:
-        columns, own = analysis.tabulate(shuffles), shuffles.find(found.csm)
+        columns, own = analysis.tabulate(shuffles), shuffles.find(csm)
         place = "this one is beyond the limits" if own is None else f"this one is number {own}"
-        click.echo(f"\nThe two cells allow {len(shuffles)} shuffles within {max_distance:g} Å; {place}.")
+        click.echo(f"\nShuffles that the two cells allow within {max_distance:g} Å: {len(shuffles)}; {place}.")
         results.print_matches(shuffles, columns, (), "distance_angstrom", top)
     if csv:
         results.write_rows(csv, columns, (), overwrite)
@@ -101,7 +101,7 @@ def _print_match(found: Identification, node: Any) -> None:
     click.echo("\n".join(found.notes))
 
 
-def _store(frames: list[Structure], phases: list[Any], inputs: dict[str, Any]) -> CSMList | None:
+def _store(frames: list[Structure], phases: list[Any], inputs: dict[str, Any]) -> tuple[CSM, CSMList | None]:
     from aiida_crystmatch.calculations.analysis import identify_match
     from aiida_crystmatch.calculations.band import trajectory_from_band
     from aiida_crystmatch.cli.profile import open_profile
@@ -111,10 +111,10 @@ def _store(frames: list[Structure], phases: list[Any], inputs: dict[str, Any]) -
     inputs = inputs | {name: phase.to_node() for name, phase in zip(("initial", "final"), phases, strict=False)}
     trajectory = trajectory_from_band(Band.from_structures(frames))
     outputs, node = identify_match.run_get_node(trajectory, **{k: v for k, v in inputs.items() if v is not None})
-    if not node.is_finished_ok:
+    if not outputs:
         raise click.ClickException(f"{node.exit_message} (node {node.pk})")
     click.echo(f"Stored the match as node {outputs['match'].pk}.")
     if "shuffles" not in outputs:
-        return None
+        return outputs["match"].get_csm(), None
     click.echo(f"Stored the shuffles as node {outputs['shuffles'].pk}.")
-    return outputs["shuffles"].get_csms()
+    return outputs["match"].get_csm(), outputs["shuffles"].get_csms()

@@ -53,7 +53,7 @@ def command(
     if half_distorted:
         band = paths.half_distorted_band(band)
     write_frames(band.to_structures(), output, format, overwrite=overwrite)
-    click.echo(f"{note}\nWrote {output}: the two ends and {images} images between, of {len(band.elements)} atoms.")
+    click.echo(f"{note}\nWrote {output}: {len(band)} frames, the two ends included.")
     if band.collision:
         click.echo(f"Note: {band.collision}.")
     matches.warn_about(format)
