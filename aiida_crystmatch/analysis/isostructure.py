@@ -44,7 +44,7 @@ def are_duplicates(first: Crystal, second: Crystal) -> bool:
         return False
     maps = _symmetric_maps(first, second, DUPLICATE_STRAIN)
     stretches = np.linalg.svd(maps.deformation_gradient, compute_uv=False)
-    maps = maps[np.all(np.abs(stretches - 1) <= DUPLICATE_STRAIN, axis=1)]
+    maps = maps[np.flatnonzero(np.abs(stretches - 1).max(axis=1) <= DUPLICATE_STRAIN)]
     return bool(np.any(find_representatives(maps).distance <= DUPLICATE_DISTANCE))
 
 

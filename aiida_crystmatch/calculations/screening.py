@@ -85,8 +85,8 @@ def tabulate_screening(
     """
     found: dict[int, dict[str, Any]] = defaultdict(dict)
     for label, node in nodes.items():
-        _, number, name = label.split("_", 2)
-        found[int(number)][name] = node
+        _, digits, name = label.split("_", 2)
+        found[int(digits)][name] = node
     chooser, rows = Selection.from_mapping(selection.get_dict()), []
     routes: list[dict[str, Any]] = []
     for number, (pair, outcome) in enumerate(zip(plan["pairs"], outcomes.get_list(), strict=True)):

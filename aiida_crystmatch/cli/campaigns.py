@@ -41,10 +41,12 @@ def launch(builder: ProcessBuilder, detach: bool, again: str) -> orm.ProcessNode
         )
         return run_here(builder)
     process = builder.process_class
-    same = reuse.with_fingerprint(process, reuse.fingerprint(process, builder._inputs(prune=True)))
-    node = next((node for node in same if not node.is_terminated and node.checkpoint), None)
+    key = reuse.fingerprint(process, builder._inputs(prune=True))
+    node = next(
+        (same for same in reuse.with_fingerprint(process, key) if not same.is_terminated and same.checkpoint), None
+    )
     if node is None:
-        node = submit(builder)
+        node = reuse.mark(submit(builder), key)
         click.echo(f"Submitted to the daemon as node {node.pk}.")
     else:
         click.echo(f"The daemon is already working on this as node {node.pk}.")

@@ -47,7 +47,7 @@ def find_group(group: orm.Group | str) -> orm.Group:
     found = query.order_by({"group": "type_string"}).first(flat=True) if str(group).isprintable() else None
     if found is None:
         raise ParameterError(f"there is no group {group!r}; `verdi group list` shows the labels.")
-    return found  # type: ignore[return-value]
+    return found
 
 
 def _reduced_formula(text: str) -> str:

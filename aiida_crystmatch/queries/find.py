@@ -93,7 +93,11 @@ def find_candidates(
     low = at_most({"max_barrier": (BARRIER_COLUMNS[0], max_barrier)})
     candidates = dict(orm.QueryBuilder().append(CandidateData, filters=filters, project=["id", "attributes"]).all())
 
-    # The joins carry no filter on attributes: PostgreSQL cannot estimate those, and would then loop over every pair.
+    # A worker that died while it stored a selection has left a part of it, which the next try stored again.
+    query = orm.QueryBuilder().append(orm.CalcFunctionNode, filters={"attributes.process_state": "killed"}, tag="cut")
+    for pk in query.append(CandidateData, with_incoming="cut", project="id").all(flat=True):
+        candidates.pop(pk, None)
+
     query = _searches(group, project="id")
     query.append(CandidateData, with_incoming="search", edge_filters=_RETURNS, project="id")
     searches = {pk: search for search, pk in sorted(query.all())}

@@ -90,7 +90,8 @@ class PressureSeriesWorkChain(CampaignWorkChain):
             },
         )
         spec.inputs.validator = refusal(_check_inputs)
-        spec.outline(cls.setup, while_(cls.has_searches)(cls.run_searches), cls.follow)  # type: ignore[attr-defined]
+        self: Any = cls
+        spec.outline(self.setup, while_(self.has_searches)(self.run_searches), self.follow)  # type: ignore[attr-defined]
         spec.output("spectrum", valid_type=SpectrumData, help="w, RMSS and d₀ of each gradient against pressure.")
         spec.output_namespace(
             "representatives", valid_type=CsmListData, dynamic=True, help="The list at each pressure, as pressure_N."
@@ -168,5 +169,6 @@ class PressureSeriesWorkChain(CampaignWorkChain):
         self.out("spectrum", step.outputs.result)
         if not step.outputs.result.count:
             last = lists[self.ctx.labels[-1]]
-            return self.exit_codes.NO_SLMS.format(message=why_no_slms(*last.get_crystals(), last.limits))
+            initial, final = last.get_crystals()
+            return self.exit_codes.NO_SLMS.format(message=why_no_slms(initial, final, last.limits))
         return None

@@ -24,6 +24,10 @@ class ResumableWorkChain(WorkChain):
         inputs = {name: node for name, node in inputs.items() if node is not None}
         key = reuse.fingerprint(function, inputs) if self._reuses else None
         for child in self._children(label):
+            if not child.is_terminated and "result" in child.base.links.get_outgoing().all_link_labels():
+                child.set_exit_status(0)  # its worker stopped after storing the result
+                child.set_process_state(ProcessState.FINISHED)
+                child.seal()
             if child.is_finished:
                 return reuse.mark(child, key)
             abandon(child, "Its worker stopped; it was started again.")

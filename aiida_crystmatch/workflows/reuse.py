@@ -76,7 +76,8 @@ def _is_final(node: orm.ProcessNode) -> bool:
 
 
 def _process_type(process: Any) -> str:
-    return getattr(process, "process_class", process).build_process_type()
+    kind: Any = process if isinstance(process, type) else process.process_class
+    return kind.build_process_type()
 
 
 def _content(value: Any) -> Any:

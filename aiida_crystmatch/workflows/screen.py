@@ -95,7 +95,8 @@ class ScreenWorkChain(CampaignWorkChain):
             spec.input(name, valid_type=valid_type, required=False, serializer=to_node, help=text)
         cls.define_settings(spec, list(SETTINGS))
         spec.inputs.validator = refusal(check_inputs)
-        spec.outline(cls.pair, while_(cls.has_searches)(cls.run_searches), cls.tabulate)  # type: ignore[attr-defined]
+        self: Any = cls
+        spec.outline(self.pair, while_(self.has_searches)(self.run_searches), self.tabulate)  # type: ignore[attr-defined]
         spec.output("summary", valid_type=orm.Dict, help="The rows of `pairs`, `routes` and `skipped`.")
         spec.exit_code(300, "NO_PAIRS", "No two distinct structures have the same composition; add polymorphs.")
         spec.exit_code(400, "ERROR_ALL_PAIRS_FAILED", "Every pair failed, the first because: {message}")
@@ -145,7 +146,7 @@ class ScreenWorkChain(CampaignWorkChain):
 
     def search_ended(self, search: orm.ProcessNode) -> None:
         """Put the search into the group, in the place of an earlier try."""
-        if self._group is None or not (is_answer(search) or "candidates" in search.outputs):  # type: ignore[attr-defined]
+        if self._group is None or not (is_answer(search) or "candidates" in search.outputs):
             return
         filters = {f"extras.{FINGERPRINT}": search.base.extras.get(FINGERPRINT), "id": {"!==": search.pk}}
         query = orm.QueryBuilder().append(orm.Group, filters={"id": self._group.pk}, tag="group")
@@ -155,7 +156,8 @@ class ScreenWorkChain(CampaignWorkChain):
             self._group.remove_nodes(earlier)
 
     def tabulate(self) -> ExitCode | None:
-        outcomes, nodes = [], {}
+        outcomes: list[dict[str, Any]] = []
+        nodes: dict[str, orm.Data] = {}
         for number, search in enumerate(self.ctx.searches):
             if isinstance(search, str):
                 outcomes.append({"status": FAILED, "cause": search, "search_uuid": None})
@@ -189,7 +191,7 @@ class ScreenWorkChain(CampaignWorkChain):
             return None
         filters = {"label": self.inputs.group.value, "type_string": "core"}
         found = orm.QueryBuilder().append(orm.Group, filters=filters).first(flat=True)
-        return found or orm.Group(self.inputs.group.value).store()  # type: ignore[return-value]
+        return found or orm.Group(self.inputs.group.value).store()
 
 
 def _inspect(search: Any) -> tuple[dict[str, Any], dict[str, orm.Data]]:

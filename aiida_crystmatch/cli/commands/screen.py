@@ -139,7 +139,8 @@ def _absolute(criterion: str) -> str:
 
 def _barriers(settings: BarrierSettings, sources: Sources) -> dict[str, Any]:
     """The inputs for each formula that has a pair. A calculator that suits none of them is refused."""
-    inputs, errors = {}, []
+    inputs: dict[str, Any] = {}
+    errors = []
     for formula, nodes in sources.formulas.items():
         try:
             inputs |= {formula: settings.barrier_inputs(nodes[0])} if len(nodes) > 1 else {}

@@ -1,0 +1,139 @@
+"""aiida-crystmatch screen"""
+
+import csv
+import re
+import shutil
+
+import pytest
+from aiida import orm
+from pymatgen.core import Lattice, Structure
+
+from aiida_crystmatch.data import BarrierData, ElasticTensorData, structure_to_node
+from tests.support import faulty
+from tests.support.command import invoke, stored_pk
+from tests.support.crystals import STRUCTURES, stiffness, structure
+
+pytestmark = pytest.mark.usefixtures("aiida_profile_clean")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "phases").mkdir()
+    for file in [*STRUCTURES.glob("CsCl*"), *STRUCTURES.glob("Cu*")]:
+        shutil.copy(file, tmp_path / "phases")
+    return tmp_path / "phases"
+
+
+def rows(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def count(label):
+    return orm.QueryBuilder().append(orm.ProcessNode, filters={"attributes.process_label": label}).count()
+
+
+def test_a_folder_with_broken_files_and_a_second_run(folder, tmp_path):
+    (folder / "broken.cif").write_text("data_x\n_cell_length_a 3\n")
+    (folder / "Cu-fcc.elastic.txt").write_text("1 2 3")
+    (folder / "lost.elastic.txt").write_text("")
+    (folder / "README.md").write_text("Where they come from")
+    (folder / "Cu-hcp.vasp").rename(folder / "=hcp[1]\x1b.vasp")
+    arguments = ("screen", folder, "--protocol", "fast", "--max-rmss", "1=0.3,2=0.25")
+    output = invoke(*arguments, "--csv", tmp_path / "pairs.csv")
+    assert "runs in this process" in output
+    assert "\x1b" not in output
+    assert re.findall(r"Skipped (\S+):", output) == ["Cu-fcc.elastic.txt", "broken.cif", "lost.elastic.txt"]
+    salt, copper = rows(tmp_path / "pairs.csv")
+    assert (salt["initial"], salt["status"], salt["max_rmss"]) == ("CsCl-B1.vasp", "ok", "1=0.3,2=0.25")
+    assert float(salt["strain_energy_gpa"]) > 0
+    assert copper["strain_energy_gpa"] == ""
+    assert "'=hcp[1]\ufffd.vasp" in (copper["initial"], copper["final"])
+
+    assert "2 taken from earlier screenings" in invoke(*arguments)
+    assert count("enumerate_slms") == 2
+    assert [orm.QueryBuilder().append(kind).count() for kind in (orm.StructureData, ElasticTensorData)] == [4, 2]
+    assert invoke("screen", stored_pk(output)).strip() in output
+
+
+def test_a_group_with_tensors():
+    nodes = [structure_to_node(structure(name)).store() for name in ("CsCl-B1", "CsCl-B2")]
+    tensors = [ElasticTensorData(stiffness(f"CsCl-B{k}"), node).store() for k, node in enumerate(nodes, 1)]
+    orm.Group("my phases").store().add_nodes([*nodes, *tensors, orm.Int(1).store()])
+    output = invoke("screen", "my phases", "--max-multiplicity", 1, "--max-strain-energy", 5, "--group", "my phases")
+    assert f"node_{nodes[0].pk}" in output
+    assert "w (GPa)" in output
+    assert "my%  is no folder, file or group" in invoke("screen", "my% ", status=1)
+
+
+def test_barriers_are_added_later_and_give_the_routes(folder, tmp_path):
+    """EMT has no caesium, and its bcc copper has no barrier towards fcc."""
+    Structure(Lattice.cubic(2.86), ["Cu"] * 2, [[0, 0, 0], [0.5] * 3]).to(folder / "Cu-bcc.vasp", fmt="poscar")
+    arguments = ("screen", folder, "--max-multiplicity", 1, "--max-rmss", 0.3)
+    invoke(*arguments)
+    arguments += ("--barriers", 1, "--calculator", "emt", "--images", 3)
+    output = invoke(*arguments, "--csv", tmp_path / "pairs.csv", "--routes-csv", tmp_path / "routes.csv")
+    assert count("enumerate_slms") == 4
+    assert "Skipped the barriers of CsCl: EMT lacks Cl, Cs" in output
+    pairs = rows(tmp_path / "pairs.csv")
+    assert pairs[0]["status"] == "no barrier"
+    ways = {}
+    for pair in (pair for pair in pairs if pair["barrier_mev_per_atom"]):
+        ways.setdefault(pair["initial"], []).append((float(pair["barrier_mev_per_atom"]), pair["final"]))
+        ways.setdefault(pair["final"], []).append((float(pair["reverse_barrier_mev_per_atom"]), pair["initial"]))
+    routes = {
+        row["initial"]: (float(row["barrier_mev_per_atom"]), row["final"]) for row in rows(tmp_path / "routes.csv")
+    }
+    assert len(routes) == 3
+    assert all(way in ways[phase] and way[0] == min(ways[phase])[0] for phase, way in routes.items())
+
+    invoke(*arguments, "--job-option", "max_wallclock_seconds=900")
+    assert count("SsnebCalculation") == orm.QueryBuilder().append(BarrierData).count() == 3
+
+
+def test_a_retry_repeats_only_the_band_that_failed(folder):
+    calculator = (
+        "--calculator",
+        "faulty:Faulty",
+        "--calculator-file",
+        faulty.__file__,
+        "--calculator-parameter",
+        "crash=4",
+    )
+    copper = (
+        folder / "Cu-fcc.vasp",
+        folder / "Cu-hcp.vasp",
+        "--max-multiplicity",
+        2,
+        "--where",
+        "distance_angstrom>0.1",
+    )
+    arguments = ("screen", *copper, "--sort", "rmss", "--barriers", 3, "--images", 3, *calculator)
+    output = invoke(*arguments)
+    failed = int(re.search(r"([12]) of 3 bands gave no barrier.*licence server", output)[1])
+    invoke(*arguments)
+    assert (count("SsnebCalculation"), count("find_representatives")) == (3 + failed, 1)
+    assert orm.QueryBuilder().append(BarrierData).count() == 3 - failed
+    assert orm.load_group("crystmatch-screening").count() == 2 + 1  # the retry has replaced the first try
+
+
+def test_the_daemon_takes_it_and_a_second_call_joins_the_first(folder, daemon):
+    arguments = ("screen", folder, "--max-multiplicity", 2)
+    pk = int(re.search(r"as node (\d+)", invoke(*arguments, "--detach"))[1])
+    output = invoke(*arguments)
+    assert "Pairs: 2 ok" in output
+    assert "2 of 2" in output
+    assert stored_pk(output) == pk
+    assert count("enumerate_slms") == 2
+
+
+def test_bad_requests_are_messages(folder, tmp_path):
+    (tmp_path / "empty").mkdir()
+    assert "no structure to screen" in invoke("screen", tmp_path / "empty", status=1)
+    assert "needs a running daemon" in invoke("screen", folder, "--detach", status=1)
+    assert "norm is 0" in invoke("screen", folder, "--norm", 0, status=1)
+    salt = [folder / "CsCl-B1.vasp", folder / "CsCl-B2.vasp"]
+    assert "EMT lacks" in invoke("screen", *salt, "--barriers", 1, "--calculator", "emt", status=1)
+    assert count("ScreenWorkChain") == 0
+    assert "add polymorphs" in invoke("screen", salt[0], status=1)
+    assert "Every pair failed" in invoke("screen", *salt, "--sort", "colour", status=1)
