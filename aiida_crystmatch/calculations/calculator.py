@@ -28,7 +28,7 @@ def define_calculator(spec: CalcJobProcessSpec) -> None:
     )
     spec.input("calculator.parameters", valid_type=orm.Dict, required=False, help="Its keyword arguments.")
     spec.input(
-        "calculator.magnetic_moments", valid_type=orm.Dict, required=False, help="The initial moment of each element."
+        "calculator.magnetic_moments", valid_type=orm.Dict, required=False, help="Initial moments in μB, by element."
     )
     spec.input_namespace(
         "calculator.files",
@@ -66,8 +66,7 @@ def check_calculator(calculator: Mapping[str, Any], code: orm.AbstractCode | Non
     for filename in filenames:
         if filename in _RESERVED or filenames.count(filename) > 1:
             raise ParameterError(f"the job's folder already has a {filename}; rename that file of the calculator.")
-    for element, moment in dict(calculator.get("magnetic_moments", {})).items():
-        check_range(f"the magnetic moment of {element}", moment, -20, 20)
+    check_moments(dict(calculator.get("magnetic_moments", {})))
     if name == calculators.ESPRESSO:
         _check_espresso(calculator, code, elements)
     elif "pw_code" in calculator or calculator.get("pseudos"):
@@ -78,6 +77,15 @@ def check_calculator(calculator: Mapping[str, Any], code: orm.AbstractCode | Non
         from ase.calculators.emt import parameters
 
         _check_covered("EMT", parameters, elements, "choose another calculator")
+
+
+def check_moments(moments: Mapping[str, Any]) -> None:
+    from ase.data import chemical_symbols
+
+    for element, moment in moments.items():
+        if element not in chemical_symbols:
+            raise ParameterError(f"a magnetic moment is given for {element!r}; name an element, such as Fe.")
+        check_range(f"the magnetic moment of {element}", moment, -20, 20)
 
 
 def _check_espresso(calculator: Mapping[str, Any], code: orm.AbstractCode | None, elements: Collection[str]) -> None:

@@ -26,18 +26,13 @@ def _check_structure(structure: orm.StructureData) -> None:
 class ElasticCalculation(CalculatorJob):
     """Relax a phase at a pressure with an ASE calculator, and compute its relaxed-ion elastic tensor there."""
 
+    settings = ElasticSettings
+    parser_name = "crystmatch.elastic"
+
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData, validator=refusal(_check_structure), help="The phase.")
-        spec.input(
-            "parameters",
-            valid_type=orm.Dict,
-            required=False,
-            validator=refusal(lambda node: ElasticSettings.from_mapping(node.get_dict())),
-            help="Any of max_force (eV/Å), max_relaxation_steps and strain.",
-        )
-        spec.inputs["metadata"]["options"]["parser_name"].default = "crystmatch.elastic"
         spec.output("structure", valid_type=orm.StructureData, help="The relaxed phase, in the same Cartesian frame.")
         spec.output(
             "elastic_tensor", valid_type=ElasticTensorData, help="The stress–strain coefficients at the pressure."

@@ -62,3 +62,9 @@ def calculator_arguments(parameters: Mapping[str, Any], cells: np.ndarray, atoms
     keywords, mesh = split_parameters(parameters)
     defaults = {"conv_thr": 2e-10 * atoms, "disk_io": "none"}
     return {"input_data": {**defaults, **keywords, **_FIXED}, "kpts": kpoint_mesh(mesh, cells)}
+
+
+def starting_magnetization(moments: Mapping[str, float], pseudos: Mapping[str, Any]) -> dict[str, float]:
+    """Moments in Bohr magnetons as shares of the valence electrons, which every version of pw.x reads alike."""
+    shares = {element: moments[element] / pseudo.z_valence for element, pseudo in pseudos.items() if element in moments}
+    return {element: min(max(share, -1.0), 1.0) for element, share in shares.items()}

@@ -3,8 +3,9 @@
 import functools
 import json
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from aiida import orm
@@ -15,11 +16,12 @@ from aiida.engine import CalcJob, CalcJobProcessSpec
 import aiida_crystmatch
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.paths import calculators, job
-from aiida_crystmatch.paths.settings import check_pressure
+from aiida_crystmatch.paths.settings import Settings, check_pressure
 
 from .calculator import PACKAGE, STDOUT, check_calculator, define_calculator, get_parameters
-from .espresso import calculator_arguments
+from .espresso import calculator_arguments, starting_magnetization
 
+ONE_CORE = {"num_machines": 1, "num_mpiprocs_per_machine": 1}
 WALL_TIME_SHARE = 0.9  # the job ends itself by then, so that its state is written and its exit is clean
 
 
@@ -41,6 +43,9 @@ def refusal(check: Callable[[Any], object]) -> Callable[[Any, Any], str | None]:
 class CalculatorJob(CalcJob):
     """A job of `aiida_crystmatch.paths.job`."""
 
+    settings: ClassVar[type[Settings]]  #: what `parameters` holds
+    parser_name: ClassVar[str]
+
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
         super().define(spec)
@@ -53,11 +58,17 @@ class CalculatorJob(CalcJob):
             validator=refusal(lambda pressure: check_pressure(pressure.value)),
             help="The hydrostatic pressure in GPa.",
         )
-        spec.inputs["metadata"]["options"]["resources"].default = lambda: {
-            "num_machines": 1,
-            "num_mpiprocs_per_machine": 1,
-        }
-        validate_job = spec.inputs.validator
+        spec.input(
+            "parameters",
+            valid_type=orm.Dict,
+            required=False,
+            validator=refusal(lambda node: cls.settings.from_mapping(node.get_dict())),
+            help=f"Any of {', '.join(field.name for field in fields(cls.settings))}; in eV and Å.",
+        )
+        options: Any = spec.inputs.get_port("metadata.options")
+        options["parser_name"].default = cls.parser_name
+        options["resources"].default = lambda: dict(ONE_CORE)
+        validate_job: Any = spec.inputs.validator
         spec.inputs.validator = lambda inputs, port: refusal(cls._check)(inputs, port) or validate_job(inputs, port)
 
         spec.exit_code(300, "ERROR_NO_RESULT", "The job left no result: {message}", invalidates_cache=True)
@@ -88,8 +99,10 @@ class CalculatorJob(CalcJob):
         calculator, elements = self.inputs.calculator, self.get_elements(self.inputs)
         name, parameters = calculator.name.value, get_parameters(calculator)
         copies = [(file.uuid, file.filename, file.filename) for file in calculator.get("files", {}).values()]
-        retrieve = [job.RESULT_FILE, STDOUT]
+        retrieve: list[Any] = [job.RESULT_FILE, STDOUT]
+        moments = dict(calculator.get("magnetic_moments", {}))
         if name == calculators.ESPRESSO:
+            moments = starting_magnetization(moments, calculator.pseudos)
             retrieve.append(f"{calculators.ESPRESSO_FOLDER}/{calculators.ESPRESSO_OUTPUT}")
             parameters = calculator_arguments(parameters, cells, len(elements))
             parameters.update(command=self._pw_command(), pseudopotentials={e: f"{e}.upf" for e in elements})
@@ -100,7 +113,7 @@ class CalculatorJob(CalcJob):
         task.update(
             format_version=job.FORMAT_VERSION,
             calculator={"name": name, "parameters": parameters},
-            magnetic_moments=dict(calculator.get("magnetic_moments", {})),
+            magnetic_moments=moments,
             pressure=self.inputs.pressure.value,
             settings=dict(self.inputs.get("parameters", {})),
             max_seconds=wall_time and WALL_TIME_SHARE * wall_time,
@@ -122,7 +135,7 @@ class CalculatorJob(CalcJob):
         scheduler, resources = computer.get_scheduler(), dict(self.node.get_option("resources") or {})
         scheduler.preprocess_resources(resources, computer.get_default_mpiprocs_per_machine())
         resource = scheduler.create_job_resource(**resources)
-        values = {**resource, "tot_num_mpiprocs": resource.get_tot_num_mpiprocs()}
+        values: dict[str, Any] = {**resource, "tot_num_mpiprocs": resource.get_tot_num_mpiprocs()}
         if code.with_mpi or (code.with_mpi is None and values["tot_num_mpiprocs"] > 1):
             mpirun = [word.format(**values) for word in computer.get_mpirun_command()]
             prefix = code.get_prepend_cmdline_params(mpirun, self.node.get_option("mpirun_extra_params"))

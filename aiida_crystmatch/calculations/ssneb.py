@@ -35,6 +35,9 @@ def reached_band(retrieved: orm.FolderData) -> Band | None:
 class SsnebCalculation(CalculatorJob):
     """Relax both endpoints and then a band with the solid-state NEB, using any ASE calculator that gives stress."""
 
+    settings = NebSettings
+    parser_name = "crystmatch.ssneb"
+
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
         super().define(spec)
@@ -45,19 +48,11 @@ class SsnebCalculation(CalculatorJob):
             help="The starting images with both endpoints, each with its cell. Positions are taken unwrapped.",
         )
         spec.input(
-            "parameters",
-            valid_type=orm.Dict,
-            required=False,
-            validator=refusal(lambda node: NebSettings.from_mapping(node.get_dict())),
-            help="Any of max_force (eV/Å), max_steps, max_relaxation_steps, perturbation (Å) and seed.",
-        )
-        spec.input(
             "restart",
             valid_type=orm.FolderData,
             required=False,
             help="The retrieved folder of an earlier job on this band, to go on from where that stood.",
         )
-        spec.inputs["metadata"]["options"]["parser_name"].default = "crystmatch.ssneb"
         spec.output("band", valid_type=orm.TrajectoryData, help="The relaxed images with both endpoints.")
         spec.output("profile", valid_type=orm.ArrayData, help="reaction_coordinate, enthalpy (meV/atom) and slopes.")
         spec.output("results", valid_type=orm.Dict, help="The barriers, convergence, force calls and findings.")

@@ -139,7 +139,7 @@ def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
     ]
     for name, (flag, settings, text) in {**_CALCULATOR, **_BAND}.items():
         options.append(click.option(flag, f"barrier_{name}", help=text, **settings))
-    return functools.reduce(lambda decorated, option: option(decorated), reversed(options), wrapper)  # type: ignore[arg-type,return-value]
+    return functools.reduce(lambda decorated, option: option(decorated), reversed(options), wrapper)
 
 
 def _given(options: Mapping[str, Any], kwargs: dict[str, Any]) -> dict[str, Any]:

@@ -84,7 +84,7 @@ class Relaxation(Optimizable):
 
     def run(self, max_force: float, max_steps: int) -> bool:
         """Go downhill; return whether the force fell below `max_force`."""
-        optimiser = BFGS(self, logfile=None, alpha=STIFFNESS, maxstep=MAX_STEP)  # type: ignore[arg-type]
+        optimiser = BFGS(self, logfile=None, alpha=STIFFNESS, maxstep=MAX_STEP)
         return bool(optimiser.run(fmax=max_force, steps=max_steps))
 
     def ndofs(self) -> int:

@@ -34,7 +34,7 @@ def check_barrier_inputs(inputs: Mapping[str, Any], structure: orm.StructureData
 
 def check_process_inputs(process: type[Process], inputs: Mapping[str, Any]) -> None:
     """Validate inputs as launching `process` would, and raise our own error."""
-    ports = process.spec().inputs
+    ports: Any = process.spec().inputs
     try:
         problem = ports.validate(ports.pre_process(ports.serialize(copy_inputs(inputs))))
     except (exceptions.AiidaException, TypeError, ValueError) as error:
@@ -99,7 +99,8 @@ class BarriersWorkChain(ResumableWorkChain):
             help="How many bands run at a time.",
         )
         spec.inputs.validator = refusal(_check_inputs)
-        spec.outline(cls.setup, while_(cls.has_work)(cls.run_bands), cls.rank)  # type: ignore[attr-defined]
+        self: Any = cls
+        spec.outline(self.setup, while_(self.has_work)(self.run_bands), self.rank)  # type: ignore[attr-defined]
         spec.output("ranking", valid_type=orm.Dict, help="`rows`: one for each candidate, the lowest barrier first.")
         spec.output_namespace(
             "barriers", valid_type=BarrierData, dynamic=True, help="One for each candidate that gave a band."
@@ -146,7 +147,7 @@ class BarriersWorkChain(ResumableWorkChain):
         adapter = load_adapter(self.inputs.adapter.value)
         node = self.call_once(f"prepare_{key}", prepare_band, settings=self.inputs.band, **self._identity(key))
         if not node.is_finished_ok:
-            self._fail(key, "ERROR_NO_BAND", node.exit_message, node)
+            self._fail(key, "ERROR_NO_BAND", str(node.exit_message), node)
             return
         prepared = {name: node.outputs[name] for name in node.outputs}
         self.ctx.prepared[key] = {name: prepared.pop(name) for name in ("starting_band", "warnings")}
@@ -180,7 +181,7 @@ def _cause(child: orm.ProcessNode) -> tuple[str, str]:
         return "ERROR_EXCEPTED", (child.exception or "no message").strip().splitlines()[-1]
     labels = {code.status: label for label, code in child.process_class.exit_codes.items()}
     message = child.exit_message or "No band came back."
-    last = max(child.called, key=lambda node: node.pk, default=None)
+    last = max(child.called, key=lambda node: node.ctime, default=None)
     if last is not None and not last.is_finished_ok and (detail := _cause(last)[1]) not in message:
         message += f" {last.process_label}<{last.pk}>: {detail}"
     return labels.get(child.exit_status, f"exit status {child.exit_status}"), message

@@ -9,6 +9,7 @@ from aiida import orm
 from aiida.common import exceptions
 from aiida.orm.implementation.utils import clean_value
 
+from aiida_crystmatch.calculations.job import ONE_CORE
 from aiida_crystmatch.errors import FormatError, ParameterError
 from aiida_crystmatch.paths import calculators
 from aiida_crystmatch.paths.settings import check_pressure
@@ -32,7 +33,7 @@ class CalculatorChoice:
     options: Mapping[str, Any] = field(default_factory=dict)  #: the job's `metadata.options`
 
     def job_options(self, **defaults: Any) -> dict[str, Any]:
-        return {"resources": {"num_machines": 1, "num_mpiprocs_per_machine": 1}, **defaults, **self.options}
+        return {"resources": dict(ONE_CORE), **defaults, **self.options}
 
 
 def job_inputs(choice: CalculatorChoice, elements: Collection[str], pressure: float) -> dict[str, Any]:

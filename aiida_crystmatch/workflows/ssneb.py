@@ -1,5 +1,7 @@
 """A band relaxed to the end, over as many jobs as it takes."""
 
+from typing import Any
+
 from aiida import orm
 from aiida.common import AttributeDict
 from aiida.engine import BaseRestartWorkChain, ExitCode, ProcessHandlerReport, ProcessSpec, process_handler, while_
@@ -36,10 +38,11 @@ class SsnebWorkChain(BaseRestartWorkChain):
         super().define(spec)
         spec.expose_inputs(SsnebCalculation, namespace="ssneb")
         spec.expose_outputs(SsnebCalculation)
+        self: Any = cls
         spec.outline(  # type: ignore[attr-defined]
-            cls.setup,
-            while_(cls.should_run_process)(cls.run_process, cls.inspect_process),
-            cls.results,
+            self.setup,
+            while_(self.should_run_process)(self.run_process, self.inspect_process),
+            self.results,
         )
         spec.exit_code(410, "ERROR_NOT_CONVERGED", "No restart is left after job {jobs}. {message}")
         for label in _FATAL:

@@ -129,6 +129,7 @@ def test_under_the_daemon_a_killed_job_and_a_restart_cost_no_other_row(daemon):
         ("Cu-fcc", CalculatorChoice("emt", {"x": float("nan")}), {}, "cannot be stored"),
         ("Cu-fcc", CalculatorChoice("emt", options={"withmpi": True}), {}, "withmpi"),
         ("Cu-fcc", CalculatorChoice("emt", options={"walltime": 5}), {}, "walltime"),
+        ("Cu-fcc", CalculatorChoice("emt", magnetic_moments={"cu": 1}), {}, "name an element"),
         ("Cu-fcc", "emt", {"pressure": float("inf")}, "pressure"),
         ("Cu-fcc", "emt", {"images": 0}, "images is 0"),
         ("Cu-fcc", "emt", {"supercell": [1, 0, 1]}, "supercell"),

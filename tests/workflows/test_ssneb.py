@@ -1,6 +1,7 @@
 """One band as jobs: outputs, restarts, calculators, and what is written for a cluster."""
 
 import json
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -116,6 +117,7 @@ def test_on_slurm_python_runs_once_and_pw_under_mpi_with_one_mesh(aiida_computer
     choice = CalculatorChoice(
         "espresso",
         {"kpoints_distance": 0.5},
+        magnetic_moments={"Si": 1},
         pseudo_family=silicon_family(),
         code=orm.InstalledCode(cluster, "/opt/python").store(),
         pw_code=orm.InstalledCode(cluster, "/opt/pw.x", prepend_text="module load espresso").store(),
@@ -126,7 +128,9 @@ def test_on_slurm_python_runs_once_and_pw_under_mpi_with_one_mesh(aiida_computer
     node = run_get_node(SsnebCalculation, **inputs).node
     script = Path(node.dry_run_info["folder"], "_aiidasubmit.sh").read_text()
     assert "#SBATCH --nodes=2" in script and "module load espresso" in script and "\n'/opt/python' " in script
-    parameters = json.loads(Path(node.dry_run_info["folder"], "job.json").read_text())["calculator"]["parameters"]
+    task = json.loads(Path(node.dry_run_info["folder"], "job.json").read_text())
+    assert task["magnetic_moments"] == {"Si": 0.25}  # of four valence electrons
+    parameters = task["calculator"]["parameters"]
     assert parameters["command"] == ["srun", "-n", "16", "/opt/pw.x"]
     assert (parameters["input_data"]["ecutwfc"], parameters["input_data"]["ecutrho"]) == (10, 40)
     assert parameters["kpts"] == [6, 6, 6]  # |b| is 2.68/Å in the squeezed cell; diamond's 2.00/Å would give 5
@@ -146,7 +150,7 @@ def test_coarse_steps_of_silicon_through_the_daemon_agree_with_a_scan(daemon, ai
     command = ["verdi", "-p", aiida_profile.name, "run", EXAMPLE, "--coarse"]
     done = subprocess.run(command, cwd=tmp_path, text=True, capture_output=True, timeout=900, check=False)
     assert done.returncode == 0, done.stderr
-    barriers = dict(line.replace(":", "").split()[:2] for line in done.stdout.splitlines() if "meV/atom" in line)
+    barriers = dict(re.findall(r"(NEB|Scan).*: (\S+) meV/atom", done.stdout))
     assert float(barriers["NEB"]) == pytest.approx(float(barriers["Scan"]), rel=0.05)
     job = orm.QueryBuilder().append(SsnebCalculation, tag="job").order_by({"job": {"id": "desc"}}).first(flat=True)
     assert job.inputs.calculator.pw_code.filepath_executable.name == "pw.x"

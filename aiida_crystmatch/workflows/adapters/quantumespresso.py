@@ -7,7 +7,8 @@ import numpy as np
 from aiida import orm
 
 from aiida_crystmatch.calculations.band import trajectory_from_band
-from aiida_crystmatch.calculations.espresso import DEFAULT_KPOINTS_DISTANCE, split_parameters
+from aiida_crystmatch.calculations.calculator import check_moments
+from aiida_crystmatch.calculations.espresso import DEFAULT_KPOINTS_DISTANCE, split_parameters, starting_magnetization
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.paths import Band, half_distorted_band
 from aiida_crystmatch.paths.calculators import ESPRESSO
@@ -58,7 +59,7 @@ class QuantumEspressoAdapter(NebAdapter):
 
     def collect(self, node: orm.ProcessNode) -> dict[str, orm.Data]:
         names = ("output_mep", "output_parameters") if node.is_finished_ok else ()
-        return {name: node.outputs[name] for name in names}  # type: ignore[attr-defined]
+        return {name: node.outputs[name] for name in names}
 
     def read(self, band: Band, collected: Mapping[str, Any]) -> BandResult:
         coordinate, energies = collected["output_mep"].get_array("mep").T[:2]
@@ -73,13 +74,15 @@ class QuantumEspressoAdapter(NebAdapter):
                 f"{self.workflow} runs neb.x in a fixed cell, with no pressure, other calculator, file or pw.x; "
                 "leave those out, or use the adapter crystmatch.ssneb."
             )
+        check_moments(calculator.magnetic_moments)
         pseudos, cutoffs = load_pseudos(calculator.pseudo_family, elements)
         keywords, mesh = split_parameters(with_cutoffs(calculator.parameters, cutoffs))
         code = localhost.get_espresso_code("neb.x") if calculator.code is None else load_code(calculator.code)
+        moments = starting_magnetization(calculator.magnetic_moments, pseudos)
         neb = {
             "code": code,
             "parameters": to_dict_node({"PATH": dict(parameters)}),
-            "pw": {"pseudos": pseudos, "parameters": _namelists(keywords, calculator.magnetic_moments)},
+            "pw": {"pseudos": pseudos, "parameters": _namelists(keywords, moments)},
             "metadata": {"options": calculator.job_options(withmpi=code.with_mpi is not False)},
         }
         if "kpoints" not in mesh:

@@ -26,7 +26,7 @@ class SsnebAdapter(NebAdapter):
         return inputs
 
     def collect(self, node: orm.ProcessNode) -> dict[str, orm.Data]:
-        outputs = node.outputs  # type: ignore[attr-defined]
+        outputs = node.outputs
         return {"results": outputs.results, "profile": outputs.profile} if "results" in outputs else {}
 
     def read(self, band: Band, collected: Mapping[str, Any]) -> BandResult:

@@ -90,7 +90,7 @@ class VaspAdapter(NebAdapter):
     def collect(self, node: orm.ProcessNode) -> dict[str, orm.Data]:
         if not node.is_finished_ok:
             return {}
-        inputs, outputs = node.inputs, node.outputs  # type: ignore[attr-defined]
+        inputs, outputs = node.inputs, node.outputs
         return {"misc": outputs.misc, "parameters": inputs.parameters, "settings": inputs.settings, **outputs.structure}
 
     def read(self, band: Band, collected: Mapping[str, Any]) -> BandResult:

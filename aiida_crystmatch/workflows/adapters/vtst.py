@@ -16,7 +16,7 @@ class VtstNebWorkChain(VaspNEBWorkChain):
     @classmethod
     def define(cls, spec: ProcessSpec) -> None:
         super().define(spec)
-        validate = spec.inputs["parameters"].validator
+        validate: Any = spec.inputs["parameters"].validator
 
         def validate_other_tags(node: orm.Dict, port: Any) -> str | None:
             incar = {tag: value for tag, value in node["incar"].items() if tag not in VTST_ADDITIONAL_TAGS}
