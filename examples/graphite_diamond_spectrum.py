@@ -9,6 +9,7 @@ tensor stiffens as that modulus does. So the example shows the method, and its c
 """
 
 import argparse
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +21,7 @@ from aiida_crystmatch.formats import read_crystal, read_elastic
 from aiida_crystmatch.report import make_figure, write_figure
 from aiida_crystmatch.workflows import PressureSeriesWorkChain
 
-STRUCTURES = Path(__file__).absolute().parents[1] / "tests" / "fixtures" / "structures"
+STRUCTURES = Path(sys.argv[0]).resolve().parents[1] / "tests/fixtures/structures"  # verdi run cuts __file__ short
 PRESSURES = [0, 10, 20, 30, 40, 50]  # GPa
 MAX_STRAIN_ENERGY = 50  # GPa
 SLOPE = 12  # of a linear modulus against pressure: three times the usual 4 of a bulk modulus
@@ -66,7 +67,7 @@ def main():
     steps = np.diff(energy, axis=1)
     falling, rising = (steps < 0).all(axis=1).sum(), (steps > 0).all(axis=1).sum()
     print(f"With pressure, w falls for {falling}, rises for {rising} and turns for {len(steps) - falling - rising}.")
-    write_figure(make_figure(node, "spectrum"), arguments.figure, dpi=200, overwrite=True)
+    write_figure(make_figure("spectrum", node), arguments.figure, dpi=200, overwrite=True)
 
 
 main()
