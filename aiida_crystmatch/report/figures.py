@@ -64,7 +64,7 @@ def make_figure(
     if kind not in _SIZES:
         raise ParameterError(f"there is no figure {kind!r}; choose from {', '.join(_SIZES)}.")
     width, height = (check_number("A side of the figure", side, least=1.5, most=100) for side in size or _SIZES[kind])
-    unused = {
+    unused: dict[str, dict[str, Any]] = {
         "profiles": {"color": color, "strain": strain},
         "spectrum": {"color": color, "where": where, "labels": labels},
     }

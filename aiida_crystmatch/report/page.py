@@ -63,10 +63,10 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
     return left_out
 
 
-def _typeset(symbol: str) -> str:
-    """A Hermann-Mauguin symbol with its bars and subscripts, as HTML."""
+def _typeset(symbol: str, is_formula: bool = False) -> str:
+    """A formula or a Hermann-Mauguin symbol with its bars and subscripts, as HTML."""
     barred = re.sub(r"-(\d)", r'<span class="barred">\1</span>', html.escape(symbol))
-    return re.sub(r"_(\d)", r"<sub>\1</sub>", barred)
+    return re.sub(r"(\d+)" if is_formula else r"_(\d)", r"<sub>\1</sub>", barred)
 
 
 def _left_out(contents: Contents, held: int) -> str | None:

@@ -9,8 +9,8 @@ DISTANCE, BARRIER = "distance_angstrom", "barrier_mev_per_atom"
 #: The columns that measure strain, the preferred one first.
 STRAINS = ("strain_energy_gpa", "rmss")
 
-#: Viridis without its palest yellow, which is lost on white. The least value is the darkest.
-SCALE = ("#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39", "#e2e418")
+#: Viridis without its yellow, which is lost on white. The least value is the darkest.
+SCALE = ("#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39")
 #: Told apart with any colour vision: M. Okabe and K. Ito, Color Universal Design (2002).
 DISTINCT = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 FRONT, NO_VALUE = "#d1342f", "#c3c8cf"

@@ -101,15 +101,22 @@ class Spectrum {
     const of = (column) => (row, step) => column.values[row * this.pressures.length + step] * column.factor;
     const growth = (step) => 3.5 + (5 * step) / Math.max(this.pressures.length - 1, 1);
     this.panels = [
-      { x: (_, step) => this.pressures[step], y: of(strain), size: () => 5, labels: [report.axes.pressure, strain.label] },
+      {
+        x: (_, step) => this.pressures[step],
+        y: of(strain),
+        size: () => 5,
+        labels: [report.axes.pressure, strain.label],
+      },
       { x: of(strain), y: of(distance), size: growth, labels: [strain.label, distance.label] },
     ];
     const multiplicity = columns.get("multiplicity");
     const [least, most] = extent(multiplicity.values);
-    const groups = [...new Set(multiplicity.values)].sort((a, b) => b - a).map((value) => ({
-      rows: range(this.rows.length).filter((row) => multiplicity.values[row] === value),
-      color: scaleColour((value - least) / (most - least || 1)),
-    }));
+    const groups = [...new Set(multiplicity.values)]
+      .sort((a, b) => b - a)
+      .map((value) => ({
+        rows: range(this.rows.length).filter((row) => multiplicity.values[row] === value),
+        color: scaleColour((value - least) / (most - least || 1)),
+      }));
     const bar = { x: [null], y: [null], mode: "markers", marker: { ...colourBar(multiplicity), color: [least] } };
     this.panels.forEach((panel, i) => {
       const traces = [...groups.map(({ rows, color }) => this.trace(panel, rows, color, 0)), bar, {}];
@@ -147,8 +154,12 @@ class Spectrum {
     const shown = [...report.strains, report.ordinate].map((name) => columns.get(name));
     const line = (tag, texts) => element("tr", {}, ...texts.map((text) => element(tag, {}, `${text}`)));
     byId("gradient").replaceChildren(
-      element("caption", {}, `Gradient ${this.rows[row]}, μ ${valueOf("multiplicity", row)}`),
-      line("th", [report.axes.pressure, ...shown.map((column) => column.heading), "index in that search"]),
+      element(
+        "caption",
+        { style: `color: ${report.style.front}` },
+        `Gradient ${this.rows[row]}, μ ${valueOf("multiplicity", row)}`,
+      ),
+      line("th", [report.axes.pressure, ...shown.map((column) => column.heading), "index"]),
       ...this.pressures.map((pressure, step) => {
         const values = shown.map((column) => cellText(column, row * this.pressures.length + step));
         return line("td", [pressure, ...values, this.index[row][step] < 0 ? "past the limits" : this.index[row][step]]);

@@ -59,5 +59,11 @@ const channels = (colour) => [1, 3, 5].map((i) => parseInt(colour.slice(i, i + 2
 /** The colour that lies this part of the way from one to another. */
 function mix(first, second, part) {
   const [from, to] = [channels(first), channels(second)];
-  return `#${from.map((value, i) => Math.round(value + part * (to[i] - value)).toString(16).padStart(2, "0")).join("")}`;
+  return `#${from
+    .map((value, i) =>
+      Math.round(value + part * (to[i] - value))
+        .toString(16)
+        .padStart(2, "0"),
+    )
+    .join("")}`;
 }

@@ -20,13 +20,17 @@ class MatchMap {
     const key = (row) => (Number.isFinite(this.colour.values[row]) ? this.colour.values[row] : Number.MAX_VALUE);
     this.topFirst = range(this.x.values.length).sort((a, b) => key(a) - key(b));
     this.layout = isSameView ? this.layout : chartLayout(this.x.label, this.y.label);
+    this.layout.yaxis.rangemode = extent(this.y.values)[0] > 0 ? "nonnegative" : "normal";
     if (this.y.digits === 0 && extent(this.y.values)[1] <= report.style.most_steps) this.layout.yaxis.dtick = 1;
     this.draw();
   }
 
   /** The rows to draw in the present view, the top one last. */
   visibleRows() {
-    const views = [[this.x, this.layout.xaxis], [this.y, this.layout.yaxis]].map(([column, axis]) => {
+    const views = [
+      [this.x, this.layout.xaxis],
+      [this.y, this.layout.yaxis],
+    ].map(([column, axis]) => {
       const [low, high] = axis.autorange === false ? axis.range.map((v) => v / column.factor) : extent(column.values);
       return (row) => (column.values[row] - low) / (high - low || 1);
     });
@@ -69,7 +73,10 @@ class MatchMap {
     const front = report.fronts[this.x.name];
     const traces = [
       this.points(front, {}, { mode: "lines", line, legendgroup: "front", hoverinfo: "skip" }),
-      this.points(rows.filter((row) => !hasValue(row)), { color: report.style.no_value, size: size(4 * rows.length) }),
+      this.points(
+        rows.filter((row) => !hasValue(row)),
+        { color: report.style.no_value, size: size(4 * rows.length) },
+      ),
       this.points(known, { ...colourBar(this.colour), color, size: size(known.length) }),
       this.points(front, ring("circle-open", line.color, 13), { name: "Pareto front", legendgroup: "front" }),
       this.points(report.candidates, ring("square-open", INK, 16), { name: "Candidates" }),

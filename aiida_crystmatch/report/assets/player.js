@@ -11,7 +11,10 @@ const BONDS = {
 
 /** The camera, whose rows point right, up and at the viewer, turned about its upright and its level axis. */
 function turned([right, up, out], yaw, pitch) {
-  const turn = (u, v, angle) => [add(scaled(u, Math.cos(angle)), v, Math.sin(angle)), add(scaled(v, Math.cos(angle)), u, -Math.sin(angle))];
+  const turn = (u, v, angle) => [
+    add(scaled(u, Math.cos(angle)), v, Math.sin(angle)),
+    add(scaled(v, Math.cos(angle)), u, -Math.sin(angle)),
+  ];
   [right, out] = turn(right, out, yaw);
   [out, up] = turn(out, up, pitch);
   return [right, up, out];
@@ -43,7 +46,9 @@ class Player {
     const image = element("canvas", { width: 128, height: 128 });
     const context = image.getContext("2d");
     const shading = context.createRadialGradient(44, 40, 4, 58, 56, 70);
-    [mix(colour, "#ffffff", 0.75), colour, mix(colour, "#000000", 0.45)].forEach((stop, i) => shading.addColorStop(i / 2, stop));
+    [mix(colour, "#ffffff", 0.75), colour, mix(colour, "#000000", 0.45)].forEach((stop, i) =>
+      shading.addColorStop(i / 2, stop),
+    );
     Object.assign(context, { fillStyle: shading, strokeStyle: mix(colour, "#000000", 0.55), lineWidth: 3 });
     context.arc(64, 64, 62, 0, 2 * Math.PI);
     context.fill();
@@ -113,12 +118,16 @@ class Player {
     this.aim();
   }
 
-  /** Look along an axis, or nearly along the one across which the atoms move most. */
+  /** Look along an axis, or nearly along a short one that hides little of the atoms' motion. */
   aim() {
     const { cells, atoms, reach } = this.scene;
     const cell = cells[0].map((vector, axis) => add(vector, cells[1][axis]));
     const moves = atoms.map(({ ends }) => cartesian(add(ends[1], ends[0], -1), cell));
-    const hidden = cell.map((vector) => moves.reduce((sum, move) => sum + dot(move, unit(vector)) ** 2, 0) + norm(vector));
+    const lengths = cell.map((vector, axis) => norm(vector) * this.blocks[byId("repeats").selectedIndex][axis]);
+    const hidden = cell.map((vector, axis) => {
+      const motion = moves.reduce((sum, move) => sum + dot(move, unit(vector)) ** 2, 0);
+      return lengths[axis] > 1.6 * Math.min(...lengths) ? Infinity : motion + lengths[axis];
+    });
     const isOblique = byId("view").value === "oblique";
     if (byId("view").value !== "free") {
       const axis = isOblique ? hidden.indexOf(Math.min(...hidden)) : Number(byId("view").value);
@@ -228,8 +237,12 @@ class Player {
     if (norm(flat) < 1) return;
     const [along, head] = [unit(flat), Math.min(3 + 2.5 * thickness, 0.6 * norm(flat))];
     const [neck, across] = [add(to, along, -head), [along[1], -along[0], 0]];
-    const side = (sign) => [[from, thickness / 2], [neck, thickness / 2], [neck, Math.max(0.45 * head, thickness)]]
-      .map(([point, offset]) => add(point, across, sign * offset));
+    const side = (sign) =>
+      [
+        [from, thickness / 2],
+        [neck, thickness / 2],
+        [neck, Math.max(0.45 * head, thickness)],
+      ].map(([point, offset]) => add(point, across, sign * offset));
     context.beginPath();
     for (const [x, y] of [...side(1), to, ...side(-1).reverse()]) context.lineTo(x, y);
     context.closePath();

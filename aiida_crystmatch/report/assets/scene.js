@@ -7,7 +7,8 @@ const cross = (u, v) => [u[1] * v[2] - u[2] * v[1], u[2] * v[0] - u[0] * v[2], u
 const norm = (u) => Math.sqrt(dot(u, u));
 const unit = (u) => scaled(u, 1 / norm(u));
 const cartesian = (site, cell) => add(add(scaled(cell[0], site[0]), cell[1], site[1]), cell[2], site[2]);
-const triples = (values, start, count) => range(count).map((i) => [...values.subarray(start + 3 * i, start + 3 * i + 3)]);
+const triples = (values, start, count) =>
+  range(count).map((i) => [...values.subarray(start + 3 * i, start + 3 * i + 3)]);
 const boxPoints = ([a, b, c]) => range(a * b * c).map((i) => [Math.floor(i / (b * c)), Math.floor(i / c) % b, i % c]);
 
 const MOST_ATOMS = 800; // of a repeated cell; one cell is always offered
@@ -34,7 +35,13 @@ class Mechanisms {
     const moves = triples(this.moves, this.moveStarts[row], period);
     const atoms = triples(this.cells, start + 18, period).map((from, i) => ({
       kind: this.kinds[Math.floor((i * this.kinds.length) / period)],
-      ends: [from, add(from, dual.map((v) => dot(v, moves[i])))],
+      ends: [
+        from,
+        add(
+          from,
+          dual.map((v) => dot(v, moves[i])),
+        ),
+      ],
     }));
     return { cells, atoms };
   }
@@ -61,7 +68,14 @@ class Mechanisms {
     );
     const block = edges.map((edge) => edge.map((corner) => centred(corner.map((v, k) => v * repeats[k]))));
     const outline = cells.flatMap((cell) => block.flat().map((corner) => cartesian(corner, cell)));
-    return { cells, atoms, bonds, block, edges: edges.map((edge) => edge.map(centred)), reach: [...outline, ...places.flat()] };
+    return {
+      cells,
+      atoms,
+      bonds,
+      block,
+      edges: edges.map((edge) => edge.map(centred)),
+      reach: [...outline, ...places.flat()],
+    };
   }
 }
 
@@ -83,7 +97,9 @@ function blocksOf({ cells, atoms }) {
 /** The number of the block that plays at first: one of a few atoms, or of some more where a cell is a needle. */
 function clearestBlock({ cells, atoms }, blocks) {
   const isNeedle = (block) => {
-    const [, middle, longest] = sidesOf(cells).map((side, axis) => side * block[axis]).sort((a, b) => a - b);
+    const [, middle, longest] = sidesOf(cells)
+      .map((side, axis) => side * block[axis])
+      .sort((a, b) => a - b);
     return longest > 2.5 * middle;
   };
   const fits = ([a, b, c], i) => a * b * c * atoms.length <= (i && isNeedle(blocks[i - 1]) ? SOME_ATOMS : FEW_ATOMS);

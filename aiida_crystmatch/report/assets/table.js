@@ -8,10 +8,12 @@ class MatchTable {
     this.chosen = 0;
     this.sort = null; // at first the order of page.py: the candidates, the Pareto front, and then by multiplicity
     this.candidates = new Set(report.candidates);
-    this.headings = new Map([...columns.values()].map((column) => {
-      const button = element("button", { type: "button", onclick: () => this.sortBy(column) }, column.heading);
-      return [column, element("th", { scope: "col", title: column.name }, button)];
-    }));
+    this.headings = new Map(
+      [...columns.values()].map((column) => {
+        const button = element("button", { type: "button", onclick: () => this.sortBy(column) }, column.heading);
+        return [column, element("th", { scope: "col", title: column.name }, button)];
+      }),
+    );
     byId("table").tHead.rows[0].append(element("th"), ...this.headings.values());
     byId("table").style.setProperty("--front", report.style.front);
     byId("previous").addEventListener("click", () => this.draw(this.page - 1));
@@ -34,8 +36,13 @@ class MatchTable {
     const subset = { front: this.front, candidates: this.candidates }[byId("subset").value];
     this.rows = range(columns.get("index").values.length).filter((row) => !subset || subset.has(row));
     if (this.sort) {
-      const { column: { values }, sign } = this.sort;
-      this.rows.sort((a, b) => Number.isNaN(values[a]) - Number.isNaN(values[b]) || sign * (values[a] - values[b]) || 0);
+      const {
+        column: { values },
+        sign,
+      } = this.sort;
+      this.rows.sort(
+        (a, b) => Number.isNaN(values[a]) - Number.isNaN(values[b]) || sign * (values[a] - values[b]) || 0,
+      );
     }
     this.draw(0);
   }
