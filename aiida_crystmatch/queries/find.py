@@ -1,5 +1,6 @@
 """What was searched, and which candidates and barriers were found. No query here opens an array."""
 
+import json
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +20,8 @@ _LISTS = ("slms", "oriented_slms", "representatives", "csms")  # each is made fr
 _LEAST = ("least_rmss", "least_strain_energy_gpa", "least_distance_angstrom")
 _MATCH = ("index", "multiplicity", "period", "rmss", "distance_angstrom", "strain_energy_gpa", "deviation_deg")
 _BAND = ("pressure_gpa", "calculator", "method")
+# As text: the QueryBuilder would inspect every value in a dictionary, which takes longer than the query.
+_ATTRIBUTES: Any = {"attributes": {"cast": "t"}}
 _RETURNS = {"type": LinkType.RETURN.value}
 _OUR_WORKFLOWS = [MATCH_PROCESS, "aiida.workflows:crystmatch.batch"]
 
@@ -91,7 +94,8 @@ def find_candidates(
     }
     filters = all_of(transition_filters(formula, space_groups) + at_most(limits))
     low = at_most({"max_barrier": (BARRIER_COLUMNS[0], max_barrier)})
-    candidates = dict(orm.QueryBuilder().append(CandidateData, filters=filters, project=["id", "attributes"]).all())
+    query = orm.QueryBuilder().append(CandidateData, filters=filters, project=["id", _ATTRIBUTES])
+    candidates = {pk: json.loads(text) for pk, text in query.all()}
 
     # A worker that died while it stored a selection has left a part of it, which the next try stored again.
     query = orm.QueryBuilder().append(orm.CalcFunctionNode, filters={"attributes.process_state": "killed"}, tag="cut")
@@ -106,12 +110,13 @@ def find_candidates(
         candidates = {pk: candidates[pk] for pk in candidates.keys() & {*searches, *members}}
 
     query = orm.QueryBuilder().append(
-        BarrierData, filters=all_of([{"attributes.converged": True}, *low]), project=["id", "attributes"], tag="barrier"
+        BarrierData, filters=all_of([{"attributes.converged": True}, *low]), project=["id", _ATTRIBUTES], tag="barrier"
     )
     query.append(orm.CalcFunctionNode, with_outgoing="barrier", tag="record")
     query.append(CandidateData, with_outgoing="record", project="id")
     barriers: dict[int, dict[str, Any]] = {}
-    for barrier, attributes, pk in sorted(query.all(), key=lambda found: (found[1][BARRIER_COLUMNS[0]], found[0])):
+    bands = [(barrier, json.loads(text), pk) for barrier, text, pk in query.all()]
+    for barrier, attributes, pk in sorted(bands, key=lambda band: (band[1][BARRIER_COLUMNS[0]], band[0])):
         barriers.setdefault(pk, {"barrier_node": barrier} | {n: attributes[n] for n in (*BARRIER_COLUMNS, *_BAND)})
 
     rows = [
