@@ -13,7 +13,7 @@ from aiida_crystmatch.errors import ParameterError, StructureError, TooLargeErro
 from aiida_crystmatch.matching import CSM, Crystal, CSMList, SLMList, congruence, enumerate_csms, integers, limits
 from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC
 from aiida_crystmatch.matching.metric import Weights
-from aiida_crystmatch.matching.slm_search import _diagonals
+from aiida_crystmatch.matching.slm_search import hermite_diagonals
 
 from .averaging import FEW_ATOMS, find_crystal
 from .fitting import Fit, fit_frame
@@ -183,7 +183,7 @@ def _common_lattice(supercells: np.ndarray) -> np.ndarray:
 
 def _hermite_forms(index: int) -> np.ndarray:
     forms = []
-    for a, c, f in _diagonals(index):
+    for a, c, f in hermite_diagonals(index):
         block = np.tile(np.diag([a, c, f]), (c * f * f, 1, 1))
         block[:, [1, 2, 2], [0, 0, 1]] = np.indices((c, f, f)).reshape(3, -1).T
         forms.append(block)

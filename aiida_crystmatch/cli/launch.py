@@ -46,6 +46,7 @@ def _progress_bars() -> Iterator[None]:
         if what not in bars:
             layout = "{desc:<16}{percentage:3.0f}%|{bar:30}| {elapsed}"
             bars[what] = tqdm(desc=what, total=total, bar_format=layout, mininterval=0.2 if sys.stderr.isatty() else 10)
+        bars[what].total = total
         bars[what].update(done - bars[what].n)
         if done == total:
             bars.pop(what).close()

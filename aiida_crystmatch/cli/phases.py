@@ -14,7 +14,6 @@ from aiida_crystmatch.errors import FormatError, ParameterError
 from .profile import find_node
 
 if TYPE_CHECKING:
-    import numpy as np
     from aiida import orm
     from pymatgen.core import Structure
 
@@ -73,27 +72,18 @@ def read_phase(name: str, symprec: float | None = None, match_kinds: bool = Fals
     return Phase(name, structure, crystal, match_kinds, node)
 
 
-def read_tensor(name: str, phase: Phase, node: orm.StructureData, unit: str | None = None) -> ElasticTensorData:
-    """The tensor of a phase from a file or a node; what was assumed is printed."""
+def read_tensor(
+    name: str, phase: Phase, node: orm.StructureData, unit: str | None = None, block: str | None = None
+) -> ElasticTensorData:
+    """The tensor of a phase from a file or a node; what was assumed is printed. `block` chooses within a CSMCAR."""
     from aiida_crystmatch.data import ElasticTensorData
     from aiida_crystmatch.formats import read_elastic
 
     if (stored := _node(name, ElasticTensorData)) is not None:
         return stored
-    reading = read_elastic(name, phase.crystal, unit=unit)
-    return tensor_node(name, reading.voigt, phase, node, reading.notes)
-
-
-def tensor_node(
-    name: str, voigt: np.ndarray, phase: Phase, node: orm.StructureData, notes: tuple[str, ...]
-) -> ElasticTensorData:
-    """The node of a tensor that was read from the file `name`."""
-    from aiida_crystmatch.data import ElasticTensorData
-    from aiida_crystmatch.formats.text import naming
-
-    with naming(name):
-        tensor = ElasticTensorData(voigt, node, symprec=phase.crystal.symprec)
-    tensor.label, tensor.description = printable(Path(name).name)[:255], printable(" ".join(notes))
+    reading = read_elastic(name, phase.crystal, unit=unit, phase=block)
+    tensor = ElasticTensorData(reading.voigt, node, symprec=phase.crystal.symprec)
+    tensor.label, tensor.description = printable(Path(name).name)[:255], printable(" ".join(reading.notes))
     click.echo(f"{printable(name)}: {tensor.description} Symmetrising changed it by {tensor.deviation:.2%}.")
     return tensor
 

@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from aiida_crystmatch.errors import ParameterError, TooLargeError
 
-from . import congruence, integers, limits
+from . import congruence, forecast, integers, limits
 from .csm import CSMList
 from .metric import Metric, Weights
 from .parallel import Progress, in_threads
 from .slm import SLMList
 from .supercell import problems
 
+if TYPE_CHECKING:
+    from .kernels.assignment import Problem
+
+_SAMPLE = 200
 _LARGEST_GRID = 2**20  # beyond so many points, boxes are the cheaper search
 
 
@@ -45,30 +51,19 @@ def enumerate_csms(
     """
     metric = Metric.for_crystal(slms.initial, weights, norm)
     distance, ratio = check_distance_limits(max_distance, max_distance_ratio)
-    from .kernels.every import every_class
-
     bounds = np.full(len(slms), distance)
     if max_distance_ratio is not None:
         _, first, same = np.unique(slms.coarsest.keys, return_index=True, return_inverse=True)
         bounds = np.minimum(bounds, ratio * _least(slms.coarsest[first], metric, threads, progress).distance[same])
     bounds += limits.TOLERANCE
-    operations = congruence.operations(slms.initial), congruence.operations(slms.final)
+    _check_forecast(slms, bounds, metric, progress)
 
     def task(rows: np.ndarray, stop: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         found, atoms = [], 0
         for row, (problem, _) in zip(rows, problems(slms[rows], metric), strict=True):
-            imt, period = integers.dense(slms.imt[row]), len(problem.weights)
+            period = len(problem.weights)
             room = (limits.MAX_CSM_ATOMS - atoms) // period
-            tables, values, complete = every_class(
-                problem,
-                congruence.hermite_pair(imt),
-                imt,
-                *operations,
-                bounds[row],
-                bool(include_shorter_periods),
-                room,
-                stop,
-            )
+            tables, values, complete = _classes(slms, row, problem, bounds[row], include_shorter_periods, room, stop)
             if not complete:
                 raise _too_many_csms(period)
             kept = np.flatnonzero(values[:, 0] <= bounds[row])
@@ -107,11 +102,48 @@ def check_room(atoms: int, count: int) -> None:
         raise _too_many_csms(round(atoms / count))
 
 
-def _too_many_csms(period: int) -> TooLargeError:
+def _too_many_csms(period: int, subject: str = "the CSMs pass") -> TooLargeError:
     return TooLargeError(
-        f"the CSMs pass the limit of {limits.MAX_CSM_ATOMS:,} atoms in one list ({limits.MAX_CSM_ATOMS // period:,} "
+        f"{subject} the limit of {limits.MAX_CSM_ATOMS:,} atoms in one list ({limits.MAX_CSM_ATOMS // period:,} "
         f"matches of period {period}); lower the distance limit, max_multiplicity or the strain limit."
     )
+
+
+def _classes(
+    slms: SLMList, row: int, problem: Problem, distance: float, keep_shorter: bool, room: int, stop: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    from .kernels.every import every_class
+
+    imt, operations = integers.dense(slms.imt[row]), map(congruence.operations, (slms.initial, slms.final))
+    return every_class(
+        problem, congruence.hermite_pair(imt), imt, *operations, distance, bool(keep_shorter), room, stop
+    )
+
+
+def _check_forecast(slms: SLMList, bounds: np.ndarray, metric: Metric, progress: Progress | None) -> None:
+    """Refuse a search that is forecast far past the limit, once short real searches have borne the forecast out."""
+    periods, most = slms.period, forecast.MARGIN * limits.MAX_CSM_ATOMS
+    at_one = {period: forecast.log_csms(slms.initial, slms.final, period, metric) for period in set(periods.tolist())}
+    logs = np.array([at_one[period] for period in periods.tolist()]) + 3 * (periods - 1) * np.log(bounds)
+    expected = np.exp(np.minimum(logs, 600))
+    if expected @ periods <= most:
+        return
+    largest = np.flatnonzero(logs >= logs.max() - 1)
+    rows = largest[np.unique(np.linspace(0, len(largest) - 1, 8).astype(int))].tolist()
+
+    def share(row: int, stop: np.ndarray) -> float:
+        """How much of the forecast comes true at the distance for which it is `_SAMPLE` CSMs."""
+        sample = min(_SAMPLE, expected[row])
+        distance = bounds[row] * np.exp((np.log(sample) - logs[row]) / (3 * periods[row] - 3))
+        _, values, complete = _classes(
+            slms, row, next(problems(slms[[row]], metric))[0], distance, True, 4 * _SAMPLE, stop
+        )
+        return min(np.count_nonzero(values[:, 0] <= distance) / sample, 1) if complete else 1
+
+    with in_threads(share, rows, 1, progress and (lambda _done, _total: progress(0, 1))) as shares:
+        expected *= np.mean(list(shares))
+    if expected @ periods > most:
+        raise _too_many_csms(int(periods[rows[0]]), f"there would be about {expected.sum():.0e} CSMs, past")
 
 
 def _least(slms: SLMList, metric: Metric, threads: int, progress: Progress | None) -> CSMList:

@@ -8,6 +8,7 @@ from aiida_crystmatch.errors import ParameterError
 
 from . import limits
 from .crystal import Crystal, check_composition
+from .forecast import sublattice_pairs
 from .strain import least_rmss, volume_ratio
 
 
@@ -42,7 +43,8 @@ def suggest_limits(
 
     def affordable(most: int, rmss: limits.StrainLimit) -> bool:
         ceilings = limits.per_multiplicity("max_rmss", rmss, most, limits.MAX_RMSS)
-        expected = sum(_expected_slms(initial, final, mu, top**2 - least**2) for mu, top in enumerate(ceilings, 1))
+        balls = [max(3 * (top**2 - least**2), 0) ** 2.5 for top in ceilings]  # of the five shear strains
+        expected = _SLMS_PER_BALL * sum(sublattice_pairs(initial, final, mu) * v for mu, v in enumerate(balls, 1))
         # A shuffle search costs about the cube of the period.
         return expected <= max(effort.slms * min(1, (effort.period / (unit * most)) ** 3), effort.slms / 100)
 
@@ -69,15 +71,3 @@ def why_no_slms(initial: Crystal, final: Crystal, given: Mapping[str, limits.Str
         return f"{volume}; raise max_rmss."
     names = " or ".join(name for name in ("max_multiplicity", "max_rmss", "max_strain_energy") if name in given)
     return f"no pair of supercells this small is this close in shape ({volume}); raise {names}."
-
-
-def _expected_slms(initial: Crystal, final: Crystal, multiplicity: int, spare: float) -> float:
-    """Pairs of sublattices, over both point groups, times the volume of a ball of five-dimensional shear strains."""
-    period = multiplicity * math.lcm(len(initial), len(final))
-    pairs = math.prod(_sublattices(period // len(crystal)) / int(crystal.proper.sum()) for crystal in (initial, final))
-    return _SLMS_PER_BALL * pairs * max(3 * spare, 0) ** 2.5
-
-
-def _sublattices(index: int) -> int:
-    divisors = [k for k in range(1, index + 1) if index % k == 0]
-    return sum(a * a * b for a in divisors for b in divisors if index % (a * b) == 0)

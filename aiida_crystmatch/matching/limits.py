@@ -17,7 +17,7 @@ MAX_DISTANCE_RATIO = 10.0
 MAX_NORM = 50.0
 MAX_SLMS = 1_000_000
 MAX_SLM_TRIALS = 1_000_000_000
-MAX_CSM_ATOMS = 48_000_000  # summed over the CSMs of a list: four million of period 12
+MAX_CSM_ATOMS = 36_000_000  # summed over the CSMs of a list: three million of period 12
 
 # A strain, an energy or a distance this far past its limit still counts as within it.
 TOLERANCE = 1e-9

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from aiida_crystmatch.errors import ElasticError, ParameterError, TooLargeError
 
-from . import integers, limits, strain
+from . import forecast, integers, limits, strain
 from .crystal import Crystal, check_composition
 from .elastic import Stiffness, fit_stiffness
 from .parallel import Progress, in_threads
@@ -21,6 +21,10 @@ from .slm import SLMList
 if TYPE_CHECKING:
     from .kernels.sublattices import Search
 
+#: For each multiplicity that can have a match: the limits on RMSS and energy, and the bounds on the stretches.
+Plan = dict[int, tuple[float, float, tuple[float, float]]]
+
+_SAMPLE = 2000  # SLMs of one multiplicity, from which the number at the higher ones is forecast
 _ADVICE = "lower max_multiplicity, max_rmss or max_strain_energy."
 
 
@@ -65,14 +69,19 @@ def enumerate_slms(
                 pairs.append(np.stack(np.broadcast_arrays(cell, images.reshape(-1, 3, 3).swapaxes(1, 2)), axis=1))
         return SLMList.from_supercells(initial, final, np.concatenate(pairs), voigts), limits.MAX_SLM_TRIALS - budget
 
-    items = [(multiplicity, diagonal) for multiplicity in searches for diagonal in _diagonals(multiplicity * step)]
-    parts = []
+    items = [
+        (multiplicity, diagonal) for multiplicity in searches for diagonal in hermite_diagonals(multiplicity * step)
+    ]
+    parts, counts = [], dict.fromkeys(searches, 0)
     room, budget = limits.MAX_SLMS, limits.MAX_SLM_TRIALS
     with in_threads(task, items, threads, progress) as results:
-        for (multiplicity, _), (part, trials) in zip(items, results, strict=True):
+        for (multiplicity, diagonal), (part, trials) in zip(items, results, strict=True):
             room, budget = room - len(part), budget - trials
             _check_size(room, budget, multiplicity)
             parts.append(part)
+            counts[multiplicity] += len(part)
+            if diagonal[0] == multiplicity * step and counts[multiplicity] >= _SAMPLE:  # the last of its multiplicity
+                _check_forecast(initial, final, searches, multiplicity, counts[multiplicity])
     slms = SLMList.join(parts or [SLMList.from_supercells(initial, final, np.empty((0, 2, 3, 3)), voigts)])
     return slms[np.lexsort((slms.keys.view("S108"), slms.rmss.round(9), slms.multiplicity))]
 
@@ -84,8 +93,8 @@ def plan_search(
     max_rmss: limits.StrainLimit | None,
     max_strain_energy: limits.StrainLimit | None,
     elastic: Sequence[ArrayLike] | None,
-) -> dict[int, tuple[float, float, tuple[float, float]]]:
-    """Check a request. For each multiplicity that can have a match give both limits and the bounds on the stretches."""
+) -> Plan:
+    """Check a request, and say what there is to search."""
     check_composition(initial, final)
     max_multiplicity = limits.check_count("max_multiplicity", max_multiplicity, most=limits.MAX_MULTIPLICITY)
     unit = math.lcm(len(initial), len(final))
@@ -133,7 +142,7 @@ def _tensors(initial: Crystal, final: Crystal, elastic: Sequence[ArrayLike]) -> 
     return tensors
 
 
-def _diagonals(index: int) -> list[tuple[int, int, int]]:
+def hermite_diagonals(index: int) -> list[tuple[int, int, int]]:
     divisors = [k for k in range(1, index + 1) if index % k == 0]
     return [(a, c, index // (a * c)) for a in divisors for c in divisors if index % (a * c) == 0]
 
@@ -146,6 +155,19 @@ def _check_size(room: int, budget: int, multiplicity: int) -> None:
     if budget < 0:
         raise TooLargeError(
             f"the limit of {limits.MAX_SLM_TRIALS:,} trial cells is passed at multiplicity {multiplicity}; {_ADVICE}"
+        )
+
+
+def _check_forecast(initial: Crystal, final: Crystal, searches: Plan, done: int, count: int) -> None:
+    as_wide = [
+        mu for mu, search in searches.items() if mu > done and np.all(np.array(search[:2]) >= searches[done][:2])
+    ]
+    pairs = [forecast.sublattice_pairs(initial, final, mu) for mu in (done, *as_wide)]
+    expected = count * np.cumsum(pairs) / pairs[0]
+    if expected[-1] > forecast.MARGIN * limits.MAX_SLMS:
+        raise TooLargeError(
+            f"there would be about {expected[-1]:.0e} SLMs, and the limit of {limits.MAX_SLMS:,} would be passed "
+            f"near multiplicity {(done, *as_wide)[np.searchsorted(expected, limits.MAX_SLMS)]}; {_ADVICE}"
         )
 
 

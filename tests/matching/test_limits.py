@@ -10,6 +10,8 @@ from aiida_crystmatch.errors import CompositionError, ElasticError, ParameterErr
 from aiida_crystmatch.matching import Crystal, enumerate_csms, enumerate_slms, find_representatives, limits
 from aiida_crystmatch.matching.crystal import symmetry_hint
 from aiida_crystmatch.matching.defaults import suggest_limits, why_no_slms
+from aiida_crystmatch.matching.forecast import log_csms
+from aiida_crystmatch.matching.metric import Metric
 from aiida_crystmatch.matching.strain import least_rmss
 from tests.support.crystals import crystal, random_crystal, stiffness, structure
 from tests.support.workloads import CARBON, CSCL, SHUFFLE_LIMIT, search, workload
@@ -102,6 +104,22 @@ def test_a_limit_on_the_number_of_results_is_an_error(monkeypatch):
         workload("A")
     with pytest.raises(TooLargeError, match="limit of 6,000 atoms"):
         enumerate_csms(slms, **SHUFFLE_LIMIT)
+
+
+def test_a_hopeless_search_is_refused_in_advance():
+    with pytest.raises(TooLargeError, match=r"about \de\+\d+ SLMs.*near multiplicity"):
+        search(CSCL, max_multiplicity=150, max_rmss=0.3)
+    for norm in (1, 2, 3):
+        with pytest.raises(TooLargeError, match=r"about \de\+\d+ CSMs.*lower the distance limit"):
+            enumerate_csms(workload("A"), max_distance=5, norm=norm)
+
+
+def test_the_forecast_of_csms_is_right_where_they_are_many():
+    slm = search(CSCL, max_multiplicity=4, max_rmss=0.28)[-1]
+    found = len(enumerate_csms(slm.as_list, max_distance=3.2))
+    expected = np.exp(log_csms(slm.initial, slm.final, 8, Metric.for_crystal(slm.initial, "equal", 2))) * 3.2**21
+    assert found > 5000
+    assert 0.4 < found / expected < 1.1  # a twofold axis of the SLM halves the classes
 
 
 def test_progress_can_stop_a_search():

@@ -10,11 +10,9 @@ import click
 from aiida_crystmatch.cli import options, results
 from aiida_crystmatch.cli.barrier_options import BarrierSettings, barrier_options
 from aiida_crystmatch.cli.launch import run_here
-from aiida_crystmatch.cli.phases import Phase, read_phase, read_tensor, tensor_node
+from aiida_crystmatch.cli.phases import Phase, read_phase, read_tensor
 from aiida_crystmatch.cli.profile import open_profile
-from aiida_crystmatch.errors import CompositionError, ParameterError
-
-_PHASES = ("initial", "final")
+from aiida_crystmatch.errors import CompositionError, ElasticError, ParameterError
 
 
 @click.command("run")
@@ -76,7 +74,7 @@ def command(
     from aiida_crystmatch.queries import load_result
     from aiida_crystmatch.workflows import CrystMatchWorkChain
 
-    nodes = [phase.to_node() for phase in phases]
+    nodes, tensor_files = [phase.to_node() for phase in phases], given["elastic"] or [given["csmcar"]]
     overrides = _tensors(phases, nodes, given) | _candidates(barrier_settings, where, sort, given)
     if given.pop("compute_elastic"):
         overrides["elastic_calculation"] = barrier_settings.elastic_inputs(nodes[0])
@@ -89,7 +87,10 @@ def command(
     overrides |= {
         name: value for name, value in given.items() if value is not None and value is not False and value != []
     }
-    builder = CrystMatchWorkChain.get_builder_from_protocol(*nodes, protocol=protocol, overrides=overrides)
+    try:
+        builder = CrystMatchWorkChain.get_builder_from_protocol(*nodes, protocol=protocol, overrides=overrides)
+    except ElasticError as error:
+        raise ElasticError(f"{' and '.join(tensor_files)}: {error}") from None
     limits = values(builder, *SLM_LIMITS, *CSM_LIMITS, "max_deviation")
     click.echo(results.describe_limits(limits, [name for name in limits if name not in overrides]))
 
@@ -106,8 +107,8 @@ def command(
         if report:
             from aiida_crystmatch.report import write_report
 
-            write_report(result.node, report, overwrite=overwrite)
-            click.echo(f"Wrote {report}.")
+            left_out = write_report(result.node, report, overwrite=overwrite)
+            click.echo(f"Wrote {report}. {left_out or ''}".rstrip())
     results.finish(result)
 
 
@@ -116,18 +117,16 @@ def _tensors(phases: list[Phase], nodes: list[Any], given: dict[str, Any]) -> di
     from aiida_crystmatch.formats import read_csmcar
 
     files, unit, csmcar = (given.pop(name) for name in ("elastic", "elastic_unit", "csmcar"))
-    if unit and not files:
-        raise click.UsageError("--elastic-unit has no effect without --elastic.")
+    if unit and not (files or csmcar):
+        raise click.UsageError("--elastic-unit has no effect without --elastic or --csmcar.")
     inputs: dict[str, Any] = {}
     if csmcar:
         blocks = read_csmcar(csmcar)
         inputs = {"weights": blocks.weights, "orientation": blocks.orientation}
-    for number, name in enumerate(_PHASES):
-        if files:
-            inputs[f"{name}_elastic"] = read_tensor(files[number], phases[number], nodes[number], unit)
-        elif csmcar and (voigt := getattr(blocks, f"{name}_elastic")) is not None:
-            notes = (f"Took the {name} tensor as GPa, in the Cartesian axes of its structure.",)
-            inputs[f"{name}_elastic"] = tensor_node(csmcar, voigt, phases[number], nodes[number], notes)
+        if blocks.initial_elastic is not None or blocks.final_elastic is not None:
+            files = files or (csmcar, csmcar)
+    for name, file, phase, node in zip(("initial", "final"), files or (), phases, nodes, strict=False):
+        inputs[f"{name}_elastic"] = read_tensor(file, phase, node, unit, name)
     return inputs
 
 

@@ -52,4 +52,4 @@ def examine(problem: Problem, work: Assignment, centre: Vector, radius: float, d
 @step
 def walking_radius(problem: Problem, distance: float) -> float:
     """The radius below which walking through a box costs less than splitting it. It changes no result."""
-    return 1.0 * distance / math.sqrt(len(problem.weights) * max(problem.norm - 1, 1.0))
+    return 0.6 * min(problem.norm, 2.5) * distance / math.sqrt(len(problem.weights) * max(problem.norm - 1, 1.0))

@@ -34,7 +34,7 @@ class Group(NamedTuple):
 
 @subroutine
 def find_group(source: np.ndarray, imt: np.ndarray, initial: Operations, final: Operations) -> Group:
-    """The pairs that carry the SLM `source`, (H_A, N), to `imt`: those whose matrices agree in the supercells' bases."""
+    """The pairs that carry the SLM `source`, (H_A, N), to `imt`: their matrices agree in the supercells' bases."""
     h, image = load(imt[0]), times(load(imt[1]), load(imt[2]))
     source_h, source_image = load(source[0]), load(source[1])
     cosets = determinant(h)

@@ -1,0 +1,32 @@
+"""Input nodes for the tests, and ways to wait for the daemon."""
+
+import time
+
+from aiida_crystmatch.data import ElasticTensorData, structure_to_node
+from aiida_crystmatch.workflows import CrystMatchWorkChain
+from tests.support.crystals import stiffness, structure
+
+
+def phases(names, elastic=False):
+    """The inputs `initial` and `final`, and their tensors if asked for."""
+    inputs = {}
+    for port, name in zip(("initial", "final"), names, strict=True):
+        inputs[port] = structure_to_node(structure(name))
+        if elastic:
+            inputs[f"{port}_elastic"] = ElasticTensorData(stiffness(name), inputs[port])
+    return inputs
+
+
+def builder(names, elastic=False, **overrides):
+    inputs = phases(names, elastic)
+    pair = inputs.pop("initial"), inputs.pop("final")
+    return CrystMatchWorkChain.get_builder_from_protocol(*pair, overrides=inputs | overrides)
+
+
+def wait_until(condition, what, seconds=600):
+    """Poll until `condition()` is true, and return it. The time only guards against a hang."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.1)
+    return value
