@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 STRUCTURES := tests/fixtures/structures
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
 
-.PHONY: demo test lint docs package benchmark
+.PHONY: demo test lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/aiida-crystmatch run $(STRUCTURES)/CsCl-B1.vasp $(STRUCTURES)/CsCl-B2.vasp
@@ -22,12 +22,6 @@ lint: $(VENV)/.developer
 docs: $(VENV)/.developer
 	$(BIN)/sphinx-build --fail-on-warning --quiet docs docs/_build
 
-package: $(VENV)/.developer
-	$(BIN)/python -m tests.check_package
-
-benchmark: $(VENV)/.developer $(VENV)/peer/.installed
-	$(BIN)/python -m tests.benchmarks.run --peer $(VENV)/peer/bin/python $(BENCHMARK_ARGS)
-
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
@@ -38,9 +32,3 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 $(VENV)/.developer: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ $(VENV)/.installed
-
-# crystmatch is under the GPL, so it lives in an environment of its own and is only ever run.
-$(VENV)/peer/.installed: | $(BIN)/pip
-	$(PYTHON) -m venv $(VENV)/peer
-	$(VENV)/peer/bin/pip install --quiet crystmatch==2.1.4
-	touch $@

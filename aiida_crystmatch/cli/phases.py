@@ -42,9 +42,10 @@ class Phase:
 
     def describe(self) -> str:
         """Its space group, and a hint if a looser symprec would find a higher one."""
+        from aiida_crystmatch.data.structures import site_labels
         from aiida_crystmatch.matching.crystal import symmetry_hint
 
-        crystal, species = self.crystal, self.structure.labels if self.match_kinds else None
+        crystal, species = self.crystal, site_labels(self.structure) if self.match_kinds else None
         hint = symmetry_hint(self.structure, crystal, species=species)
         return (
             f"{printable(self.name)}: {crystal.formula}, {crystal.space_group_symbol} ({crystal.space_group_number}), "
@@ -56,7 +57,7 @@ def read_phase(name: str, symprec: float | None = None, match_kinds: bool = Fals
     """A structure file, or else the identifier of a `StructureData`."""
     from aiida import orm
 
-    from aiida_crystmatch.data.structures import structure_from_node
+    from aiida_crystmatch.data.structures import site_labels, structure_from_node
     from aiida_crystmatch.formats import read_structure
     from aiida_crystmatch.formats.text import naming
     from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC, Crystal
@@ -68,7 +69,9 @@ def read_phase(name: str, symprec: float | None = None, match_kinds: bool = Fals
     name = name if node is None else f"node {node.pk}"
     with naming(name):
         structure = structure_from_node(node) if structure is None else structure
-        crystal = Crystal.from_structure(structure, symprec=symprec, species=structure.labels if match_kinds else None)
+        crystal = Crystal.from_structure(
+            structure, symprec=symprec, species=site_labels(structure) if match_kinds else None
+        )
     return Phase(name, structure, crystal, match_kinds, node)
 
 

@@ -31,7 +31,7 @@ def structure_from_node(node: orm.StructureData) -> Structure:
 def structure_to_node(structure: IStructure, *, keep_labels: bool = False) -> orm.StructureData:
     """An unstored node of an ordered structure. Its kinds are the elements, or else the sites' labels."""
     elements = [site.specie.symbol for site in structure]
-    names = [str(site.label) for site in structure] if keep_labels else elements
+    names = site_labels(structure) if keep_labels else elements
     kinds = dict(zip(names, elements, strict=True))
     if len(kinds) != len(set(zip(names, elements, strict=True))):
         raise StructureError("one label stands for two elements; give each its own.")
@@ -44,6 +44,11 @@ def structure_to_node(structure: IStructure, *, keep_labels: bool = False) -> or
     return node
 
 
+def site_labels(structure: IStructure) -> list[str]:
+    """The label of each site, such as Fe1."""
+    return [str(site.label) for site in structure]
+
+
 def _content(node: orm.StructureData) -> str:
     """All that makes the structure, as a key for the cache: an unstored node can still change."""
     return json.dumps([node.base.attributes.get(name, None) for name in _FIELDS], default=np.ndarray.tolist)
@@ -52,7 +57,7 @@ def _content(node: orm.StructureData) -> str:
 @lru_cache(maxsize=64)
 def _crystal(content: str, symprec: float, match_kinds: bool) -> Crystal:
     structure = _structure(content)
-    return Crystal.from_structure(structure, symprec=symprec, species=structure.labels if match_kinds else None)
+    return Crystal.from_structure(structure, symprec=symprec, species=site_labels(structure) if match_kinds else None)
 
 
 def _structure(content: str) -> Structure:

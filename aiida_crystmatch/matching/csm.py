@@ -179,7 +179,7 @@ class CSM:
             raise StructureError("the two supercells differ in hand or one is flat; no deformation relates them.")
         for crystal, cell, chosen in zip((initial, final), supercells, (sites, targets), strict=True):
             numbers = np.sort(integers.locate_sites(integers.hermite(cell), chosen)[0])
-            if not np.array_equal(numbers, np.arange(len(crystal) * abs(integers.determinant(cell)))):
+            if not np.array_equal(numbers, np.arange(len(crystal) * abs(int(integers.determinant(cell))))):
                 raise StructureError(f"the atoms do not fill each site of {crystal.space_group_symbol} exactly once.")
         if not np.array_equal(np.array(initial.species)[sites[:, 0]], np.array(final.species)[targets[:, 0]]):
             raise StructureError("an atom changes its species; give the atoms of both ends in the same order.")

@@ -114,7 +114,8 @@ def _classes(
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     from .kernels.every import every_class
 
-    imt, operations = integers.dense(slms.imt[row]), map(congruence.operations, (slms.initial, slms.final))
+    imt = integers.dense(slms.imt[row])
+    operations = congruence.operations(slms.initial), congruence.operations(slms.final)
     return every_class(
         problem, congruence.hermite_pair(imt), imt, *operations, distance, bool(keep_shorter), room, stop
     )

@@ -54,7 +54,8 @@ class SLMList:
         """One list of the rows of several between the same two crystals."""
         if any((part.initial, part.final) != (parts[0].initial, parts[0].final) for part in parts):
             raise ParameterError("the lists are between different crystals; only lists of one pair can be joined.")
-        return replace(parts[0], **{name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS})
+        columns: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in COLUMNS}
+        return replace(parts[0], **columns)
 
     def __len__(self) -> int:
         return len(self.imt)

@@ -120,4 +120,4 @@ def last_search() -> orm.WorkChainNode:
     node = query.order_by({"search": {"id": "desc"}}).first(flat=True)
     if node is None:
         raise ParameterError("this profile holds no search yet; start one with `aiida-crystmatch run`.")
-    return node  # type: ignore[return-value]
+    return node

@@ -47,7 +47,7 @@ class BatchWorkChain(ResumableWorkChain):
         )
         spec.input_namespace("arguments", valid_type=orm.Data, dynamic=True, help="The inputs of its calcfunction.")
         spec.input("threads", valid_type=int, non_db=True, default=1, help="The threads of the search.")
-        spec.outline(cls.search)  # type: ignore[arg-type]
+        spec.outline(cls.search)  # type: ignore[attr-defined]
         spec.output("result", valid_type=CsmListData, help="The matches of this batch.")
         spec.exit_code(INVALID_INPUT, "ERROR_INVALID_INPUT", "The calcfunction refused its input.")
         spec.exit_code(TOO_LARGE, "ERROR_TOO_LARGE", "The search hit a size limit.")

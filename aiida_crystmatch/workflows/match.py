@@ -52,13 +52,13 @@ class CrystMatchWorkChain(ResumableWorkChain):
             ("ranking", orm.Dict, "`rows`: one for each candidate, the lowest barrier first."),
         ):
             spec.output(name, valid_type=valid_type, required=name in ("slms", "representatives"), help=text)
-        for name, valid_type, text in (
+        for name, kind, text in (
             ("relaxed", orm.StructureData, "`initial` and `final` after `elastic_calculation`."),
             ("elastic", ElasticTensorData, "Their computed tensors."),
             ("candidates", CandidateData, "The selected matches, as match_INDEX."),
             ("barriers", BarrierData, "One for each candidate that gave a band, as match_INDEX."),
         ):
-            spec.output_namespace(name, valid_type=valid_type, dynamic=True, required=False, help=text)
+            spec.output_namespace(name, valid_type=kind, dynamic=True, required=False, help=text)
         spec.exit_code(200, "ERROR_INVALID_INPUT", "The request cannot be answered: {message}")
         spec.exit_code(300, "NO_SLMS", "No SLM is within the limits: {message}")
         spec.exit_code(301, "NO_CSMS", "No CSM is within the distance limit: {message}")
@@ -171,7 +171,8 @@ class CrystMatchWorkChain(ResumableWorkChain):
         """Say why there is no match, or else measure the further columns."""
         self.ctx.matches = self.ctx.get("csms", self.ctx.representatives)
         if not self.ctx.slms.count:
-            reason = why_no_slms(*self.ctx.slms.get_crystals(), self.ctx.slms.limits)
+            initial, final = self.ctx.slms.get_crystals()
+            reason = why_no_slms(initial, final, self.ctx.slms.limits)
             return self.exit_codes.NO_SLMS.format(message=reason)
         if not self.ctx.representatives.count:
             reason = f"none of the {self.ctx.slms.count} is that near the orientation; raise max_deviation."

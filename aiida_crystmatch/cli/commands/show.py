@@ -50,7 +50,7 @@ def command(
     if csv or (result.has_matches and top):
         matches, columns = result.matches, dict(result.columns)
         if weights or norm is not None:
-            metric = {
+            metric: dict[str, Any] = {
                 "weights": weights or matches.metric.weights,
                 "norm": matches.metric.norm if norm is None else norm,
             }
