@@ -18,6 +18,7 @@ from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, Elast
 from aiida_crystmatch.errors import ParameterError, TooLargeError
 from aiida_crystmatch.matching.csm_search import check_room
 from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, suggest_limits, why_no_slms
+from aiida_crystmatch.matching.slm_search import plan_search
 
 from .barriers import BarriersWorkChain, check_process_inputs
 from .batch import SEARCHES, BatchWorkChain, plan_batches
@@ -100,6 +101,8 @@ class CrystMatchWorkChain(ResumableWorkChain):
         inputs.setdefault("max_multiplicity", to_node(multiplicity))
         if "max_strain_energy" not in inputs:
             inputs.setdefault("max_rmss", to_node(rmss))
+        if search["elastic"] is not None:  # an unstable tensor is to raise ElasticError, which a validator cannot
+            plan_search(**slm_arguments(inputs))
         check_process_inputs(cls, inputs)
         builder = cls.get_builder()
         builder._update(inputs)

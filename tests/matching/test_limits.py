@@ -116,10 +116,10 @@ def test_a_hopeless_search_is_refused_in_advance():
 
 def test_the_forecast_of_csms_is_right_where_they_are_many():
     slm = search(CSCL, max_multiplicity=4, max_rmss=0.28)[-1]
-    found = len(enumerate_csms(slm.as_list, max_distance=3.2))
-    expected = np.exp(log_csms(slm.initial, slm.final, 8, Metric.for_crystal(slm.initial, "equal", 2))) * 3.2**21
-    assert found > 5000
-    assert 0.4 < found / expected < 1.1  # a twofold axis of the SLM halves the classes
+    found = len(enumerate_csms(slm.as_list, max_distance=3.6))
+    expected = np.exp(log_csms(slm.initial, slm.final, 8, Metric.for_crystal(slm.initial, "equal", 2))) * 3.6**21
+    assert found > 50_000
+    assert found == pytest.approx(expected, rel=0.2)  # this SLM has no rotation of its own, which would divide it
 
 
 def test_progress_can_stop_a_search():
