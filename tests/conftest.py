@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from aiida.manage import get_manager
 
 from tests.support.postgres import temporary_database
 
@@ -61,6 +62,9 @@ def run_aiida_broker_service():
 @pytest.fixture
 def daemon(daemon_client):
     """A running daemon with one worker, stopped after the test."""
+    # A connection to the broker of an earlier daemon would lose what is submitted through it.
+    get_manager().reset_broker()
+    get_manager().reset_runner()
     daemon_client.start_daemon(timeout=120)
     yield daemon_client
     if daemon_client.is_daemon_running:
