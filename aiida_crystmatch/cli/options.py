@@ -126,6 +126,14 @@ column_options = together(
         "path_space_group, or your own file.py:function; repeatable.",
     ),
 )
+matching_options = together(
+    distance_options,
+    metric_options,
+    symprec_option,
+    click.option("--match-kinds", is_flag=True, help="Treat sites labelled as in Fe1 and Fe2 as different species."),
+    column_options,
+    click.option("--max-deviation", type=NUMBER, metavar="DEG", help="Keep only SLMs this near --orientation."),
+)
 table_options = together(
     click.option("--where", multiple=True, metavar="TEXT", help="Keep only rows as in 'rmss<=0.2'; repeatable."),
     click.option("--sort", metavar="COLUMN", help="Rank by a column, or with -COLUMN downwards.  [default: Pareto]"),

@@ -24,12 +24,7 @@ from aiida_crystmatch.errors import CompositionError, ElasticError, ParameterErr
 @click.option("--elastic-unit", metavar="UNIT", help="Their unit, such as GPa or kBar, if the files do not say.")
 @click.option("--compute-elastic", is_flag=True, help="Relax both phases and compute the tensors with --calculator.")
 @click.option("--csmcar", metavar="FILE", help="Take tensors, weights and orientation from a CSMCAR of crystmatch.")
-@options.distance_options
-@options.metric_options
-@options.symprec_option
-@click.option("--match-kinds", is_flag=True, help="Treat sites labelled as in Fe1 and Fe2 as different species.")
-@options.column_options
-@click.option("--max-deviation", type=options.NUMBER, metavar="DEG", help="Keep only SLMs this near --orientation.")
+@options.matching_options
 @click.option("--candidates", type=click.IntRange(min=1), metavar="N", help="Store the N best matches as nodes.")
 @click.option("--index", "indices", type=click.IntRange(min=0), multiple=True, help="Make this row a candidate.")
 @barrier_options

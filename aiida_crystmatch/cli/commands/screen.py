@@ -28,12 +28,7 @@ if TYPE_CHECKING:
 @options.strain_options
 @options.protocol_option
 @click.option("--elastic-unit", metavar="UNIT", help="The tensors' unit, such as GPa or kBar, if the files do not say.")
-@options.distance_options
-@options.metric_options
-@options.symprec_option
-@click.option("--match-kinds", is_flag=True, help="Treat sites labelled as in Fe1 and Fe2 as different species.")
-@options.column_options
-@click.option("--max-deviation", type=options.NUMBER, metavar="DEG", help="Keep only SLMs this near --orientation.")
+@options.matching_options
 @click.option("--candidates", type=click.IntRange(min=1), metavar="N", help="Store N matches a pair.  [default: 1]")
 @click.option("--where", multiple=True, metavar="TEXT", help="Take only candidates as in 'rmss<=0.2'; repeatable.")
 @click.option("--sort", metavar="COLUMN", help="Rank by a column, or with -COLUMN downwards.  [default: Pareto]")
