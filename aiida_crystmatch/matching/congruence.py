@@ -34,9 +34,10 @@ def canonical_imts(initial: Crystal, final: Crystal, supercells: np.ndarray, *, 
 
 
 def hermite_pair(imt: np.ndarray) -> np.ndarray:
-    """(H_A, H_B·Q): the supercells in the basis that tables of targets refer to."""
-    imt = imt.astype(np.int64)
-    return np.array([imt[0], imt[1] @ imt[2]])
+    """(H_A, H_B·Q): the supercells in the basis that tables of targets refer to, for one IMT or a stack of them."""
+    pair = imt[..., :2, :, :].astype(np.int64, order="C")
+    pair[..., 1, :, :] @= imt[..., 2, :, :]
+    return pair
 
 
 def canonical_targets(
@@ -47,7 +48,7 @@ def canonical_targets(
 
     tables = integers.dense(tables)
     both = operations(initial, not mirror), operations(final, not mirror)
-    canonicalise_all(integers.dense(source), integers.dense(imt), *both, tables)
+    canonicalise_all(integers.dense(source[None]), integers.dense(imt[None]), *both, tables[None])
     return tables
 
 

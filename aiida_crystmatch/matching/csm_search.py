@@ -158,19 +158,18 @@ def _least(slms: SLMList, metric: Metric, threads: int, progress: Progress | Non
     def task(rows: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         chunk = slms[rows]
         distances, tables = np.empty(len(rows)), np.zeros((len(rows), 1, chunk.period[0], 4), dtype=np.int64)
-        for i, (imt, (problem, grid)) in enumerate(
-            zip(integers.dense(chunk.imt), problems(chunk, metric), strict=True)
-        ):
+        for i, (problem, grid) in enumerate(problems(chunk, metric)):
             if has_grid and grid[0, 0] * grid[1, 1] * grid[2, 2] <= _LARGEST_GRID:
                 distances[i] = least_on_grid(problem, grid, tables[i, 0], stop)
             else:
                 distances[i] = least_in_boxes(problem, tables[i, 0], stop)
             if stop[0]:
                 break
-            canonicalise_all(congruence.hermite_pair(imt), imt, *operations, tables[i])
+        else:
+            canonicalise_all(congruence.hermite_pair(chunk.imt), integers.dense(chunk.imt), *operations, tables)
         return distances, tables.reshape(-1, 4).astype(np.int16)
 
-    with in_threads(task, _chunks(slms, 500_000), threads, progress) as results:
+    with in_threads(task, _chunks(slms, 2_000_000), threads, progress) as results:
         distances, tables = zip((np.empty(0), np.empty((0, 4), dtype=np.int16)), *results, strict=True)
     return CSMList.from_targets(slms, np.arange(len(slms)), np.concatenate(distances), np.concatenate(tables), metric)
 

@@ -11,7 +11,6 @@ from .crystal import Crystal
 
 MAX_DEVIATION = 0.05
 
-_VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
 _FIRST, _SECOND = np.array([0, 1, 2, 1, 2, 0]), np.array([0, 1, 2, 2, 0, 1])
 _MANDEL = np.sqrt([1, 1, 1, 2, 2, 2])
 
@@ -30,11 +29,10 @@ class Stiffness:
 
 
 def rotate_voigt(voigt: np.ndarray, rotation: np.ndarray) -> np.ndarray:
-    """The tensor of a crystal after every Cartesian column x of it became `rotation @ x`."""
-    full = voigt[_VOIGT[:, :, None, None], _VOIGT]
-    for _ in range(4):
-        full = np.tensordot(full, rotation, axes=(0, 1))
-    return full[_FIRST[:, None], _SECOND[:, None], _FIRST, _SECOND]
+    """The tensor of a crystal after every Cartesian column x of it became `rotation @ x`; a stack of rotations works too."""
+    first, second = rotation[..., _FIRST, :], rotation[..., _SECOND, :]
+    bond = first[..., _FIRST] * second[..., _SECOND] + first[..., _SECOND] * second[..., _FIRST] * (_FIRST != _SECOND)
+    return bond @ voigt @ bond.swapaxes(-1, -2)
 
 
 def fit_stiffness(voigt: ArrayLike, crystal: Crystal) -> Stiffness:
@@ -49,7 +47,7 @@ def fit_stiffness(voigt: ArrayLike, crystal: Crystal) -> Stiffness:
     symmetric = (given + given.T) / 2
     if np.linalg.norm(_mandel(given - symmetric)) > MAX_DEVIATION * size:
         raise ElasticError("the elastic tensor differs from its transpose; check its rows and columns.")
-    fitted = np.mean([rotate_voigt(symmetric, r) for r in crystal.cartesian_rotations], axis=0)
+    fitted = rotate_voigt(symmetric, crystal.cartesian_rotations).mean(axis=0)
     deviation = float(np.linalg.norm(_mandel(given - fitted)) / size)
     if deviation > MAX_DEVIATION:
         raise ElasticError(

@@ -31,7 +31,7 @@ def in_threads(
     def results(pool: ThreadPoolExecutor) -> Iterator[Result]:
         futures: deque[Future[Result]] = deque()
         for done in range(len(items)):
-            for item in items[done + len(futures) : done + 4 * threads]:
+            for item in items[done + len(futures) : done + 8 * threads]:
                 futures.append(pool.submit(task, item, stop))
             while progress is not None and not wait([futures[0]], timeout=0.2).done:
                 progress(done, len(items))

@@ -13,6 +13,7 @@ import numpy as np
 from aiida_crystmatch.errors import ParameterError
 
 from . import integers
+from .congruence import canonical_imts, hermite_pair
 from .crystal import Crystal
 from .rows import chosen_rows, freeze
 
@@ -39,7 +40,6 @@ class SLMList:
         cls, initial: Crystal, final: Crystal, supercells: np.ndarray, elastic: np.ndarray | None = None
     ) -> SLMList:
         """The classes of the given pairs (M_A, M_B), in their order."""
-        from .congruence import canonical_imts
         from .kernels.strain import measure_all
 
         imt = canonical_imts(initial, final, supercells)
@@ -107,10 +107,13 @@ class SLMList:
         rows = cells.swapaxes(2, 3)
         dual = integers.lattice_sum(rows[:, 0], rows[:, 1], integers.determinant(cells[:, 0]))
         index = integers.determinant(dual)
-        if np.all(index == 1):
+        finer = np.flatnonzero(index != 1)
+        if not len(finer):
             return replace(self)
-        cells = cells @ integers.adjugate(dual).swapaxes(1, 2)[:, None] // index[:, None, None, None]
-        return SLMList.from_supercells(self.initial, self.final, cells, self.elastic)
+        cells = cells[finer] @ integers.adjugate(dual[finer]).swapaxes(1, 2)[:, None] // index[finer, None, None, None]
+        order = np.arange(len(self))
+        order[finer] = len(self) + np.arange(len(finer))
+        return SLMList.join([self, SLMList.from_supercells(self.initial, self.final, cells, self.elastic)])[order]
 
     def gradients(self) -> SLMList:
         """One SLM for each distinct deformation gradient, the coarsest, in the order of first appearance."""
@@ -169,8 +172,7 @@ class SLM:
 
 
 def _supercells(imt: np.ndarray, reduction: np.ndarray) -> np.ndarray:
-    imt = imt.astype(np.int64)
-    return np.stack([imt[:, 0], imt[:, 1] @ imt[:, 2]], axis=1) @ reduction[:, None]
+    return hermite_pair(imt) @ reduction[:, None]
 
 
 def _gradients(initial: Crystal, final: Crystal, cells: np.ndarray) -> np.ndarray:

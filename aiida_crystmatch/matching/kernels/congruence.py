@@ -105,13 +105,14 @@ def canonicalise(group: Group, targets: np.ndarray, best: np.ndarray) -> bool:
 
 @kernel
 def canonicalise_all(
-    source: np.ndarray, imt: np.ndarray, initial: Operations, final: Operations, tables: np.ndarray
+    sources: np.ndarray, imts: np.ndarray, initial: Operations, final: Operations, tables: np.ndarray
 ) -> None:
-    """Replace each table of a CSM on the SLM `source` by its canonical form on `imt`."""
-    group = find_group(source, imt, initial, final)
-    best = np.empty((tables.shape[1], 4), np.int64)
-    for table in tables:
-        canonicalise(group, table, best)
-        for i in range(len(best)):
-            for n in range(4):
-                table[i, n] = best[i, n]
+    """Replace each table in `tables[k]`, of a CSM on the SLM `sources[k]`, by its canonical form on `imts[k]`."""
+    best = np.empty((tables.shape[2], 4), np.int64)
+    for k in range(len(tables)):
+        group = find_group(sources[k], imts[k], initial, final)
+        for table in tables[k]:
+            canonicalise(group, table, best)
+            for i in range(len(best)):
+                for n in range(4):
+                    table[i, n] = best[i, n]
