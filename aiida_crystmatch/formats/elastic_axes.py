@@ -63,7 +63,7 @@ def complete(constants: Constants, crystal: Crystal, frame: np.ndarray) -> np.nd
     for i, j in entries:
         single = np.zeros((6, 6))
         single[i, j] = single[j, i] = 1
-        averages.append(rotate_voigt(single, np.array(group)).mean(axis=0).ravel())
+        averages.append(rotate_voigt(single, group).mean(axis=0).ravel())
     _, sizes, vectors = np.linalg.svd(averages, full_matrices=False)
     basis = vectors[sizes > 1e-6].T.reshape(6, 6, -1)  # of the tensors that have the symmetry
     known, missing = [basis[entry] for entry in constants], []

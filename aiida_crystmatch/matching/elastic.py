@@ -29,7 +29,7 @@ class Stiffness:
 
 
 def rotate_voigt(voigt: np.ndarray, rotation: np.ndarray) -> np.ndarray:
-    """The tensor of a crystal after every Cartesian column x of it became `rotation @ x`; a stack of rotations works too."""
+    """The tensor of a crystal after every Cartesian column x of it became `rotation @ x`, for one or a stack."""
     first, second = rotation[..., _FIRST, :], rotation[..., _SECOND, :]
     bond = first[..., _FIRST] * second[..., _SECOND] + first[..., _SECOND] * second[..., _FIRST] * (_FIRST != _SECOND)
     return bond @ voigt @ bond.swapaxes(-1, -2)

@@ -11,7 +11,7 @@ from pymatgen.core import Structure
 
 from aiida_crystmatch.analysis import identify_match
 from aiida_crystmatch.matching import SLMList, enumerate_csms, find_representatives
-from tests.benchmarks.speed import best_time
+from tests.benchmarks.measuring import best_time, print_row
 from tests.support.workloads import CSCL, SHUFFLE_LIMIT, search, workload
 
 PEER = Path(__file__).with_name("peer.py")
@@ -30,7 +30,7 @@ def ask(python, task, slms, size):
 
 
 def report(letter, ours, theirs, answers):
-    print(f"| {letter} | {ours:.3f} | {theirs:.3g} | {theirs / ours:.0f} | {answers} |", flush=True)
+    print_row(letter, f"{ours:.3f}", f"{theirs:.3g}", f"{theirs / ours:.0f}", answers)
 
 
 def classes(theirs, ours):
@@ -42,7 +42,7 @@ def classes(theirs, ours):
 
 def main(python, multiplicity="6"):
     limits = {"max_multiplicity": int(multiplicity), "max_rmss": 0.3}
-    print("| workload | ours (s) | crystmatch (s) | ratio | its answers |\n| --- | --- | --- | --- | --- |")
+    print_row("workload", "ours (s)", "crystmatch (s)", "ratio", "its answers", heading=True)
     slms = search(CSCL, **limits)
     seconds, rows = ask(python, "slms", slms, int(multiplicity))
     pairs = np.array([[h_a, h_b @ q] for h_a, h_b, q in np.array(rows)])

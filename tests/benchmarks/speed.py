@@ -1,28 +1,13 @@
-"""Our own times: the workloads, ℓ = 1, two threads, the whole command, and growth to ten times the usual size."""
+"""Our own times: the workloads, ℓ = 1, two threads, and the whole command."""
 
-import os
-import resource
-import subprocess
-import sys
+import statistics
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
-from pathlib import Path
 
 from aiida_crystmatch.matching import enumerate_csms, find_representatives
+from tests.benchmarks.measuring import best_time, print_row, run_command
 from tests.support.crystals import STRUCTURES
-from tests.support.workloads import CSCL, IRON, SHUFFLE_LIMIT, search, workload
-
-
-def best_time(job, clock=time.process_time):
-    """The least of three runs, in seconds."""
-    times = []
-    for _ in range(3):
-        start = clock()
-        job()
-        times.append(clock() - start)
-    return min(times)
+from tests.support.workloads import CSCL, SHUFFLE_LIMIT, workload
 
 
 def workloads():
@@ -36,53 +21,48 @@ def workloads():
         "B, ℓ = 2": lambda: find_representatives(a[:]),
         "B, ℓ = 1": lambda: find_representatives(a[:], norm=1),
         "C, ℓ = 2": lambda: enumerate_csms(c, **SHUFFLE_LIMIT),
-        "C, ℓ = 1, d ≤ 1.33": lambda: enumerate_csms(c, max_distance=1.33, weights="mass", norm=1),
+        "C, ℓ = 1, d ≤ 1.35": lambda: enumerate_csms(c, max_distance=1.35, weights="mass", norm=1),
     }
+    print_row("workload", "rows", "CPU time (s)", heading=True)
     for name, job in jobs.items():
-        print(f"| {name} | {len(job())} rows | {best_time(job):.3f} s |", flush=True)
-    threaded = {
+        print_row(name, len(job()), f"{best_time(job):.3f}")
+    start = time.process_time()
+    rows = len(enumerate_csms(c, **SHUFFLE_LIMIT, norm=1))
+    print_row("C, ℓ = 1, one run", rows, f"{time.process_time() - start:.0f}")
+
+
+def two_threads():
+    jobs = {
         "D": lambda n: find_representatives(workload("D", threads=n), threads=n),
         "E": lambda n: enumerate_csms(workload("E", threads=n), **SHUFFLE_LIMIT, threads=n),
     }
-    for name, job in threaded.items():
-        one, two = (best_time(lambda n=n, job=job: job(n), time.perf_counter) for n in (1, 2))
-        print(f"| {name}, two threads | {one / two:.2f} × |", flush=True)
-
-
-def command():
-    program, files = Path(sys.executable).with_name("aiida-crystmatch"), [STRUCTURES / f"{n}.vasp" for n in CSCL]
-    with tempfile.TemporaryDirectory() as folder:
-        environment = {**os.environ, "AIIDA_PATH": folder, "NUMBA_CACHE_DIR": folder}
-        for name, arguments in (("first run", ["run", *files]), ("later run", ["run", *files]), ("--help", ["--help"])):
+    print_row("workload", "one thread (s)", "two (s)", "ratio", heading=True)
+    for name, job in jobs.items():
+        times, contents = {1: [], 2: []}, set()
+        for threads in (1, 2) * 9:
             start = time.perf_counter()
-            subprocess.run([program, *arguments], env=environment, check=True, capture_output=True)
-            print(f"| {name} | {time.perf_counter() - start:.2f} s |", flush=True)
+            found = job(threads)
+            times[threads].append(time.perf_counter() - start)
+            columns = found.slms.imt, found.slms.rmss, found.slm_index, found.distance, found.targets
+            contents.add(b"".join(column.tobytes() for column in columns))
+        assert len(contents) == 1, "the output depends on the threads"
+        one, two = (statistics.median(times[threads]) for threads in (1, 2))
+        print_row(name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}")
 
 
-def grow(what, size):
-    """Rows, seconds and the process's peak memory in MB."""
-    slms = search(IRON, max_multiplicity=size, max_rmss=0.05) if what == "d₀" else workload("E")
-    if what == "d₀":
-        slms = slms.gradients()[slms.gradients().period == size][:20]
-    find_representatives(slms[:1]), enumerate_csms(workload("C")[:1], max_distance=1)
-    start = time.process_time()
-    rows = {
-        "CsCl SLMs": lambda: search(CSCL, max_multiplicity=size, max_strain_energy=1.3),
-        "Fe SLMs": lambda: search(IRON, max_multiplicity=size, max_rmss=0.05),
-        "CSMs": lambda: enumerate_csms(slms, max_distance=size, weights="mass"),
-        "d₀": lambda: find_representatives(slms),
-    }[what]()
-    return len(rows), time.process_time() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-
-
-def growth():
-    sizes = {"CsCl SLMs": (6, 12, 24), "Fe SLMs": (36, 60, 100), "CSMs": (1.8, 2.0, 2.15), "d₀": (36, 60, 96)}
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        for what, size in [(name, size) for name, some in sizes.items() for size in some]:
-            rows, seconds, memory = pool.submit(grow, what, size).result()
-            print(f"| {what} | {size} | {rows} | {seconds:.2f} s | {memory:.0f} MB |", flush=True)
+def whole_command():
+    search = ["aiida-crystmatch", "run", *(STRUCTURES / f"{name}.vasp" for name in CSCL)]
+    commands = {"the very first run": search, "a later run": search, "--help": ["aiida-crystmatch", "--help"]}
+    print_row("command", "wall time (s)", "says that it compiles", heading=True)
+    with tempfile.TemporaryDirectory() as folder:
+        for name, arguments in commands.items():
+            run = run_command(folder, *arguments, NUMBA_CACHE_DIR=folder)
+            print_row(name, f"{run.seconds:.2f}", "Compiling" in run.output)
+        for arguments in (["--help"], ["status"], ["process", "list", "--all"]):
+            imports = run_command(folder, "verdi", *arguments, PYTHONPROFILEIMPORTTIME="1").output
+            assert "aiida_crystmatch" not in imports, f"verdi {' '.join(arguments)} imports the plugin"
 
 
 if __name__ == "__main__":
-    for part in (workloads, command, growth):
+    for part in (two_threads, whole_command, workloads):
         part()
