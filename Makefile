@@ -2,9 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 STRUCTURES := tests/fixtures/structures
-PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST := $(ONE_THREAD) $(BIN)/pytest
+BENCHMARK := $(ONE_THREAD) $(BIN)/python -m tests.benchmarks
+PEER := $(VENV)/peer
 
-.PHONY: demo test lint docs
+.PHONY: demo test lint docs benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/aiida-crystmatch run $(STRUCTURES)/CsCl-B1.vasp $(STRUCTURES)/CsCl-B2.vasp
@@ -21,6 +24,19 @@ lint: $(VENV)/.developer
 
 docs: $(VENV)/.developer
 	$(BIN)/sphinx-build --fail-on-warning --quiet docs docs/_build
+
+benchmark: $(VENV)/.developer $(PEER)/.installed
+	$(BENCHMARK).growth docs/images/growth.png
+	$(BENCHMARK).extremes
+	$(BENCHMARK).batches
+	$(BENCHMARK).speed
+	$(BENCHMARK).compare_peer $(PEER)/bin/python
+
+# crystmatch is under the GPL, so it is only ever run, and in an environment of its own.
+$(PEER)/.installed:
+	$(PYTHON) -m venv $(PEER)
+	$(PEER)/bin/pip install --quiet crystmatch==2.1.4
+	touch $@
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -14,6 +14,7 @@ from aiida_crystmatch.calculations.elastic import ElasticCalculation
 from aiida_crystmatch.calculations.enumeration import join_batches
 from aiida_crystmatch.calculations.failures import TOO_LARGE
 from aiida_crystmatch.calculations.selection import select_candidates
+from aiida_crystmatch.calculations.supervision import supervision
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, ElasticTensorData, SlmListData
 from aiida_crystmatch.errors import ParameterError, TooLargeError
 from aiida_crystmatch.matching.csm_search import check_room
@@ -150,11 +151,13 @@ class CrystMatchWorkChain(ResumableWorkChain):
         search, slms = self.ctx.searches[0], self.ctx.get("oriented_slms", self.ctx.slms)
         arguments = {"slms": slms, **self._given(*METRIC, *CSM_LIMITS * (search == "csms"))}
         if self.ctx.batches is None:
-            plan = plan_batches(search, slms, self.inputs.get("batch_size")) if self.runner.is_daemon_runner else []
+            size, progress = self.inputs.get("batch_size"), supervision("Trial")["progress"]
+            plan = plan_batches(search, arguments, size, progress) if self.runner.is_daemon_runner else []
             if len(plan) < 2:
                 return self._compute(self.ctx.searches.pop(0), SEARCHES[search], **arguments)
             self.report(f"searching {search} in {len(plan)} batches")
             self.ctx.batches, self.ctx.running, self.ctx.done = list(enumerate(plan)), [], {}
+            return None  # another trial might give another plan, so it is in a checkpoint before any batch starts
         if failure := self._collect_batches():
             for batch in self.ctx.running:
                 self.runner.controller.kill_process(batch.pk, msg_text="Another batch failed.")  # type: ignore[union-attr]

@@ -34,8 +34,8 @@ REFUSED = {
 }
 # By the name of the progress bar that shows when each is under way.
 INTERRUPTED = {
-    "SLMs": [*PHASES, "--max-multiplicity", 100, "--max-rmss", 0.06],
-    "Representatives": [*PHASES, "--max-multiplicity", 48, "--max-rmss", "1=0,48=0.07", "--norm", 3],
+    "SLMs": [*PHASES, "--max-multiplicity", 100, "--max-rmss", 0.095],
+    "Representatives": [*PHASES, "--max-multiplicity", 48, "--max-rmss", "1=0,48=0.11", "--norm", 3],
     "CSMs": [*PHASES, "--max-distance", 1.9, "--norm", 1],
 }
 

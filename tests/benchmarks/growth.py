@@ -31,8 +31,8 @@ def csms(distance):
 
 def least_distances(weights, period):
     multiplicity = period // 2
-    slms = search(CSCL, max_multiplicity=multiplicity, max_rmss={1: 0, multiplicity: 0.06 + 0.6 / multiplicity})
-    slms = slms.gradients()[slms.gradients().period == period]
+    slms = search(CSCL, max_multiplicity=multiplicity, max_rmss={1: 0, multiplicity: 0.081 + 0.8 / multiplicity})
+    slms = slms[slms.coarsest.period == period]
     return partial(find_representatives, slms[:: len(slms) // SAMPLE][:SAMPLE], weights=weights)
 
 

@@ -12,7 +12,7 @@ import signal
 import time
 from collections import Counter
 
-from tests.support.scratch_profile import scratch_profile
+from tests.support.scratch_profile import running_daemon, scratch_profile
 
 # isort: split
 from aiida import orm
@@ -140,16 +140,9 @@ def main():
     arguments = parser.parse_args()
     rabbitmq = {"protocol": "amqp", "username": "guest", "password": "guest", "host": "127.0.0.1", "virtual_host": ""}
     settings = {f"broker_{name}": value for name, value in (rabbitmq | {"port": arguments.port}).items()}
-    with scratch_profile(
-        "postgresql", f"core.{arguments.broker}", **(settings if arguments.broker == "rabbitmq" else {})
-    ):
-        daemon = get_daemon_client()
-        daemon.start_daemon(number_workers=WORKERS, timeout=120)
-        try:
-            benchmark(arguments.pairs)
-        finally:
-            if daemon.is_daemon_running:
-                daemon.stop_daemon(wait=True, timeout=120)
+    settings = settings if arguments.broker == "rabbitmq" else {}
+    with scratch_profile("postgresql", f"core.{arguments.broker}", **settings), running_daemon(WORKERS):
+        benchmark(arguments.pairs)
 
 
 if __name__ == "__main__":

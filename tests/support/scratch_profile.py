@@ -43,3 +43,17 @@ def scratch_profile(storage, broker=None, **broker_settings):
             yield
         finally:
             get_manager().unload_profile()
+
+
+@contextlib.contextmanager
+def running_daemon(workers):
+    """The client of the loaded profile's daemon, which is stopped at the end."""
+    from aiida.engine.daemon.client import get_daemon_client
+
+    daemon = get_daemon_client()
+    daemon.start_daemon(number_workers=workers, timeout=120)
+    try:
+        yield daemon
+    finally:
+        if daemon.is_daemon_running:
+            daemon.stop_daemon(wait=True, timeout=120)
