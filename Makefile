@@ -7,7 +7,7 @@ PYTEST := $(ONE_THREAD) $(BIN)/pytest
 BENCHMARK := $(ONE_THREAD) $(BIN)/python -m tests.benchmarks
 PEER := $(VENV)/peer
 
-.PHONY: demo test lint docs benchmark
+.PHONY: demo test lint docs package benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/aiida-crystmatch run $(STRUCTURES)/CsCl-B1.vasp $(STRUCTURES)/CsCl-B2.vasp
@@ -24,6 +24,9 @@ lint: $(VENV)/.developer
 
 docs: $(VENV)/.developer
 	$(BIN)/sphinx-build --fail-on-warning --quiet docs docs/_build
+
+package: $(VENV)/.developer
+	$(ONE_THREAD) $(BIN)/python -m tests.check_package $(PACKAGES)
 
 benchmark: $(VENV)/.developer $(PEER)/.installed
 	$(BENCHMARK).growth docs/images/growth.png

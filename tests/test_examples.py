@@ -1,6 +1,7 @@
 """The scripts in examples/, run as a user runs them. The silicon barrier has its test with the workflows."""
 
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -20,7 +21,18 @@ def test_graphite_to_diamond(aiida_profile, tmp_path):
     assert (tmp_path / "w.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_caesium_chloride(aiida_profile, tmp_path):
-    printed = verdi_run(aiida_profile, tmp_path, "caesium_chloride.py")
-    assert "609 SLMs, of which 15 have the orientation" in printed
-    assert "570 CSMs" in printed
+def test_orientations_of_caesium_chloride(aiida_profile, tmp_path):
+    first, second = verdi_run(aiida_profile, tmp_path, "caesium_chloride_orientations.py").strip().split("\n\n")
+    assert "609 SLMs, 393 deformation gradients" in first
+    assert "8434 SLMs, 5481 deformation gradients" in second
+    # The mechanisms of Therrien, Graf and Stevanović and of Watanabe et al., and the two new ones of the paper.
+    expected = [("6", "1.654"), ("2", "1.135"), ("3", "1.660"), ("6", "2.023")]
+    assert re.findall(r"μ₀ = (\d+), d₀ = (\S+)", first) == expected
+
+
+def test_shuffles_of_caesium_chloride(aiida_profile, tmp_path):
+    printed = verdi_run(aiida_profile, tmp_path, "caesium_chloride_shuffles.py")
+    assert "31103 CSMs" in printed
+    assert "570 of them" in printed
+    assert "μ = 4, RMSS 17.4%, d = 1.605 Å" in printed  # the mechanism of Tolédano et al.
+    assert (tmp_path / "caesium-chloride-map.png").read_bytes().startswith(b"\x89PNG")

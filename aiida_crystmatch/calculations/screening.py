@@ -21,11 +21,11 @@ from .supervision import supervision
 FORMAT_VERSION = 1
 OK, NO_MATCH, NO_BARRIER, FAILED = "ok", "no match", "no barrier", "failed"
 
-_MATCH = ("index", "multiplicity", "period", "rmss", "distance_angstrom", "strain_energy_gpa", "deviation_deg")
-_BARRIERS = ("barrier_mev_per_atom", "reverse_barrier_mev_per_atom")
+MATCH_COLUMNS = ("index", "multiplicity", "period", "rmss", "distance_angstrom", "strain_energy_gpa", "deviation_deg")
+BARRIER_COLUMNS = ("barrier_mev_per_atom", "reverse_barrier_mev_per_atom")
 PAIR_COLUMNS = (
     *("formula", "initial", "final", "initial_space_group", "final_space_group", "status"),
-    *(*SLM_LIMITS, "matches", *_MATCH, *_BARRIERS, "cause", "search_uuid"),
+    *(*SLM_LIMITS, "matches", *MATCH_COLUMNS, *BARRIER_COLUMNS, "cause", "search_uuid"),
 )
 ROUTE_COLUMNS = ("formula", "initial", "final", "barrier_mev_per_atom", "index", "search_uuid")
 
@@ -95,9 +95,9 @@ def tabulate_screening(
         rows.append({name: row.get(name) for name in PAIR_COLUMNS})
         for band in ranked:
             forward = {name: (row | band)[name] for name in ROUTE_COLUMNS}
-            back = {"initial": row["final"], "final": row["initial"], _BARRIERS[0]: band[_BARRIERS[1]]}
+            back = {"initial": row["final"], "final": row["initial"], BARRIER_COLUMNS[0]: band[BARRIER_COLUMNS[1]]}
             routes += [forward, forward | back]
-    routes.sort(key=lambda route: (route["formula"], route["initial"], route[_BARRIERS[0]]))
+    routes.sort(key=lambda route: (route["formula"], route["initial"], route[BARRIER_COLUMNS[0]]))
     return orm.Dict(
         {
             "format_version": FORMAT_VERSION,
@@ -112,7 +112,7 @@ def _best(nodes: Mapping[str, Any], ranked: list[dict[str, Any]], chooser: Selec
     """The limits of a pair's search, and its candidate with the lowest barrier, or else the first one chosen."""
     row = {**nodes["matches"].limits, "matches": nodes["matches"].count} if "matches" in nodes else {}
     if ranked:
-        return row | nodes[ranked[0]["key"]].columns | {name: ranked[0][name] for name in _BARRIERS}
+        return row | nodes[ranked[0]["key"]].columns | {name: ranked[0][name] for name in BARRIER_COLUMNS}
     candidates = [node.columns for node in nodes.values() if isinstance(node, CandidateData)]
     if not candidates:
         return row

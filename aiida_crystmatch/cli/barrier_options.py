@@ -12,10 +12,10 @@ import click
 
 from aiida_crystmatch.errors import ParameterError
 
+from .options import Decorator, together
+
 if TYPE_CHECKING:
     from aiida import orm
-
-__all__ = ["BarrierSettings", "barrier_options"]
 
 
 @dataclass(frozen=True)
@@ -133,13 +133,27 @@ def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
                 raise click.UsageError(f"{flag} needs a calculator; add one, such as --calculator emt.")
         return command(*args, barrier_settings=BarrierSettings(count, pressure, calculator, band), **kwargs)
 
-    options = [
+    return together(
         click.option("--barriers", type=_POSITIVE, metavar="N", help="Find the barriers of the N best candidates."),
         click.option("--pressure", type=float, default=0.0, metavar="GPA", help="The calculator's pressure in GPa."),
-    ]
-    for name, (flag, settings, text) in {**_CALCULATOR, **_BAND}.items():
-        options.append(click.option(flag, f"barrier_{name}", help=text, **settings))
-    return functools.reduce(lambda decorated, option: option(decorated), reversed(options), wrapper)
+        _declared(_CALCULATOR | _BAND),
+    )(wrapper)
+
+
+def calculator_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add only the options that choose a calculator."""
+    return _declared(_CALCULATOR)(command)
+
+
+def calculator_settings(kwargs: dict[str, Any]) -> BarrierSettings:
+    """Take the values of `calculator_options` out of a command's arguments."""
+    return BarrierSettings(None, 0.0, _given(_CALCULATOR, kwargs), {})
+
+
+def _declared(options: Mapping[str, Any]) -> Decorator:
+    return together(
+        *(click.option(flag, f"barrier_{name}", help=text, **more) for name, (flag, more, text) in options.items())
+    )
 
 
 def _given(options: Mapping[str, Any], kwargs: dict[str, Any]) -> dict[str, Any]:

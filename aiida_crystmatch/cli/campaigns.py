@@ -100,11 +100,6 @@ def stored_twin(node: Any) -> Any:
     return query.first(flat=True) or node
 
 
-def given_settings(given: dict[str, Any]) -> dict[str, Any]:
-    """The options that were set."""
-    return {name: value for name, value in given.items() if value is not None and value is not False and value != []}
-
-
 def _daemon_runs() -> bool:
     from aiida.engine.daemon.client import get_daemon_client
     from aiida.manage import get_manager

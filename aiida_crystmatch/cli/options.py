@@ -19,6 +19,11 @@ def together(*options: Decorator) -> Decorator:
     return lambda command: functools.reduce(lambda decorated, option: option(decorated), reversed(options), command)
 
 
+def given_settings(given: dict[str, Any]) -> dict[str, Any]:
+    """The options that were set."""
+    return {name: value for name, value in given.items() if value is not None and value is not False and value != []}
+
+
 def _remember_profile(context: click.Context, _option: click.Parameter, name: str | None) -> None:
     if name is not None:
         context.meta[PROFILE_KEY] = name
@@ -78,6 +83,15 @@ profile_option = click.option(
 symprec_option = click.option(
     "--symprec", type=NUMBER, metavar="Å", help="The tolerance of the symmetry search.  [default: 0.01]"
 )
+match_kinds_option = click.option(
+    "--match-kinds", is_flag=True, help="Treat sites labelled as in Fe1 and Fe2 as different species."
+)
+elastic_unit_option = click.option(
+    "--elastic-unit", metavar="UNIT", help="The tensors' unit, such as GPa or kBar, if the files do not say."
+)
+sort_option = click.option(
+    "--sort", metavar="COLUMN", help="Rank by a column, or with -COLUMN downwards.  [default: Pareto]"
+)
 overwrite_option = click.option("--overwrite", is_flag=True, help="Replace files that are in the way.")
 protocol_option = click.option(
     "--protocol",
@@ -130,13 +144,13 @@ matching_options = together(
     distance_options,
     metric_options,
     symprec_option,
-    click.option("--match-kinds", is_flag=True, help="Treat sites labelled as in Fe1 and Fe2 as different species."),
+    match_kinds_option,
     column_options,
     click.option("--max-deviation", type=NUMBER, metavar="DEG", help="Keep only SLMs this near --orientation."),
 )
 table_options = together(
     click.option("--where", multiple=True, metavar="TEXT", help="Keep only rows as in 'rmss<=0.2'; repeatable."),
-    click.option("--sort", metavar="COLUMN", help="Rank by a column, or with -COLUMN downwards.  [default: Pareto]"),
+    sort_option,
     click.option("--top", type=click.IntRange(min=0), default=10, show_default=True, help="The rows to print."),
     click.option("--csv", type=click.Path(), metavar="FILE", help="Write all rows to a CSV file."),
     overwrite_option,

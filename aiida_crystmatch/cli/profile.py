@@ -49,7 +49,7 @@ def find_node(identifier: str) -> orm.Node:
     from aiida import orm
     from aiida.common.exceptions import MultipleObjectsError, NotExistent
 
-    from aiida_crystmatch.queries.results import last_search
+    from aiida_crystmatch.queries import last_search
 
     profile = open_profile()
     if identifier == "last":

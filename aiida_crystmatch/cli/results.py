@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -46,13 +47,14 @@ def describe_limits(limits: Mapping[str, Any], chosen: Sequence[str] = ()) -> st
 def print_counts(result: Result) -> None:
     """The sizes of the lists, from their attributes alone."""
     names = {
-        "slms": "SLMs",
-        "oriented_slms": "SLMs near the orientation",
-        "representatives": "deformation gradients, each with its representative",
-        "csms": "CSMs",
+        "slms": ("SLM", "SLMs"),
+        "oriented_slms": ("SLM near the orientation", "SLMs near the orientation"),
+        "representatives": ("deformation gradient", "deformation gradients, each with its representative"),
+        "csms": ("CSM", "CSMs"),
     }
-    for name, words in names.items():
+    for name, (one, several) in names.items():
         if (node := result.outputs.get(name)) is not None:
+            words = one if node.count == 1 else several
             counts = ", ".join(f"{mu}: {count}" for mu, count in node.counts.items())
             click.echo(f"{node.count} {words}" + (f" (by multiplicity {counts})" if 0 < len(node.counts) <= 12 else ""))
 
@@ -61,14 +63,14 @@ def print_matches(
     matches: CSMList, columns: Mapping[str, np.ndarray], where: Sequence[str], sort: str | None, top: int
 ) -> None:
     """A table of the best rows."""
-    from aiida_crystmatch.analysis import filter_rows
-    from aiida_crystmatch.report.tables import best_rows, format_table
+    from aiida_crystmatch.analysis import Selection, filter_rows
+    from aiida_crystmatch.report.tables import format_table
 
     allowed = filter_rows(columns, where)
-    rows = best_rows(columns, allowed, sort, top)
+    rows = list(itertools.islice(Selection.from_mapping(ranking_selection(where, sort, 1)).rank(columns), top))
     if where:
         click.echo(f"{allowed.sum()} of {len(matches)} matches meet the conditions.")
-    if len(rows):
+    if rows:
         order = sort or "Pareto fronts of strain and distance"
         click.echo(f"\nThe best {len(rows)} of {allowed.sum()} matches, by {order}:")
         click.echo(format_table({name: column[rows] for name, column in columns.items() if "barrier" not in name}))

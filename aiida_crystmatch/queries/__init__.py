@@ -2,7 +2,7 @@
 
 from .find import find_candidates, find_searches
 from .origin import BarrierOrigin, trace_barrier
-from .results import Result, load_result
+from .results import Result, last_search, load_result
 from .screening import Screening, load_screening
 from .table import Table
 
@@ -13,6 +13,7 @@ __all__ = [
     "Table",
     "find_candidates",
     "find_searches",
+    "last_search",
     "load_result",
     "load_screening",
     "trace_barrier",

@@ -8,17 +8,17 @@ from aiida import orm
 from aiida.common import LinkType
 
 from aiida_crystmatch.calculations.arguments import SLM_LIMITS
+from aiida_crystmatch.calculations.screening import BARRIER_COLUMNS, MATCH_COLUMNS
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, SlmListData
 
 from .filters import SpaceGroup, all_of, at_most, find_group, transition_filters
-from .results import BARRIER_COLUMNS, MATCH_PROCESS
+from .results import MATCH_PROCESS
 from .table import Table
 
 _TRANSITION = ("formula", "initial_space_group", "final_space_group")
 _LIMITS = (*SLM_LIMITS, "max_distance", "max_distance_ratio", "orientation", "max_deviation")
 _LISTS = ("slms", "oriented_slms", "representatives", "csms")  # each is made from the one before
 _LEAST = ("least_rmss", "least_strain_energy_gpa", "least_distance_angstrom")
-_MATCH = ("index", "multiplicity", "period", "rmss", "distance_angstrom", "strain_energy_gpa", "deviation_deg")
 _BAND = ("pressure_gpa", "calculator", "method")
 # As text: the QueryBuilder would inspect every value in a dictionary, which takes longer than the query.
 _ATTRIBUTES: Any = {"attributes": {"cast": "t"}}
@@ -123,8 +123,8 @@ def find_candidates(
         candidates[pk] | {"node": pk, "search_node": searches.get(pk)} | barriers.get(pk, {})
         for pk in sorted(candidates.keys() & barriers.keys() if low else candidates)
     ]
-    further = sorted({name for row in rows for name in row["column_names"]}.difference(_MATCH))
-    names = ("node", *_TRANSITION, *_MATCH, *further, *BARRIER_COLUMNS, *_BAND, "barrier_node", "search_node")
+    further = sorted({name for row in rows for name in row["column_names"]}.difference(MATCH_COLUMNS))
+    names = ("node", *_TRANSITION, *MATCH_COLUMNS, *further, *BARRIER_COLUMNS, *_BAND, "barrier_node", "search_node")
     return Table(list(dict.fromkeys(names)), rows)
 
 

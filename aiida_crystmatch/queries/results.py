@@ -11,12 +11,12 @@ from aiida import orm
 from aiida.common import LinkType
 
 from aiida_crystmatch.analysis import tabulate
+from aiida_crystmatch.calculations.screening import BARRIER_COLUMNS
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, SlmListData
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSMList
 
 MATCH_PROCESS = "aiida.workflows:crystmatch.match"
-BARRIER_COLUMNS = ("barrier_mev_per_atom", "reverse_barrier_mev_per_atom")
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from aiida_crystmatch.analysis import pareto_front
-from aiida_crystmatch.analysis.conditions import numeric_column
 from aiida_crystmatch.analysis.path_symmetry import space_group_symbols
 
 #: The heading of each column, and how its numbers are written.
@@ -19,22 +17,6 @@ HEADINGS = {
     "barrier_mev_per_atom": ("barrier (meV/atom)", "{:.2f}"),
     "reverse_barrier_mev_per_atom": ("reverse", "{:.2f}"),
 }
-
-
-def best_rows(columns: Mapping[str, np.ndarray], allowed: np.ndarray, sort: str | None, count: int) -> np.ndarray:
-    """The first of the `allowed` rows by the column `sort`, downwards for "-column", or else by Pareto fronts."""
-    strain = columns.get("strain_energy_gpa", columns["rmss"]).round(9)
-    distance = columns["distance_angstrom"].round(9)
-    rows = np.lexsort((strain, distance, columns["multiplicity"]))
-    rows = rows[allowed[rows]]
-    if sort is not None:
-        values = numeric_column(columns, sort.removeprefix("-")).round(9) * (-1 if sort.startswith("-") else 1)
-        return rows[np.argsort(values[rows], kind="stable")[:count]]
-    best: list[int] = []
-    while len(best) < count and len(rows):
-        front = pareto_front(strain[rows], distance[rows])
-        best, rows = best + rows[front].tolist(), rows[~front]
-    return np.array(best[:count], dtype=int)
 
 
 def format_table(columns: Mapping[str, Sequence[Any] | np.ndarray]) -> str:

@@ -20,6 +20,7 @@ from aiida_crystmatch.paths.settings import check_range
 from .adapters import DEFAULT_ADAPTER, load_adapter
 from .adapters.base import copy_inputs
 from .adapters.steps import BandSettings, prepare_band, record_barrier
+from .causes import cause, exit_label
 from .resumable import ResumableWorkChain
 
 __all__ = ["BarriersWorkChain", "check_barrier_inputs"]
@@ -116,13 +117,16 @@ class BarriersWorkChain(ResumableWorkChain):
         return bool(self.ctx.waiting or self.ctx.running)
 
     def run_bands(self) -> ToContext | None:
-        """Take in the bands that have ended, fill their places, and wait for the oldest."""
+        """Take in the bands that have ended, fill their places, and wait for the next to end."""
         for key, child in list(self.ctx.running.items()):
             if child.is_terminated:
                 self._guarded(self._record, key)
         while self.ctx.waiting and len(self.ctx.running) < self.inputs.max_concurrent.value:
             self._guarded(self._launch, self.ctx.waiting.pop(0))
         return ToContext(oldest=min(self.ctx.running.values(), key=lambda node: node.pk)) if self.ctx.running else None
+
+    def in_progress(self) -> list[int]:
+        return [band.pk for band in self.ctx.running.values()]
 
     def rank(self) -> ExitCode | None:
         candidates = dict(self.inputs.get("candidates", {}))
@@ -160,7 +164,7 @@ class BarriersWorkChain(ResumableWorkChain):
         child, prepared = self.ctx.running.pop(key), self.ctx.prepared.pop(key)
         results = load_adapter(self.inputs.adapter.value).collect(child)
         if not results:
-            self._fail(key, *_cause(child), child)
+            self._fail(key, exit_label(child), cause(child), child)
             return
         node = self.call_once(f"record_{key}", record_barrier, **self._identity(key), **prepared, **results)
         self.ctx.barriers[key] = node.outputs.result
@@ -171,17 +175,3 @@ class BarriersWorkChain(ResumableWorkChain):
     def _fail(self, key: str, exit_code: str, message: str, node: orm.ProcessNode | None = None) -> None:
         self.report(f"{key} failed with {exit_code}: {message}")
         self.ctx.failures[key] = {"exit_code": exit_code, "message": message, "process_uuid": node and node.uuid}
-
-
-def _cause(child: orm.ProcessNode) -> tuple[str, str]:
-    """The name of a child's exit code, and its message."""
-    if child.is_killed:
-        return "ERROR_KILLED", "The process was killed."
-    if child.is_excepted:
-        return "ERROR_EXCEPTED", (child.exception or "no message").strip().splitlines()[-1]
-    labels = {code.status: label for label, code in child.process_class.exit_codes.items()}
-    message = child.exit_message or "No band came back."
-    last = max(child.called, key=lambda node: node.ctime, default=None)
-    if last is not None and not last.is_finished_ok and (detail := _cause(last)[1]) not in message:
-        message += f" {last.process_label}<{last.pk}>: {detail}"
-    return labels.get(child.exit_status, f"exit status {child.exit_status}"), message

@@ -1,6 +1,5 @@
 """What a screening and a pressure series share: many searches, a bounded number at a time, and none done twice."""
 
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,14 +14,12 @@ from aiida_crystmatch.matching.limits import check_count
 
 from .match import CrystMatchWorkChain
 from .match_ports import SETTINGS, to_node
-from .resumable import ResumableWorkChain
+from .resumable import ResumableWorkChain, terminated
 from .reuse import fingerprint, is_answer, mark
 
 #: The extra that holds the numbers of searches: total, done, reused, failed and running.
 PROGRESS = "crystmatch_progress"
 DEFAULT_CONCURRENT = 4
-
-_LEAST_WAIT, _MOST_WAIT = 0.1, 10.0  # seconds between two looks at the running searches
 
 
 class CampaignWorkChain(ResumableWorkChain):
@@ -67,7 +64,7 @@ class CampaignWorkChain(ResumableWorkChain):
     def run_searches(self) -> ToContext | None:
         """Take in the searches that have ended, fill their places, and wait for the next to end."""
         progress, counts = supervision(self.UNIT)["progress"], self.ctx.counts
-        for pk in self._ended():
+        for pk in terminated(self.ctx.running):
             self.ctx.running.remove(pk)
             self._take_in(orm.load_node(pk))
         while len(self.ctx.searches) < counts["total"] and len(self.ctx.running) < self.inputs.max_concurrent:
@@ -79,8 +76,8 @@ class CampaignWorkChain(ResumableWorkChain):
         self.node.base.extras.set(PROGRESS, counts | {"running": len(self.ctx.running)})
         return ToContext(oldest=orm.load_node(self.ctx.running[0])) if self.ctx.running else None
 
-    def given(self, *names: str) -> dict[str, Any]:
-        return {name: self.inputs[name] for name in names if name in self.inputs}
+    def in_progress(self) -> list[int]:
+        return self.ctx.running
 
     def _launch(self, number: int) -> None:
         try:
@@ -105,26 +102,3 @@ class CampaignWorkChain(ResumableWorkChain):
     def _count(self, **events: bool) -> None:
         for name, happened in events.items():
             self.ctx.counts[name] += happened
-
-    def _ended(self) -> list[int]:
-        if not self.ctx.running:
-            return []
-        filters = {
-            "id": {"in": self.ctx.running},
-            "attributes.process_state": {"in": ["finished", "excepted", "killed"]},
-        }
-        return orm.QueryBuilder().append(orm.ProcessNode, filters=filters, project="id").all(flat=True)
-
-    def _action_awaitables(self) -> None:
-        """Go on when any search has ended. AiiDA would wait for the oldest, and one slow pair would stall the rest."""
-        since = time.monotonic()
-
-        def look() -> None:
-            if self.has_terminated():
-                return
-            if self._ended():
-                self.call_soon(self._on_awaitable_finished, self._awaitables[0])
-            else:
-                self.loop.call_later(min(max((time.monotonic() - since) / 10, _LEAST_WAIT), _MOST_WAIT), look)
-
-        self.loop.call_later(_LEAST_WAIT, look)

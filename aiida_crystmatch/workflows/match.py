@@ -23,6 +23,7 @@ from aiida_crystmatch.matching.slm_search import plan_search
 
 from .barriers import BarriersWorkChain, check_process_inputs
 from .batch import SEARCHES, BatchWorkChain, plan_batches
+from .causes import cause
 from .match_ports import SETTINGS, define_inputs, lists_all_csms, to_node
 from .resumable import ResumableWorkChain
 
@@ -125,7 +126,7 @@ class CrystMatchWorkChain(ResumableWorkChain):
         for phase in PHASES:
             job = self.ctx[phase]
             if not job.is_finished_ok:
-                return self.exit_codes.ERROR_TENSOR_FAILED.format(phase=phase, message=_cause(job))
+                return self.exit_codes.ERROR_TENSOR_FAILED.format(phase=phase, message=cause(job))
             self.ctx.phases |= {phase: job.outputs.structure, f"{phase}_elastic": job.outputs.elastic_tensor}
             self.out(f"relaxed.{phase}", job.outputs.structure)
             self.out(f"elastic.{phase}", job.outputs.elastic_tensor)
@@ -133,7 +134,7 @@ class CrystMatchWorkChain(ResumableWorkChain):
 
     def run_slms(self) -> ExitCode | None:
         """Enumerate the SLMs, and keep those near the orientation relationship."""
-        inputs = self._given(*PHASES, "initial_elastic", "final_elastic", *SLM_LIMITS, "symprec", "match_kinds")
+        inputs = self.given(*PHASES, "initial_elastic", "final_elastic", *SLM_LIMITS, "symprec", "match_kinds")
         self.ctx.searches = ["representatives", *["csms"] * lists_all_csms(self.inputs)]
         self.ctx.batches = None
         failure = self._compute("slms", enumerate_slms, **(inputs | self.ctx.get("phases", {})))
@@ -149,7 +150,7 @@ class CrystMatchWorkChain(ResumableWorkChain):
     def run_search(self) -> ExitCode | ToContext | None:
         """Run the next search through shuffles: at once, or under the daemon a few batches at a time."""
         search, slms = self.ctx.searches[0], self.ctx.get("oriented_slms", self.ctx.slms)
-        arguments = {"slms": slms, **self._given(*METRIC, *CSM_LIMITS * (search == "csms"))}
+        arguments = {"slms": slms, **self.given(*METRIC, *CSM_LIMITS * (search == "csms"))}
         if self.ctx.batches is None:
             size, progress = self.inputs.get("batch_size"), supervision("Trial")["progress"]
             plan = plan_batches(search, arguments, size, progress) if self.runner.is_daemon_runner else []
@@ -172,6 +173,9 @@ class CrystMatchWorkChain(ResumableWorkChain):
         self.ctx.batches = None
         parts = {f"batch_{start:07d}": orm.load_node(pk) for start, (pk, _, _) in self.ctx.done.items()}
         return self._compute(self.ctx.searches.pop(0), join_batches, **parts)
+
+    def in_progress(self) -> list[int]:
+        return [batch.pk for batch in self.ctx.get("running", [])]
 
     def inspect_matches(self) -> ExitCode | None:
         """Say why there is no match, or else measure the further columns."""
@@ -219,13 +223,10 @@ class CrystMatchWorkChain(ResumableWorkChain):
         for name in ("ranking", "barriers"):
             if name in bands.outputs:
                 self.out(name, bands.outputs[name] if name == "ranking" else dict(bands.outputs[name]))
-        return None if bands.is_finished_ok else self.exit_codes.ERROR_BARRIERS_FAILED.format(message=_cause(bands))
-
-    def _given(self, *names: str) -> dict[str, Any]:
-        return {name: self.inputs[name] for name in names if name in self.inputs}
+        return None if bands.is_finished_ok else self.exit_codes.ERROR_BARRIERS_FAILED.format(message=cause(bands))
 
     def _orientation(self, *more: str) -> dict[str, Any]:
-        return self._given("orientation", "convention", *more)
+        return self.given("orientation", "convention", *more)
 
     def _compute(self, name: str, function: Any, **inputs: Any) -> ExitCode | None:
         """Call a calcfunction, and make its result the output `name`."""
@@ -245,7 +246,7 @@ class CrystMatchWorkChain(ResumableWorkChain):
         for batch in [batch for batch in self.ctx.running if batch.is_terminated]:
             self.ctx.running.remove(batch)
             if not batch.is_finished:
-                return self.exit_codes.ERROR_BATCH_FAILED.format(pk=batch.pk, message=_cause(batch))
+                return self.exit_codes.ERROR_BATCH_FAILED.format(pk=batch.pk, message=cause(batch))
             if not batch.is_finished_ok:
                 return self._refusal(batch)
             part = batch.outputs.result
@@ -255,9 +256,3 @@ class CrystMatchWorkChain(ResumableWorkChain):
         except TooLargeError as error:
             return self.exit_codes.ERROR_TOO_LARGE.format(message=error)
         return None
-
-
-def _cause(node: orm.ProcessNode) -> str:
-    if node.is_killed:
-        return "it was killed."
-    return node.exit_message or (node.exception or "no reason was given.").strip().splitlines()[-1]

@@ -19,7 +19,8 @@ from . import match_ports
 from .adapters.base import copy_inputs
 from .barriers import check_process_inputs
 from .campaign import CampaignWorkChain
-from .match import CrystMatchWorkChain, _cause
+from .causes import cause
+from .match import CrystMatchWorkChain
 from .reuse import is_answer
 
 _SETTINGS = (*STRAIN_LIMITS, *METRIC, "symprec", "match_kinds")
@@ -159,7 +160,7 @@ class PressureSeriesWorkChain(CampaignWorkChain):
             elif is_answer(node := orm.load_node(search)):  # type: ignore[arg-type]
                 lists[key] = node.outputs.representatives
             else:
-                failures.append(f"{pressure:g} GPa (node {search}): {_cause(node)}")  # type: ignore[arg-type]
+                failures.append(f"{pressure:g} GPa (node {search}): {cause(node)}")  # type: ignore[arg-type]
         self.out("representatives", lists)
         if failures:
             return self.exit_codes.ERROR_SEARCH_FAILED.format(message=" And at ".join(failures))

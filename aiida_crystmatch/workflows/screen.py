@@ -27,9 +27,10 @@ from aiida_crystmatch.matching import limits
 from aiida_crystmatch.matching.csm_search import check_distance_limits
 from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, PROTOCOLS
 
+from . import causes
 from .adapters.base import copy_inputs
 from .campaign import CampaignWorkChain
-from .match import DEFAULT_CANDIDATES, CrystMatchWorkChain, _cause
+from .match import DEFAULT_CANDIDATES, CrystMatchWorkChain
 from .match_ports import SETTINGS, lists_all_csms, to_node
 from .reuse import FINGERPRINT, is_answer
 
@@ -201,7 +202,7 @@ def _inspect(search: Any) -> tuple[dict[str, Any], dict[str, orm.Data]]:
     if search.is_finished_ok:
         status, cause = OK, None
     else:
-        status, cause = NO_MATCH if is_answer(search) else NO_BARRIER if found else FAILED, _cause(search)
+        status, cause = NO_MATCH if is_answer(search) else NO_BARRIER if found else FAILED, causes.cause(search)
     if status != FAILED:
         found["matches"] = outputs.get("csms", outputs["representatives"])
     if "ranking" in outputs:

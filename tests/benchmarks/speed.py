@@ -1,6 +1,5 @@
 """Our own times: the workloads, ℓ = 1, two threads, and the whole command."""
 
-import statistics
 import tempfile
 import time
 
@@ -39,14 +38,14 @@ def two_threads():
     print_row("workload", "one thread (s)", "two (s)", "ratio", heading=True)
     for name, job in jobs.items():
         times, contents = {1: [], 2: []}, set()
-        for threads in (1, 2) * 9:
+        for threads in (1, 2) * 15:
             start = time.perf_counter()
             found = job(threads)
             times[threads].append(time.perf_counter() - start)
             columns = found.slms.imt, found.slms.rmss, found.slm_index, found.distance, found.targets
             contents.add(b"".join(column.tobytes() for column in columns))
         assert len(contents) == 1, "the output depends on the threads"
-        one, two = (statistics.median(times[threads]) for threads in (1, 2))
+        one, two = min(times[1]), min(times[2])
         print_row(name, f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}")
 
 

@@ -4,22 +4,8 @@ import numpy as np
 import pytest
 
 from aiida_crystmatch.matching import enumerate_csms, find_representatives
-from tests.support.workloads import CARBON, CSCL, IRON, SHUFFLE_LIMIT, by_multiplicity, search, workload
-
-ZNO = ("ZnO-B1", "ZnO-B4")
-MECHANISMS = {
-    "Bain": (IRON, 1, 15.9, 0),
-    "Therrien-Stevanović": (IRON, 6, 9.0, 0.713),
-    "WYZL J2": (IRON, 6, 9.0, 0.884),
-    "WYZL J1": (IRON, 36, 4.3, 0.961),
-    "Buerger": (CSCL, 1, 27.5, 0),
-    "WTM": (CSCL, 2, 17.4, 1.135),
-    "TGS in CsCl": (CSCL, 6, 10.9, 1.654),
-    "TAS": (ZNO, 1, 27.1, 0.500),
-    "ZCS II": (ZNO, 1, 18.4, 0.822),
-    "Shimojo II": (ZNO, 2, 15.0, 0.865),
-    "TGS in ZnO": (ZNO, 3, 8.5, 1.084),
-}
+from tests.support.mechanisms import KNOWN, mechanisms
+from tests.support.workloads import CARBON, SHUFFLE_LIMIT, by_multiplicity, search, workload
 
 
 def has(csms, multiplicity, percent, distance):
@@ -27,11 +13,9 @@ def has(csms, multiplicity, percent, distance):
     return np.any(near & (csms.multiplicity == multiplicity))
 
 
-@pytest.mark.parametrize("name", MECHANISMS)
+@pytest.mark.parametrize("name", KNOWN)
 def test_published_mechanism_is_a_representative(name):
-    phases, multiplicity, percent, distance = MECHANISMS[name]
-    slms = search(phases, max_multiplicity=multiplicity, max_rmss=percent / 100 + 0.002)
-    assert has(find_representatives(slms), multiplicity, percent, distance)
+    assert len(mechanisms(name))
 
 
 def test_tked_shares_the_gradient_of_wtm_and_is_no_representative():

@@ -19,6 +19,11 @@ KNOWN = {
     "WYZL J1": (IRON, 36, 0.043, 0.961),
     "Buerger": (CSCL, 1, 0.275, 0),
     "WTM": (CSCL, 2, 0.174, 1.135),
+    "TGS in CsCl": (CSCL, 6, 0.109, 1.654),
+    "TAS": (ZNO, 1, 0.271, 0.500),
+    "ZCS II": (ZNO, 1, 0.184, 0.822),
+    "Shimojo II": (ZNO, 2, 0.150, 0.865),
+    "TGS in ZnO": (ZNO, 3, 0.085, 1.084),
     "Burgers": (TITANIUM, 1, 0.082, 0.407),
     "glide": (COPPER, 1, 0.145, 0.364),
 }

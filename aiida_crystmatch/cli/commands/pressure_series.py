@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from aiida_crystmatch.cli import campaigns, options, results
-from aiida_crystmatch.cli.barrier_options import _CALCULATOR, BarrierSettings, _given
+from aiida_crystmatch.cli.barrier_options import calculator_options, calculator_settings
 from aiida_crystmatch.cli.phases import read_phase, read_tensor
 from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.tables import print_table, write_table
@@ -20,9 +20,6 @@ if TYPE_CHECKING:
     from aiida_crystmatch.data import SpectrumData
 
 _SLOT = "{}"
-_calculator_options = options.together(
-    *(click.option(flag, f"barrier_{name}", help=text, **more) for name, (flag, more, text) in _CALCULATOR.items())
-)
 
 
 @click.command("pressure-series")
@@ -30,13 +27,13 @@ _calculator_options = options.together(
 @click.argument("final", required=False)
 @click.option("--pressures", metavar="P,P,…", help="In GPa, as in 0,10,20.")
 @click.option("--elastic", nargs=2, metavar="FILE_A FILE_B", help="The tensors of both phases, with {} as in INITIAL.")
-@click.option("--elastic-unit", metavar="UNIT", help="Their unit, such as GPa or kBar, if the files do not say.")
-@_calculator_options
+@options.elastic_unit_option
+@calculator_options
 @options.strain_options
 @options.protocol_option
 @options.metric_options
 @options.symprec_option
-@click.option("--match-kinds", is_flag=True, help="Treat sites labelled as in Fe1 and Fe2 as different species.")
+@options.match_kinds_option
 @campaigns.campaign_options
 @click.option("--top", type=click.IntRange(min=0), default=10, show_default=True, help="The gradients to print.")
 @click.option("--csv", type=click.Path(), metavar="FILE", help="Write a row for each gradient and pressure.")
@@ -89,7 +86,7 @@ def _builder(
 ) -> ProcessBuilder:
     from aiida_crystmatch.analysis.spectrum import check_pressures
 
-    calculator = BarrierSettings(None, 0.0, _given(_CALCULATOR, given), {})
+    calculator = calculator_settings(given)
     if pressures is None:
         raise click.UsageError("--pressures is missing; give two or more in GPa, as in --pressures 0,10,20.")
     if elastic_unit and not elastic:
@@ -110,7 +107,7 @@ def _builder(
     from aiida_crystmatch.workflows import PressureSeriesWorkChain
 
     nodes = {file: campaigns.stored_twin(phase.to_node()) for file, phase in phases.items()}
-    overrides = campaigns.given_settings(given)
+    overrides = options.given_settings(given)
     for port, pattern, series in zip(PHASES, elastic or (), files, strict=False):
         overrides[f"{port}_elastic"] = [
             campaigns.stored_twin(read_tensor(pattern.replace(_SLOT, text), phases[file], nodes[file], elastic_unit))

@@ -21,7 +21,7 @@ from aiida_crystmatch.errors import CompositionError, ElasticError, ParameterErr
 @options.strain_options
 @options.protocol_option
 @click.option("--elastic", nargs=2, metavar="FILE_A FILE_B", help="The elastic tensors of both phases.")
-@click.option("--elastic-unit", metavar="UNIT", help="Their unit, such as GPa or kBar, if the files do not say.")
+@options.elastic_unit_option
 @click.option("--compute-elastic", is_flag=True, help="Relax both phases and compute the tensors with --calculator.")
 @click.option("--csmcar", metavar="FILE", help="Take tensors, weights and orientation from a CSMCAR of crystmatch.")
 @options.matching_options
@@ -79,9 +79,7 @@ def command(
         overrides["barriers"] = barrier_settings.barrier_inputs(nodes[0])
     wanted = Selection.from_mapping(results.ranking_selection(where, sort, 1)).columns
     given["criteria"] = results.with_criteria(given["criteria"], wanted)
-    overrides |= {
-        name: value for name, value in given.items() if value is not None and value is not False and value != []
-    }
+    overrides |= options.given_settings(given)
     try:
         builder = CrystMatchWorkChain.get_builder_from_protocol(*nodes, protocol=protocol, overrides=overrides)
     except ElasticError as error:

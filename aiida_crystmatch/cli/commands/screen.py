@@ -27,11 +27,11 @@ if TYPE_CHECKING:
 )
 @options.strain_options
 @options.protocol_option
-@click.option("--elastic-unit", metavar="UNIT", help="The tensors' unit, such as GPa or kBar, if the files do not say.")
+@options.elastic_unit_option
 @options.matching_options
 @click.option("--candidates", type=click.IntRange(min=1), metavar="N", help="Store N matches a pair.  [default: 1]")
 @click.option("--where", multiple=True, metavar="TEXT", help="Take only candidates as in 'rmss<=0.2'; repeatable.")
-@click.option("--sort", metavar="COLUMN", help="Rank by a column, or with -COLUMN downwards.  [default: Pareto]")
+@options.sort_option
 @barrier_options
 @campaigns.campaign_options
 @click.option("--csv", type=click.Path(), metavar="FILE", help="Write the table of pairs to a CSV file.")
@@ -105,7 +105,7 @@ def _builder(
     given["selection"] = results.ranking_selection(where, sort, candidates or barrier_settings.count or 1)
     criteria = results.with_criteria(given["criteria"], Selection.from_mapping(given["selection"]).columns)
     given["criteria"] = [_absolute(name) for name in criteria]
-    settings = campaigns.given_settings(given)
+    settings = options.given_settings(given)
     inputs = {name: value if name == "max_concurrent" else to_node(value) for name, value in settings.items()}
     check_inputs({name: node for name, node in inputs.items() if name != "max_strain_energy"})  # before the reading
 
