@@ -1,15 +1,13 @@
-"""A million CSMs under the daemon, on PostgreSQL: with one worker, with two, and with one of two killed."""
+"""A million CSMs on PostgreSQL with two daemon workers: undisturbed, and with one of them killed."""
 
-import os
-import signal
 import time
 
 from tests.support.scratch_profile import running_daemon, scratch_profile
 
 # isort: split
+import psutil
 from aiida.engine import submit
 
-from tests.benchmarks.measuring import print_row
 from tests.support.nodes import builder, wait_until
 from tests.support.workloads import CSCL
 
@@ -31,25 +29,27 @@ def small_search():
 
 
 def measure(daemon):
-    contents = set()
-    print_row("workers", "wall time (s)", "batches", "cut off", "a small search meanwhile (s)", heading=True)
-    for workers, kill in ((1, False), (2, False), (2, True)):
-        if workers > daemon.get_numprocesses()["numprocesses"]:
-            daemon.increase_workers(1)
-            time.sleep(10)  # until it takes tasks
-        for node in [small_search() for _ in range(2 * workers)]:  # loads the kernels
-            finish(node)
-        node = submit(builder(CSCL, **MILLION))
-        wait_until(lambda node=node: time.sleep(0.2) or batches(node), "the first batch")
-        other = finish(small_search())
-        if kill:
-            os.kill(int(next(iter(daemon.get_worker_info()["info"]))), signal.SIGKILL)
-        seconds, done = finish(node), [batch.is_finished_ok for batch in batches(node)]
-        contents.add(node.outputs.csms.base.repository.hash())
-        print_row(f"{workers}{', one killed' * kill}", f"{seconds:.0f}", sum(done), done.count(False), f"{other:.1f}")
-    assert len(contents) == 1, "the results differ"
+    wait_until(lambda: len(daemon.get_worker_info()["info"]) == 2, "the workers")
+    workers = [psutil.Process(int(pid)) for pid in daemon.get_worker_info()["info"]]
+    time.sleep(5)  # until both take tasks
+    for node in [small_search() for _ in range(4)]:  # loads the kernels
+        finish(node)
+
+    before, quiet = [worker.cpu_times().user for worker in workers], submit(builder(CSCL, **MILLION))
+    wait_until(lambda: time.sleep(0.2) or batches(quiet), "the first batch")
+    other, seconds = finish(small_search()), finish(quiet)
+    shares = [f"{worker.cpu_times().user - start:.0f} s" for worker, start in zip(workers, before, strict=True)]
+    print(f"\nUndisturbed: {len(batches(quiet))} batches in {seconds:.0f} s. The workers' CPU: {', '.join(shares)}.")
+    print(f"A small search that was submitted meanwhile took {other:.1f} s.")
+
+    node = submit(builder(CSCL, **MILLION))
+    wait_until(lambda: time.sleep(0.2) or any(batch.is_finished for batch in batches(node)), "a finished batch")
+    max(workers, key=lambda worker: worker.cpu_percent(0.2)).kill()
+    seconds, done = finish(node), [batch.is_finished_ok for batch in batches(node)]
+    print(f"With a worker killed: {sum(done)} batches in {seconds:.0f} s, of which {done.count(False)} started again.")
+    assert node.outputs.csms.base.repository.hash() == quiet.outputs.csms.base.repository.hash(), "the results differ"
 
 
 if __name__ == "__main__":
-    with scratch_profile("postgresql", "core.zeromq"), running_daemon(1) as client:
+    with scratch_profile("postgresql", "core.zeromq"), running_daemon(2) as client:
         measure(client)

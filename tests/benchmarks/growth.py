@@ -75,7 +75,8 @@ def draw(points, path):
     times.set(xlabel="Rows", ylabel="CPU time (s)")
     memories.set(xlabel="Rows (millions)", ylabel="Added memory (MB)")
     distances.set(xlabel="Period", ylabel="CPU time for one gradient (ms)")
-    distances.set_xticks([], minor=True)
+    distances.minorticks_off()
+    distances.set_yticks([0.3, 1, 3, 10], ["0.3", "1", "3", "10"])
     for axes in figure.axes:
         axes.legend(frameon=False)
     figure.savefig(path, dpi=110)
