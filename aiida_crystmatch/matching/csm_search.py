@@ -49,6 +49,8 @@ def enumerate_csms(
     gradient) or both. A CSM is listed under its own SLM alone, unless `include_shorter_periods` asks for it under
     every SLM that can hold it.
     """
+    from .kernels.assignment import pick
+
     metric = Metric.for_crystal(slms.initial, weights, norm)
     distance, ratio = check_distance_limits(max_distance, max_distance_ratio)
     bounds = np.full(len(slms), distance)
@@ -59,10 +61,10 @@ def enumerate_csms(
     _check_forecast(slms, bounds, metric, progress)
 
     def task(rows: np.ndarray, stop: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        found, atoms = [], 0
-        for row, (problem, _) in zip(rows, problems(slms[rows], metric), strict=True):
-            period = len(problem.weights)
-            room = (limits.MAX_CSM_ATOMS - atoms) // period
+        found, atoms, stack = [], 0, problems(slms[rows], metric)[0]
+        period = len(stack.weights)
+        for i, row in enumerate(rows):
+            problem, room = pick(stack, i), (limits.MAX_CSM_ATOMS - atoms) // period
             tables, values, complete = _classes(slms, row, problem, bounds[row], include_shorter_periods, room, stop)
             if not complete:
                 raise _too_many_csms(period)
@@ -123,6 +125,8 @@ def _classes(
 
 def _check_forecast(slms: SLMList, bounds: np.ndarray, metric: Metric, progress: Progress | None) -> None:
     """Refuse a search that is forecast far past the limit, once short real searches have borne the forecast out."""
+    from .kernels.assignment import pick
+
     periods, most = slms.period, forecast.MARGIN * limits.MAX_CSM_ATOMS
     at_one = {period: forecast.log_csms(slms.initial, slms.final, period, metric) for period in set(periods.tolist())}
     logs = np.array([at_one[period] for period in periods.tolist()]) + 3 * (periods - 1) * np.log(bounds)
@@ -136,9 +140,8 @@ def _check_forecast(slms: SLMList, bounds: np.ndarray, metric: Metric, progress:
         """How much of the forecast comes true at the distance for which it is `_SAMPLE` CSMs."""
         sample = min(_SAMPLE, expected[row])
         distance = bounds[row] * np.exp((np.log(sample) - logs[row]) / (3 * periods[row] - 3))
-        _, values, complete = _classes(
-            slms, row, next(problems(slms[[row]], metric))[0], distance, True, 4 * _SAMPLE, stop
-        )
+        problem = pick(problems(slms[[row]], metric)[0], 0)
+        _, values, complete = _classes(slms, row, problem, distance, True, 4 * _SAMPLE, stop)
         return min(np.count_nonzero(values[:, 0] <= distance) / sample, 1) if complete else 1
 
     with in_threads(share, rows, 1, progress and (lambda _done, _total: progress(0, 1))) as shares:
@@ -149,8 +152,9 @@ def _check_forecast(slms: SLMList, bounds: np.ndarray, metric: Metric, progress:
 
 def _least(slms: SLMList, metric: Metric, threads: int, progress: Progress | None) -> CSMList:
     """The shortest PCT of each SLM."""
+    from .kernels.assignment import pick
     from .kernels.congruence import canonicalise_all
-    from .kernels.least import least_in_boxes, least_on_grid
+    from .kernels.least import least_in_boxes, least_on_grids
 
     operations = congruence.operations(slms.initial), congruence.operations(slms.final)
     has_grid = metric.norm == 2 and len(set(metric.weights.values())) == 1
@@ -158,14 +162,13 @@ def _least(slms: SLMList, metric: Metric, threads: int, progress: Progress | Non
     def task(rows: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         chunk = slms[rows]
         distances, tables = np.empty(len(rows)), np.zeros((len(rows), 1, chunk.period[0], 4), dtype=np.int64)
-        for i, (problem, grid) in enumerate(problems(chunk, metric)):
-            if has_grid and grid[0, 0] * grid[1, 1] * grid[2, 2] <= _LARGEST_GRID:
-                distances[i] = least_on_grid(problem, grid, tables[i, 0], stop)
-            else:
-                distances[i] = least_in_boxes(problem, tables[i, 0], stop)
-            if stop[0]:
-                break
-        else:
+        stack, grids = problems(chunk, metric)
+        on_grid = has_grid & (np.diagonal(grids, axis1=1, axis2=2).prod(axis=1) <= _LARGEST_GRID)
+        if on_grid.any():
+            least_on_grids(stack, grids, np.flatnonzero(on_grid), distances, tables, stop)
+        for i in np.flatnonzero(~on_grid).tolist():
+            distances[i] = 0 if stop[0] else least_in_boxes(pick(stack, i), tables[i, 0], stop)
+        if not stop[0]:
             canonicalise_all(congruence.hermite_pair(chunk.imt), integers.dense(chunk.imt), *operations, tables)
         return distances, tables.reshape(-1, 4).astype(np.int16)
 

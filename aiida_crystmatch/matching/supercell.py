@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,8 +27,8 @@ def fractional(crystal: Crystal, sites: np.ndarray, supercell: np.ndarray) -> np
     return (crystal.positions[sites[..., 0]] + sites[..., 1:]) @ np.linalg.inv(supercell).swapaxes(-1, -2)
 
 
-def problems(slms: SLMList, metric: Metric) -> Iterator[tuple[Problem, np.ndarray]]:
-    """For SLMs of one period: the kernels' input, and the lattice of shifts in units of supercell / period."""
+def problems(slms: SLMList, metric: Metric) -> tuple[Problem, np.ndarray]:
+    """For SLMs of one period: the kernels' stacked input, and each lattice of shifts in units of supercell / period."""
     from .kernels.assignment import Problem
 
     period, supercells, imt = int(slms.period[0]), slms.supercells, slms.imt.astype(np.int64)
@@ -50,8 +49,7 @@ def problems(slms: SLMList, metric: Metric) -> Iterator[tuple[Problem, np.ndarra
     kinds = np.repeat(np.unique(slms.initial.species, return_inverse=True)[1], period // len(slms.initial))
     blocks = np.stack([np.searchsorted(kinds, kinds, "left"), np.searchsorted(kinds, kinds, "right")], axis=1)
     shared = metric.site_weights(slms.initial, period), blocks, metric.norm
-    for grid, *row in zip(grids, *map(np.ascontiguousarray, columns), strict=True):
-        yield Problem._make((*row, *shared)), grid
+    return Problem._make((*map(np.ascontiguousarray, columns), *shared)), grids
 
 
 def _triangular(bases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -29,6 +29,13 @@ class Problem(NamedTuple):
     norm: float
 
 
+@subroutine
+def pick(stack: Problem, i: int) -> Problem:
+    """One problem out of several of one period, whose arrays up to `supercell` are stacked."""
+    cell, triangle, shifts, start, end, sites, supercell, weights, blocks, norm = stack
+    return Problem(cell[i], triangle[i], shifts[i], start[i], end[i], sites[i], supercell[i], weights, blocks, norm)
+
+
 class Assignment(NamedTuple):
     """Work space and solution. The duals are kept from one shift to the next, where they are a good start."""
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .assignment import Problem, assign, prepare, write_targets
+from .assignment import Problem, assign, pick, prepare, write_targets
 from .boxes import examine, split, unpack, walking_radius, whole_cell
-from .compiler import kernel
+from .compiler import kernel, subroutine
 from .cycles import DONE, FOUND, advance, begin, new_walk
 from .lattices import babai, coset, locate, points_in_ball
 from .matrices import apply, determinant, inverse, load, plus, row, times
@@ -16,7 +16,16 @@ PRECISION = 1e-10  # Å; a PCT must be shorter by this much to replace the best 
 
 
 @kernel
-def least_on_grid(problem: Problem, grid: np.ndarray, out: np.ndarray, stop: np.ndarray) -> float:
+def least_on_grids(
+    stack: Problem, grids: np.ndarray, rows: np.ndarray, distances: np.ndarray, tables: np.ndarray, stop: np.ndarray
+) -> None:
+    """`_least_on_grid` for some rows of a stack. Each is so quick that threads would queue for Python between them."""
+    for i in rows:
+        distances[i] = _least_on_grid(pick(stack, i), grids[i], tables[i, 0], stop)
+
+
+@subroutine
+def _least_on_grid(problem: Problem, grid: np.ndarray, out: np.ndarray, stop: np.ndarray) -> float:
     """d₀ for ℓ = 2 and equal weights; its targets go to `out`.
 
     The centroid does not depend on the permutation, so every best shift is τ₀ + cell·p/period with p integer,
