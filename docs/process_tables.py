@@ -3,6 +3,7 @@
 AiiDA's own Sphinx extension leaves out exit codes and calcfunctions.
 """
 
+import logging
 import re
 from collections.abc import Iterator
 from importlib.metadata import distribution
@@ -14,6 +15,7 @@ PLACE = re.compile(r"^<!-- processes of (\S+) -->$", re.MULTILINE)
 
 
 def setup(app: Any) -> dict[str, bool]:
+    logging.getLogger("alembic").setLevel(logging.WARNING)  # it announces itself when AiiDA is imported
     app.connect("source-read", _fill_in)
     return {"parallel_read_safe": True}
 

@@ -9,6 +9,7 @@ map of all matches to caesium-chloride-map.png.
 import sys
 from pathlib import Path
 
+import numpy as np
 from aiida.engine import run_get_node
 
 from aiida_crystmatch.data import ElasticTensorData, crystal_from_node, structure_to_node
@@ -34,6 +35,7 @@ write_figure(make_figure("map", result.node, color="multiplicity"), "caesium-chl
 
 # The paper's Table I gives distances with equal weights.
 oriented = result.matches[result.columns["deviation_deg"] < 0.001].with_metric(weights="equal")
-print(f"{len(oriented)} of them give the orientation with no rotation. With equal weights, the shortest are:")
-for match in oriented[oriented.distance.round(6).argsort(kind="stable")[:8]]:
-    print(f"  μ = {match.multiplicity}, RMSS {match.rmss:.1%}, d = {match.distance:.3f} Å")
+print(f"{len(oriented)} of them give the orientation with no rotation. With equal weights, the least distances are:")
+for multiplicity in np.unique(oriented.multiplicity):
+    distances = np.unique(oriented.distance[oriented.multiplicity == multiplicity].round(3))
+    print(f"  μ = {multiplicity}: {', '.join(f'{distance:.3f}' for distance in distances[:4])} Å")

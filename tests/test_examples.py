@@ -34,5 +34,6 @@ def test_shuffles_of_caesium_chloride(aiida_profile, tmp_path):
     printed = verdi_run(aiida_profile, tmp_path, "caesium_chloride_shuffles.py")
     assert "31103 CSMs" in printed
     assert "570 of them" in printed
-    assert "μ = 4, RMSS 17.4%, d = 1.605 Å" in printed  # the mechanism of Tolédano et al.
+    assert "μ = 2: 1.135" in printed
+    assert re.search("μ = 4: .*1.605", printed)  # the mechanism of Tolédano et al.
     assert (tmp_path / "caesium-chloride-map.png").read_bytes().startswith(b"\x89PNG")

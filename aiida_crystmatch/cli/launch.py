@@ -72,12 +72,20 @@ def _progress_bars() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _quiet_engine() -> Iterator[None]:
-    """Hide the engine's notes on a kill, which the command reports itself, and on running without checkpoints."""
-    levels = {logger: logger.level for logger in map(logging.getLogger, ("aiida.engine", "plumpy"))}
-    for logger in levels:
-        logger.setLevel(logging.CRITICAL + 1)
+    """Hide the engine's notes on a kill, which the command reports itself, and on running without checkpoints.
+
+    The reports of WorkChains stay out of the terminal, but are stored for `verdi process report`.
+    """
+    from aiida.common.log import AIIDA_LOGGER
+
+    terminals = [handler for handler in AIIDA_LOGGER.handlers if isinstance(handler, logging.StreamHandler)]
+    quiet: dict[Any, int] = dict.fromkeys(map(logging.getLogger, ("aiida.engine", "plumpy")), logging.CRITICAL + 1)
+    quiet |= dict.fromkeys(terminals, logging.WARNING)
+    levels = {source: source.level for source in quiet}
+    for source, level in quiet.items():
+        source.setLevel(level)
     try:
         yield
     finally:
-        for logger, level in levels.items():
-            logger.setLevel(level)
+        for source, level in levels.items():
+            source.setLevel(level)

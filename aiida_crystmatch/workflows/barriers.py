@@ -11,6 +11,7 @@ from aiida.engine import ExitCode, Process, ProcessSpec, ToContext, while_
 
 from aiida_crystmatch.calculations.job import refusal
 from aiida_crystmatch.calculations.ranking import rank_barriers
+from aiida_crystmatch.calculations.supervision import supervision
 from aiida_crystmatch.data.barrier import BarrierData
 from aiida_crystmatch.data.candidate import CandidateData
 from aiida_crystmatch.errors import ParameterError
@@ -123,6 +124,7 @@ class BarriersWorkChain(ResumableWorkChain):
                 self._guarded(self._record, key)
         while self.ctx.waiting and len(self.ctx.running) < self.inputs.max_concurrent.value:
             self._guarded(self._launch, self.ctx.waiting.pop(0))
+        supervision("Barriers")["progress"](len(self.ctx.barriers | self.ctx.failures), len(self.inputs.candidates))
         return ToContext(oldest=min(self.ctx.running.values(), key=lambda node: node.pk)) if self.ctx.running else None
 
     def in_progress(self) -> list[int]:

@@ -36,7 +36,7 @@ class SsnebWorkChain(BaseRestartWorkChain):
     @classmethod
     def define(cls, spec: ProcessSpec) -> None:  # type: ignore[override]
         super().define(spec)
-        spec.expose_inputs(SsnebCalculation, namespace="ssneb")
+        spec.expose_inputs(SsnebCalculation, namespace="ssneb", namespace_options={"help": "The inputs of the job."})
         spec.expose_outputs(SsnebCalculation)
         self: Any = cls
         spec.outline(  # type: ignore[attr-defined]

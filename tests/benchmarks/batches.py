@@ -8,7 +8,7 @@ from tests.support.scratch_profile import running_daemon, scratch_profile
 import psutil
 from aiida.engine import submit
 
-from tests.support.nodes import builder, wait_until
+from tests.support.nodes import builder, kill_workers, wait_until
 from tests.support.workloads import CSCL
 
 MILLION = {"elastic": True, "max_multiplicity": 6, "max_strain_energy": 1.3, "max_distance": 2.15, "weights": "mass"}
@@ -44,7 +44,7 @@ def measure(daemon):
 
     node = submit(builder(CSCL, **MILLION))
     wait_until(lambda: time.sleep(0.2) or any(batch.is_finished for batch in batches(node)), "a finished batch")
-    max(workers, key=lambda worker: worker.cpu_percent(0.2)).kill()
+    kill_workers([max(workers, key=lambda worker: worker.cpu_percent(0.2)).pid])
     seconds, done = finish(node), [batch.is_finished_ok for batch in batches(node)]
     print(f"With a worker killed: {sum(done)} batches in {seconds:.0f} s, of which {done.count(False)} started again.")
     assert node.outputs.csms.base.repository.hash() == quiet.outputs.csms.base.repository.hash(), "the results differ"

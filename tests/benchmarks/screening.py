@@ -7,8 +7,6 @@ The database and the AiiDA folder are temporary. RabbitMQ must be running on thi
 
 import argparse
 import itertools
-import os
-import signal
 import time
 from collections import Counter
 
@@ -26,7 +24,7 @@ from aiida_crystmatch.matching import enumerate_slms, find_representatives
 from aiida_crystmatch.queries import find_candidates, load_screening
 from aiida_crystmatch.workflows import ScreenWorkChain
 from aiida_crystmatch.workflows.campaign import PROGRESS
-from tests.support.nodes import wait_until
+from tests.support.nodes import kill_workers, wait_until
 
 WORKERS = 2
 PROTOTYPES = {
@@ -75,7 +73,7 @@ def kill_and_restart(node):
         assert not node.is_terminated, "the screening ended before it could be disturbed; give more pairs"
 
     wait_for(1 / 3)
-    os.kill(int(next(iter(daemon.get_worker_info()["info"]))), signal.SIGKILL)
+    kill_workers(list(daemon.get_worker_info()["info"])[:1])
     wait_for(2 / 3)
     daemon.stop_daemon(wait=True, timeout=120)
     daemon.start_daemon(number_workers=WORKERS, timeout=120)

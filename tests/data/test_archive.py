@@ -1,4 +1,4 @@
-"""What format version 1 stored still opens, whole. The archive and its values are never made again."""
+"""What format version 1 stored still opens, whole. The archives and their values are never made again."""
 
 import json
 from pathlib import Path
@@ -9,6 +9,9 @@ from aiida import orm
 from aiida.tools.archive import import_archive
 from aiida.tools.archive.abstract import get_format
 
+from aiida_crystmatch.queries import find_candidates, load_result, load_screening, trace_barrier
+from aiida_crystmatch.report import write_report
+
 pytestmark = pytest.mark.postgresql
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "archives"
@@ -17,6 +20,9 @@ FIXTURES = Path(__file__).parents[1] / "fixtures" / "archives"
 def read(node):
     """All that a user gets from a node, as plain values."""
     values = {"attributes": {k: v for k, v in node.base.attributes.items() if not k.startswith("array|")}}
+    if isinstance(node, orm.ProcessNode):
+        links = [*node.base.links.get_incoming().all(), *node.base.links.get_outgoing().all()]
+        values["links"] = sorted([link.link_type.value, link.link_label, link.node.uuid] for link in links)
     if isinstance(node, orm.ArrayData):
         values["arrays"] = {name: np.nan_to_num(array).tolist() for name, array in node.get_iterarrays()}
     if hasattr(node, "get_slms"):
@@ -42,14 +48,34 @@ def assert_kept(found, expected):
         assert found == (pytest.approx(expected, abs=1e-9) if isinstance(expected, float) else expected)
 
 
-def test_every_value_of_format_1(tmp_path):
-    get_format().migrate(FIXTURES / "format-1.aiida", tmp_path / "current.aiida", get_format().latest_version)
-    import_archive(tmp_path / "current.aiida")
-    expected = json.loads((FIXTURES / "format-1.json").read_text())
+def restore(name, folder):
+    """Import an archive, check every value that was recorded with it, and return its nodes by their labels."""
+    get_format().migrate(FIXTURES / f"{name}.aiida", folder / "current.aiida", get_format().latest_version)
+    import_archive(folder / "current.aiida")
+    expected = json.loads((FIXTURES / f"{name}.json").read_text())
     nodes = {uuid: orm.load_node(uuid) for uuid in expected}
     assert_kept({uuid: read(node) for uuid, node in nodes.items()}, expected)
-    by_label = {node.label: node for node in nodes.values()}
     kinds = {"SlmListData", "CsmListData", "CandidateData", "ElasticTensorData", "BarrierData", "SpectrumData"}
     assert kinds <= {type(node).__name__ for node in nodes.values()}
-    assert by_label["csms"].counts == {1: 2, 2: 23}
-    assert by_label["barrier"].barrier_mev_per_atom == pytest.approx(21.65, abs=0.3)
+    return {node.label: node for node in nodes.values()}
+
+
+def test_every_value_of_format_1(tmp_path):
+    nodes = restore("format-1", tmp_path)
+    assert nodes["csms"].counts == {1: 2, 2: 23}
+    assert nodes["barrier"].barrier_mev_per_atom == pytest.approx(21.65, abs=0.3)
+
+
+def test_the_graph_of_every_process_of_format_1(tmp_path):
+    nodes = restore("format-1-graph", tmp_path)
+    copper = load_result(nodes["barrier search"])
+    assert copper.columns["barrier_mev_per_atom"] == pytest.approx([21.65], abs=0.3)
+    origin = trace_barrier(copper.barriers[0])
+    assert (origin.calculator, list(origin.tensors)) == ("emt", ["initial", "final"])
+    assert load_result(nodes["oriented search"]).matches_node.counts == {2: 2}
+    (bain,) = load_screening(nodes["screening"]).pairs
+    assert (bain["multiplicity"], bain["distance_angstrom"]) == pytest.approx((1, 0), abs=1e-6)
+    assert [row["search_node"] for row in find_candidates(group="archived iron")] == [bain["search_node"]]
+    for label in ("barrier search", "series"):
+        write_report(nodes[label], tmp_path / f"{label}.html")
+        assert nodes[label].uuid in (tmp_path / f"{label}.html").read_text()

@@ -1,6 +1,10 @@
 """Input nodes for the tests, and ways to wait for the daemon."""
 
+import os
+import signal
 import time
+
+from aiida.manage import get_manager
 
 from aiida_crystmatch.data import ElasticTensorData, structure_to_node
 from aiida_crystmatch.workflows import CrystMatchWorkChain
@@ -21,6 +25,19 @@ def builder(names, elastic=False, **overrides):
     inputs = phases(names, elastic)
     pair = inputs.pop("initial"), inputs.pop("final")
     return CrystMatchWorkChain.get_builder_from_protocol(*pair, overrides=inputs | overrides)
+
+
+def kill_workers(pids):
+    """Kill daemon workers, and have the broker hand their tasks out again.
+
+    AiiDA's ZeroMQ broker looks for dead workers only when a client leaves, and its first look can come too early.
+    """
+    for pid in pids:
+        os.kill(int(pid), signal.SIGKILL)
+    time.sleep(2)
+    get_manager().get_communicator()
+    get_manager().reset_broker()
+    get_manager().reset_runner()
 
 
 def wait_until(condition, what, seconds=600):

@@ -1,8 +1,5 @@
 """CrystMatchWorkChain under a real daemon: batches, a worker that dies, and a kill."""
 
-import os
-import signal
-
 import pytest
 from aiida import orm
 from aiida.engine import run, submit
@@ -10,7 +7,7 @@ from aiida.engine.processes.control import kill_processes
 
 from aiida_crystmatch.data import SlmListData
 from aiida_crystmatch.workflows.batch import plan_batches
-from tests.support.nodes import builder, wait_until
+from tests.support.nodes import builder, kill_workers, wait_until
 from tests.support.workloads import CSCL, workload
 
 pytestmark = pytest.mark.postgresql
@@ -26,8 +23,7 @@ def test_batches_survive_a_killed_worker_and_give_the_same_bytes(daemon):
     daemon.increase_workers(1)
     node = submit(builder(CSCL, **WORKLOAD_E, batch_size=60))
     wait_until(lambda: any(search.is_finished for search in searches(node, "enumerate_csms")), "the first batch")
-    for pid in daemon.get_worker_info()["info"]:
-        os.kill(int(pid), signal.SIGKILL)
+    kill_workers(daemon.get_worker_info()["info"])
     wait_until(lambda: node.is_terminated, "the search")
     assert node.is_finished_ok
     assert all(child.is_terminated for child in node.called_descendants)
