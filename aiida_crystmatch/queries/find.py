@@ -92,10 +92,15 @@ def find_candidates(
         "max_distance": ("distance_angstrom", max_distance),
         "max_deviation": ("deviation_deg", max_deviation),
     }
-    filters = all_of(transition_filters(formula, space_groups) + at_most(limits))
+    conditions = transition_filters(formula, space_groups) + at_most(limits)
     low = at_most({"max_barrier": (BARRIER_COLUMNS[0], max_barrier)})
+    barriers = _lowest_barriers(low, all_of(conditions))
+    filters = all_of(conditions + [{"id": {"in": list(barriers) or [0]}}] * bool(low))
     query = orm.QueryBuilder().append(CandidateData, filters=filters, project=["id", _ATTRIBUTES])
-    candidates = {pk: json.loads(text) for pk, text in query.all()}
+    candidates = {}
+    for pk, text in query.all():
+        attributes = json.loads(text)
+        candidates[pk] = {name: attributes[name] for name in (*_TRANSITION, *attributes["column_names"])}
 
     # A worker that died while it stored a selection has left a part of it, which the next try stored again.
     query = orm.QueryBuilder().append(orm.CalcFunctionNode, filters={"attributes.process_state": "killed"}, tag="cut")
@@ -103,29 +108,33 @@ def find_candidates(
         candidates.pop(pk, None)
 
     query = _searches(group, project="id")
-    query.append(CandidateData, with_incoming="search", edge_filters=_RETURNS, project="id")
+    query.append(CandidateData, with_incoming="search", filters=filters, edge_filters=_RETURNS, project="id")
     searches = {pk: search for search, pk in sorted(query.all())}
     if group is not None:
         members = _members(group).append(CandidateData, project="id", **_joined(group)).all(flat=True)
         candidates = {pk: candidates[pk] for pk in candidates.keys() & {*searches, *members}}
 
+    further = sorted(set().union(*candidates.values()).difference(_TRANSITION, MATCH_COLUMNS))
+    names = ("node", *_TRANSITION, *MATCH_COLUMNS, *further, *BARRIER_COLUMNS, *_BAND, "barrier_node", "search_node")
+    rows = (
+        candidates[pk] | {"node": pk, "search_node": searches.get(pk)} | barriers.get(pk, {})
+        for pk in sorted(candidates)
+    )
+    return Table(list(dict.fromkeys(names)), rows)
+
+
+def _lowest_barriers(low: list[dict[str, Any]], filters: dict[str, Any]) -> dict[int, dict[str, Any]]:
+    """By the pk of each candidate that meets `filters`: the columns of its lowest converged barrier that is `low`."""
     query = orm.QueryBuilder().append(
         BarrierData, filters=all_of([{"attributes.converged": True}, *low]), project=["id", _ATTRIBUTES], tag="barrier"
     )
     query.append(orm.CalcFunctionNode, with_outgoing="barrier", tag="record")
-    query.append(CandidateData, with_outgoing="record", project="id")
+    query.append(CandidateData, with_outgoing="record", filters=filters, project="id")
     barriers: dict[int, dict[str, Any]] = {}
     bands = [(barrier, json.loads(text), pk) for barrier, text, pk in query.all()]
     for barrier, attributes, pk in sorted(bands, key=lambda band: (band[1][BARRIER_COLUMNS[0]], band[0])):
         barriers.setdefault(pk, {"barrier_node": barrier} | {n: attributes[n] for n in (*BARRIER_COLUMNS, *_BAND)})
-
-    rows = [
-        candidates[pk] | {"node": pk, "search_node": searches.get(pk)} | barriers.get(pk, {})
-        for pk in sorted(candidates.keys() & barriers.keys() if low else candidates)
-    ]
-    further = sorted({name for row in rows for name in row["column_names"]}.difference(MATCH_COLUMNS))
-    names = ("node", *_TRANSITION, *MATCH_COLUMNS, *further, *BARRIER_COLUMNS, *_BAND, "barrier_node", "search_node")
-    return Table(list(dict.fromkeys(names)), rows)
+    return barriers
 
 
 def _members(group: orm.Group | str | None) -> orm.QueryBuilder:

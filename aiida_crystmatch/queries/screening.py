@@ -35,11 +35,9 @@ def load_screening(node: orm.Node | int | str) -> Screening:
     summary = screen.outputs.summary.get_dict()
     if summary["format_version"] > FORMAT_VERSION:
         raise FormatError(f"screening {screen.pk} was stored by a later release; upgrade aiida-crystmatch.")
-    pks: dict[str, int] = {}
-    uuids = [row["search_uuid"] for row in summary["pairs"] if row["search_uuid"]]
-    for start in range(0, len(uuids), 500):
-        filters = {"uuid": {"in": uuids[start : start + 500]}}
-        pks.update(orm.QueryBuilder().append(orm.Node, filters=filters, project=["uuid", "id"]).all())  # type: ignore[arg-type]
+    uuids = [screen.uuid, *(row["search_uuid"] for row in summary["pairs"] if row["search_uuid"])]  # never empty
+    query = orm.QueryBuilder().append(orm.Node, filters={"uuid": {"in": uuids}}, project=["uuid", "id"])
+    pks: dict[str, int] = dict(query.all())  # type: ignore[arg-type]
 
     def table(name: str, columns: tuple[str, ...]) -> Table:
         rows = (row | {"search_node": pks.get(row["search_uuid"])} for row in summary[name])

@@ -48,7 +48,8 @@ def populate(count):
             (selection, LinkType.CREATE, f"match_{number}"),
             (workflow, LinkType.RETURN, f"candidates__m{number}"),
         ]
-        candidate = add(CandidateData, model | fact, sources=sources)
+        columns = [*model["column_names"], *(name for name in fact if name not in model)]
+        candidate = add(CandidateData, model | fact | {"column_names": columns}, sources=sources)
         if number % 3 == 0:
             height, converged = round(rng.uniform(0, 200), 6), bool(number % 4)
             band = {"barrier_mev_per_atom": height, "reverse_barrier_mev_per_atom": 1.0, "converged": converged}
