@@ -21,7 +21,7 @@ from .resumable import ResumableWorkChain
 
 SEARCHES: dict[str, Any] = {"representatives": find_representatives, "csms": enumerate_csms}
 
-_BATCH_SECONDS, _MOST_BATCHES = 3.0, 400
+_BATCH_SECONDS, _MOST_BATCHES = 3.0, 100
 _TRIAL_SECONDS, _TRIAL_SLMS = 1.0, 8
 
 
