@@ -37,7 +37,7 @@ def load_screening(node: orm.Node | int | str) -> Screening:
         raise FormatError(f"screening {screen.pk} was stored by a later release; upgrade aiida-crystmatch.")
     uuids = [screen.uuid, *(row["search_uuid"] for row in summary["pairs"] if row["search_uuid"])]  # never empty
     query = orm.QueryBuilder().append(orm.Node, filters={"uuid": {"in": uuids}}, project=["uuid", "id"])
-    pks: dict[str, int] = dict(query.all())  # type: ignore[arg-type]
+    pks: dict[str, int] = dict(query.all())
 
     def table(name: str, columns: tuple[str, ...]) -> Table:
         rows = (row | {"search_node": pks.get(row["search_uuid"])} for row in summary[name])
