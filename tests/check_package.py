@@ -5,7 +5,6 @@
 `git` installs the last commit, not the working tree.
 """
 
-import csv
 import os
 import shutil
 import subprocess
@@ -14,6 +13,7 @@ import tempfile
 import venv
 from pathlib import Path
 
+from tests.support.command import rows
 from tests.support.crystals import STRUCTURES
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -53,10 +53,6 @@ def check(kind, folder):
     run(folder, programs / "aiida-crystmatch", "run", "Cu-fcc.vasp", "Cu-hcp.vasp", *options)
     assert abs(float(rows(folder / "barriers.csv")[0]["barrier_mev_per_atom"]) - 21.65) < 0.3
     assert "crystmatch.screen" in run(folder, programs / "verdi", "plugin", "list", "aiida.workflows")
-
-
-def rows(path):
-    return list(csv.DictReader(path.read_text().splitlines()))
 
 
 if __name__ == "__main__":

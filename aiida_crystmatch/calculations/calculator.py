@@ -9,14 +9,15 @@ from aiida_pseudo.data.pseudo import UpfData
 
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.paths import calculators, job
+from aiida_crystmatch.paths.potentials import MEAM, PairPotential, is_meam_library, pair_style
 from aiida_crystmatch.paths.settings import check_range
 
 from .espresso import split_parameters
 
 PACKAGE = "aiida_crystmatch"
 STDOUT = "job.out"
-_RESERVED = {PACKAGE, STDOUT, job.JOB_FILE, job.RESULT_FILE, job.RESTART_FILE, "_aiidasubmit.sh"}
-_RESERVED |= {calculators.PSEUDO_FOLDER, calculators.ESPRESSO_FOLDER}
+_RESERVED = {PACKAGE, STDOUT, job.JOB_FILE, job.RESULT_FILE, job.RESTART_FILE, job.JOURNAL_FILE}
+_RESERVED |= {"_aiidasubmit.sh", calculators.PSEUDO_FOLDER, calculators.ESPRESSO_FOLDER}
 
 
 def define_calculator(spec: CalcJobProcessSpec) -> None:
@@ -24,7 +25,7 @@ def define_calculator(spec: CalcJobProcessSpec) -> None:
     spec.input(
         "calculator.name",
         valid_type=orm.Str,
-        help="emt, eam, chgnet, espresso, another of ASE's names, or an import path such as package.module:Class.",
+        help="emt, eam, lammps, chgnet, sevennet, espresso, another of ASE's names, or package.module:Class.",
     )
     spec.input("calculator.parameters", valid_type=orm.Dict, required=False, help="Its keyword arguments.")
     spec.input(
@@ -48,11 +49,15 @@ def define_calculator(spec: CalcJobProcessSpec) -> None:
 
 
 def get_parameters(calculator: Mapping[str, Any]) -> dict[str, Any]:
-    """The calculator's parameters; the only file of `eam` is its potential."""
+    """The calculator's parameters; `eam` and `lammps` take their files as they come."""
     parameters = calculator["parameters"].get_dict() if "parameters" in calculator else {}
     files = list(calculator.get("files", {}).values())
-    if calculator["name"].value == "eam" and len(files) == 1:
+    if calculator["name"].value in (calculators.EAM, calculators.LAMMPS) and len(files) == 1:
         parameters.setdefault("potential", files[0].filename)
+    elif calculator["name"].value == calculators.LAMMPS:
+        for file in files:
+            if pair_style(file.filename) == MEAM:
+                parameters.setdefault("library" if is_meam_library(_text(file)) else "potential", file.filename)
     return parameters
 
 
@@ -71,8 +76,10 @@ def check_calculator(calculator: Mapping[str, Any], code: orm.AbstractCode | Non
         _check_espresso(calculator, code, elements)
     elif "pw_code" in calculator or calculator.get("pseudos"):
         raise ParameterError(f"{name} takes neither pw.x nor pseudopotentials; leave them out, or choose espresso.")
-    elif name == "eam":
+    elif name == calculators.EAM:
         _check_eam(calculator, elements)
+    elif name == calculators.LAMMPS:
+        _check_lammps(calculator, elements)
     elif name == "emt":
         from ase.calculators.emt import parameters
 
@@ -108,11 +115,28 @@ def _check_eam(calculator: Mapping[str, Any], elements: Collection[str]) -> None
     if potential not in files:
         raise ParameterError("eam has no potential; give one file, such as Fe_mm.eam.fs, as the calculator's file.")
     if parameters.get("kind", calculators.eam_kind(potential)) != "eam":
-        lines = files[potential].get_content("rb").decode(errors="replace").split("\n", 4)
+        lines = _text(files[potential]).split("\n", 4)
         count, *symbols = (lines[3].split() if len(lines) == 5 else None) or [""]
         if count != str(len(symbols)):
             raise ParameterError(f"{potential} does not list its elements in line 4; give an eam/alloy or eam/fs file.")
         _check_covered(potential, symbols, elements, "give another potential")
+
+
+def _check_lammps(calculator: Mapping[str, Any], elements: Collection[str]) -> None:
+    parameters = {"potential": None, "library": None, "elements": None}
+    if unknown := sorted(get_parameters(calculator).keys() - parameters.keys()):
+        raise ParameterError(f"lammps has no parameter {unknown[0]!r}; choose from {', '.join(parameters)}.")
+    given: dict[str, Any] = parameters | get_parameters(calculator)
+    texts = {file.filename: _text(file) for file in calculator.get("files", {}).values()}
+    if given["potential"] not in list(texts) or given["library"] not in [None, *texts]:
+        raise ParameterError("lammps lacks its potential; give a file such as Si.tersoff as the calculator's file.")
+    potential = PairPotential.from_texts(texts, **given)
+    if elements:
+        potential.types(elements)
+
+
+def _text(file: orm.SinglefileData) -> str:
+    return file.get_content("rb").decode(errors="replace")
 
 
 def _check_covered(what: str, covered: Collection[str], elements: Collection[str], advice: str) -> None:

@@ -1,58 +1,26 @@
 """One job that relaxes a phase at a pressure and finds its elastic tensor there."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
-
-import numpy as np
-from aiida import orm
-from aiida.common import CalcInfo
-from aiida.common.folders import Folder
 from aiida.engine import CalcJobProcessSpec
 
 from aiida_crystmatch.data.elastic import ElasticTensorData
-from aiida_crystmatch.errors import StructureError
 from aiida_crystmatch.paths.settings import ElasticSettings
 
-from .job import CalculatorJob, refusal
+from .relax import RelaxCalculation
 
 __all__ = ["ElasticCalculation"]
 
 
-def _check_structure(structure: orm.StructureData) -> None:
-    if not structure.sites or not all(structure.pbc) or structure.is_alloy or structure.has_vacancies:
-        raise StructureError("the structure is empty, disordered or not periodic; give an ordered bulk crystal.")
-
-
-class ElasticCalculation(CalculatorJob):
+class ElasticCalculation(RelaxCalculation):
     """Relax a phase at a pressure with an ASE calculator, and compute its relaxed-ion elastic tensor there."""
 
     settings = ElasticSettings
     parser_name = "crystmatch.elastic"
+    task = "elastic"
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
         super().define(spec)
-        spec.input("structure", valid_type=orm.StructureData, validator=refusal(_check_structure), help="The phase.")
-        spec.output("structure", valid_type=orm.StructureData, help="The relaxed phase, in the same Cartesian frame.")
         spec.output(
             "elastic_tensor", valid_type=ElasticTensorData, help="The stress–strain coefficients at the pressure."
         )
-        spec.exit_code(420, "ERROR_OTHER_PHASE", "The structure {message}.")
         spec.exit_code(421, "ERROR_INVALID_TENSOR", "The computed tensor cannot be used: {message}")
-
-    @classmethod
-    def get_elements(cls, inputs: Mapping[str, Any]) -> Sequence[str]:
-        if "structure" not in inputs:
-            return ()
-        return [inputs["structure"].get_kind(site.kind_name).symbol for site in inputs["structure"].sites]
-
-    def prepare_for_submission(self, folder: Folder) -> CalcInfo:
-        structure = self.inputs.structure
-        return self.write_job(
-            folder,
-            np.array([structure.cell]),
-            task="elastic",
-            elements=self.get_elements(self.inputs),
-            cell=structure.cell,
-            positions=[site.position for site in structure.sites],
-        )

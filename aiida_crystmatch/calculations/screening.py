@@ -12,22 +12,23 @@ from aiida.engine import calcfunction
 from aiida_crystmatch.analysis import Selection
 from aiida_crystmatch.analysis.isostructure import are_duplicates
 from aiida_crystmatch.data import CandidateData, crystal_from_node
+from aiida_crystmatch.data.barrier import BARRIER_COLUMNS, PATH_COLUMNS
 from aiida_crystmatch.errors import CrystMatchError
 from aiida_crystmatch.matching import Crystal
 
 from .arguments import SLM_LIMITS, values
 from .supervision import supervision
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 OK, NO_MATCH, NO_BARRIER, FAILED = "ok", "no match", "no barrier", "failed"
 
 MATCH_COLUMNS = ("index", "multiplicity", "period", "rmss", "distance_angstrom", "strain_energy_gpa", "deviation_deg")
-BARRIER_COLUMNS = ("barrier_mev_per_atom", "reverse_barrier_mev_per_atom")
+_BAND_COLUMNS = (*BARRIER_COLUMNS, *PATH_COLUMNS, "verified")
 PAIR_COLUMNS = (
     *("formula", "initial", "final", "initial_space_group", "final_space_group", "status"),
-    *(*SLM_LIMITS, "matches", *MATCH_COLUMNS, *BARRIER_COLUMNS, "cause", "search_uuid"),
+    *(*SLM_LIMITS, "matches", *MATCH_COLUMNS, *BARRIER_COLUMNS, "cause", "search_uuid", *PATH_COLUMNS, "verified"),
 )
-ROUTE_COLUMNS = ("formula", "initial", "final", "barrier_mev_per_atom", "index", "search_uuid")
+ROUTE_COLUMNS = ("formula", "initial", "final", "barrier_mev_per_atom", "index", "search_uuid", "verified")
 
 
 @calcfunction
@@ -94,7 +95,7 @@ def tabulate_screening(
         row = pair | outcome | _best(found[number], ranked, chooser)
         rows.append({name: row.get(name) for name in PAIR_COLUMNS})
         for band in ranked:
-            forward = {name: (row | band)[name] for name in ROUTE_COLUMNS}
+            forward = {name: (row | band).get(name) for name in ROUTE_COLUMNS}
             back = {"initial": row["final"], "final": row["initial"], BARRIER_COLUMNS[0]: band[BARRIER_COLUMNS[1]]}
             routes += [forward, forward | back]
     routes.sort(key=lambda route: (route["formula"], route["initial"], route[BARRIER_COLUMNS[0]]))
@@ -112,7 +113,7 @@ def _best(nodes: Mapping[str, Any], ranked: list[dict[str, Any]], chooser: Selec
     """The limits of a pair's search, and its candidate with the lowest barrier, or else the first one chosen."""
     row = {**nodes["matches"].limits, "matches": nodes["matches"].count} if "matches" in nodes else {}
     if ranked:
-        return row | nodes[ranked[0]["key"]].columns | {name: ranked[0][name] for name in BARRIER_COLUMNS}
+        return row | nodes[ranked[0]["key"]].columns | {name: ranked[0].get(name) for name in _BAND_COLUMNS}
     candidates = [node.columns for node in nodes.values() if isinstance(node, CandidateData)]
     if not candidates:
         return row

@@ -7,8 +7,10 @@ from typing import Any
 from aiida import orm
 from aiida.common import CalcInfo
 from aiida.common.folders import Folder
+from aiida.common.hashing import make_hash
 from aiida.engine import CalcJobProcessSpec
 
+from aiida_crystmatch import __version__
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.paths import Band, job
 from aiida_crystmatch.paths.settings import NebSettings
@@ -18,6 +20,8 @@ from .job import CalculatorJob, refusal
 
 __all__ = ["SsnebCalculation"]
 
+_LIMITS = ("max_steps", "max_relaxation_steps", "max_attempts")  # they end a search, and do not steer it
+
 
 def _check_band(trajectory: orm.TrajectoryData) -> None:
     if len(band_from_trajectory(trajectory)) < 3:
@@ -26,14 +30,19 @@ def _check_band(trajectory: orm.TrajectoryData) -> None:
 
 def reached_band(retrieved: orm.FolderData) -> Band | None:
     """The band as a job left it, if the job came that far."""
+    band = _result(retrieved).get("band")
+    return None if band is None else Band(**band)
+
+
+def _result(retrieved: orm.FolderData) -> dict[str, Any]:
     try:
-        return Band(**json.loads(retrieved.base.repository.get_object_content(job.RESULT_FILE, "rb"))["band"])
-    except (FileNotFoundError, KeyError, ValueError):
-        return None
+        return json.loads(retrieved.base.repository.get_object_content(job.RESULT_FILE, "rb"))
+    except (FileNotFoundError, ValueError):
+        return {}
 
 
 class SsnebCalculation(CalculatorJob):
-    """Relax both endpoints and then a band with the solid-state NEB, using any ASE calculator that gives stress."""
+    """Relax both endpoints of a band, and find the path between them with any ASE calculator that gives stress."""
 
     settings = NebSettings
     parser_name = "crystmatch.ssneb"
@@ -57,7 +66,15 @@ class SsnebCalculation(CalculatorJob):
         spec.output("profile", valid_type=orm.ArrayData, help="reaction_coordinate, enthalpy (meV/atom) and slopes.")
         spec.output("results", valid_type=orm.Dict, help="The barriers, convergence, force calls and findings.")
         spec.output("saddle", valid_type=orm.StructureData, required=False, help="The saddle, if there is one.")
+        spec.output_namespace(
+            "minima",
+            valid_type=orm.StructureData,
+            dynamic=True,
+            required=False,
+            help="The relaxed minima between the steps of a verified path, as image_NUMBER.",
+        )
         spec.default_output_node = "results"
+        spec.exit_code(411, "ERROR_NOT_VERIFIED", "Not verified: {message}.")
 
     @classmethod
     def get_elements(cls, inputs: Mapping[str, Any]) -> Sequence[str]:
@@ -68,13 +85,31 @@ class SsnebCalculation(CalculatorJob):
         super()._check(inputs)
         if "restart" in inputs and "band" in inputs:
             earlier, band = reached_band(inputs["restart"]), inputs["band"]
-            if earlier is None or (list(earlier.elements), len(earlier)) != (band.symbols, band.numsteps):
-                raise ParameterError("restart holds no band of these atoms and images; give a job's retrieved folder.")
+            if earlier is None or list(earlier.elements) != band.symbols:
+                raise ParameterError("restart holds no band of these atoms; give a job's retrieved folder.")
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
-        band = band_from_trajectory(self.inputs.band)
-        info = self.write_job(folder, band.cells, task="ssneb", band=job.band_to_json(band))
+        band, identity = band_from_trajectory(self.inputs.band), self._identity()
+        info = self.write_job(folder, band.cells, task="ssneb", band=job.band_to_json(band), identity=identity)
+        info.retrieve_list = [*(info.retrieve_list or []), job.JOURNAL_FILE]
         if "restart" in self.inputs:
-            copy = (self.inputs.restart.uuid, job.RESULT_FILE, job.RESTART_FILE)
-            info.local_copy_list = [*(info.local_copy_list or []), copy]
+            restart = self.inputs.restart
+            copies = [(restart.uuid, job.RESULT_FILE, job.RESTART_FILE)]
+            if _result(restart).get("identity") == identity and job.JOURNAL_FILE in restart.list_object_names():
+                copies.append((restart.uuid, job.JOURNAL_FILE, job.JOURNAL_FILE))
+            info.local_copy_list = [*(info.local_copy_list or []), *copies]
         return info
+
+    def _identity(self) -> str:
+        """The same for two jobs that make the same force calls and get the same answers."""
+        settings = vars(NebSettings(**dict(self.inputs.get("parameters", {}))))
+        calculator = {name: value for name, value in self.inputs.calculator.items() if name != "pw_code"}
+        nodes = {"band": self.inputs.band, "pressure": self.inputs.pressure, "calculator": calculator}
+        return make_hash([__version__, _hashes(nodes), {n: v for n, v in settings.items() if n not in _LIMITS}])
+
+
+def _hashes(nodes: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: make_hash(node.base.caching.get_objects_to_hash()) if isinstance(node, orm.Node) else _hashes(node)
+        for name, node in nodes.items()
+    }

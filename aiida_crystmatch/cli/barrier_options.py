@@ -75,7 +75,8 @@ _CALCULATOR: dict[str, tuple[str, dict[str, Any], str]] = {
     "name": (
         "--calculator",
         {"metavar": "NAME"},
-        "What gives the energies: emt, chgnet, espresso, an EAM file, another of ASE's names, or module:Class.",
+        "What gives the energies: emt, chgnet, sevennet, espresso, a potential file (EAM, MEAM, Tersoff, "
+        "Stillinger-Weber, Vashishta), another of ASE's names, or module:Class.",
     ),
     "parameters": (
         "--calculator-parameter",
@@ -102,12 +103,13 @@ _CALCULATOR: dict[str, tuple[str, dict[str, Any], str]] = {
     "options": ("--job-option", _PAIRS, "An option of those jobs, such as max_wallclock_seconds=3600; repeatable."),
 }
 _BAND: dict[str, tuple[str, dict[str, Any], str]] = {
-    "images": ("--images", {"type": _POSITIVE, "metavar": "N"}, "Images between a band's endpoints.  [default: 7]"),
+    "images": ("--images", {"type": _POSITIVE, "metavar": "N"}, "The images that a band starts with.  [default: 7]"),
     "supercell": ("--supercell", {"type": _POSITIVE, "nargs": 3, "metavar": "A B C"}, "Repeat each band's cell."),
     "neb_parameters": (
         "--neb-parameter",
         _PAIRS,
-        "A setting of the NEB: max_force, max_steps, max_relaxation_steps, perturbation or seed; repeatable.",
+        "A setting of the NEB, such as max_force=0.02, or verify=false for the symmetric path with a fixed number of "
+        "images; repeatable.",
     ),
     "adapter": (
         "--adapter",

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from aiida import orm
     from pymatgen.core import Structure
 
+    from aiida_crystmatch.data import BarrierData
     from aiida_crystmatch.matching import CSM
 
 
@@ -78,6 +79,24 @@ def load_matches(node: orm.Node, indices: Sequence[int]) -> dict[int, CSM]:
     if max(indices, default=0) >= count:
         raise ParameterError(f"node {node.pk} has no match {max(indices)}; give an index from 0 to {count - 1}.")
     return {index: result.matches[index] for index in indices or [0]}
+
+
+def load_barriers(node: orm.Node, indices: Sequence[int], among: Sequence[int] | None = None) -> dict[int, BarrierData]:
+    """The barriers of these matches, each with its relaxed band; without any, all that are `among` some rows."""
+    from aiida_crystmatch.data import BarrierData, CandidateData
+    from aiida_crystmatch.queries import load_result
+
+    if isinstance(node, CandidateData):
+        raise ParameterError(f"node {node.pk} is a match, which may have several paths; give its search or barrier.")
+    barriers = {node.index: node} if isinstance(node, BarrierData) else load_result(node).barriers
+    barriers = {index: barrier for index, barrier in barriers.items() if barrier.get_band() is not None}
+    if not barriers:
+        raise ParameterError(f"node {node.pk} has no relaxed path; run the search with --barriers N and --calculator.")
+    chosen = indices or [index for index in barriers if among is None or index in among]
+    if not chosen or set(chosen) - set(barriers):
+        having = ", ".join(map(str, barriers))
+        raise ParameterError(f"node {node.pk} has relaxed paths only for the matches {having}; choose among those.")
+    return {index: barriers[index] for index in chosen}
 
 
 def load_frames(files: Sequence[str]) -> list[Structure]:

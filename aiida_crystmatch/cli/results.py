@@ -64,20 +64,27 @@ def print_matches(
 ) -> None:
     """A table of the best rows."""
     from aiida_crystmatch.analysis import Selection, filter_rows
+    from aiida_crystmatch.data.barrier import BARRIER_COLUMNS, PATH_COLUMNS
     from aiida_crystmatch.report.tables import format_table
 
     allowed = filter_rows(columns, where)
-    rows = list(itertools.islice(Selection.from_mapping(ranking_selection(where, sort, 1)).rank(columns), top))
+    selection = Selection.from_mapping(ranking_selection(where, sort, 1))
+    rows = list(itertools.islice(selection.rank(columns), top))
     if where:
         click.echo(f"{allowed.sum()} of {len(matches)} matches meet the conditions.")
     if rows:
         order = sort or "Pareto fronts of strain and distance"
         click.echo(f"\nThe best {len(rows)} of {allowed.sum()} matches, by {order}:")
-        click.echo(format_table({name: column[rows] for name, column in columns.items() if "barrier" not in name}))
+        # The table of barriers shows its own columns, so here they stand only if the rows were chosen by them.
+        hidden = {*BARRIER_COLUMNS, *PATH_COLUMNS, "barrier_status", "verified"} - set(selection.columns)
+        if "barrier_status" not in columns:
+            hidden = set()
+        click.echo(format_table({name: column[rows] for name, column in columns.items() if name not in hidden}))
 
 
 def print_barriers(result: Result) -> None:
     """The candidates, ranked by their barriers where these were computed."""
+    from aiida_crystmatch.data.barrier import BARRIER_COLUMNS, PATH_COLUMNS, status_in_words
     from aiida_crystmatch.report.tables import format_table
 
     rows = result.ranking
@@ -86,15 +93,22 @@ def print_barriers(result: Result) -> None:
             nodes = ", ".join(f"{index} (node {node.pk})" for index, node in result.candidates.items())
             click.echo(f"\nCandidates: {nodes}")
         return
-    names = ["rank", "index", "multiplicity", "rmss", "distance_angstrom"]
-    names += ["barrier_mev_per_atom", "reverse_barrier_mev_per_atom", "status"]
+    known = [name for name in PATH_COLUMNS if any(row[name] is not None for row in rows)]
+    names = ["rank", "index", "multiplicity", "rmss", "distance_angstrom", *BARRIER_COLUMNS, *known]
     table = {name: [row[name] for row in rows] for name in names}
+    table["status"] = [status_in_words(row["status"], row["verified"]) for row in rows]
     barriers = result.barriers
     table["node"] = [barriers[row["index"]].pk if row["index"] in barriers else None for row in rows]
     click.echo(f"\nThe candidates, by barrier:\n{format_table(table)}")
     for row in rows:
         if row["notes"]:
             click.echo(f"Match {row['index']}: {row['notes']}")
+    if any(row["rank"] is not None and not row["verified"] for row in rows):
+        click.echo("A barrier that is not verified may lie on a ridge and be too high, or miss a peak and be too low.")
+    if len(lowest := result.lowest_of_each_period) > 1:
+        names = ["period", "index", "barrier_mev_per_atom", *(name for name in known if name != "force_calls")]
+        click.echo("\nA path of many steps costs less per atom the larger its cell is. The lowest of each period:")
+        click.echo(format_table({name: [row[name] for row in lowest] for name in names}))
 
 
 def write_rows(path: str, columns: Mapping[str, np.ndarray], where: Sequence[str], overwrite: bool) -> None:

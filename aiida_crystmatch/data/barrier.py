@@ -1,15 +1,23 @@
 """The barrier of one candidate as a node."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.paths.findings import OTHER_PHASE
+from aiida_crystmatch.paths import Band
+from aiida_crystmatch.paths.findings import OTHER_PHASE, Minimum
 from aiida_crystmatch.paths.profile import Profile
 
 from .base import VersionedData, attribute
+
+#: The statuses of a barrier of the transition that was asked for.
+RANKED = ("converged", "no saddle")
+#: The attributes that tables show of a ranked barrier: its height, and what else is known of its path.
+BARRIER_COLUMNS = ("barrier_mev_per_atom", "reverse_barrier_mev_per_atom")
+PATH_COLUMNS = ("barrier_ev_per_cell", "steps", "largest_step_mev_per_atom", "force_calls")
 
 
 class BarrierData(VersionedData):
@@ -17,7 +25,12 @@ class BarrierData(VersionedData):
 
     `status` is "converged"; "no saddle", if the enthalpy is highest at an endpoint; "other phase", if an endpoint
     relaxed into one; or "unconverged". Only the first two are barriers of the transition that was asked for.
+
+    A barrier is `verified` if its top is a first-order saddle, or an endpoint, and no higher peak lies between its
+    images. Format 1 has no verified barrier, no steps, no barrier per cell and no arrays of the band.
     """
+
+    FORMAT_VERSION = 2
 
     index = attribute("index", "The index of its candidate.")
     barrier_mev_per_atom = attribute("barrier_mev_per_atom", "The highest enthalpy above the initial phase.")
@@ -30,6 +43,9 @@ class BarrierData(VersionedData):
     force_calls = attribute("force_calls", "None if the method does not count them.")
     flags = attribute("flags", "A word for each finding, such as intermediate_minimum.")
     notes = attribute("notes", "The findings in sentences.")
+    barrier_ev_per_cell = attribute("barrier_ev_per_cell", "The barrier of the band's whole cell.")
+    steps = attribute("steps", "One more than its intermediate minima; None unless it is verified.")
+    largest_step_mev_per_atom = attribute("largest_step_mev_per_atom", "The largest rise from a minimum; likewise.")
 
     def __init__(
         self,
@@ -42,12 +58,25 @@ class BarrierData(VersionedData):
         pressure_gpa: float | None = None,
         findings: Mapping[str, str] | None = None,
         force_calls: int | None = None,
+        atoms: int | None = None,
+        band: Band | None = None,
+        verified: bool = False,
+        minima: Sequence[Minimum] = (),
         **kwargs: Any,
     ) -> None:
-        """`converged` says whether the forces are small; `findings` holds a sentence for each flag."""
+        """`converged` says whether the forces are small, and `findings` holds a sentence for each flag.
+
+        `atoms` are those of the band's cell, and `band` is the relaxed one.
+        """
         if not isinstance(profile, Profile):
             raise ParameterError(f"BarrierData takes a Profile, not {type(profile).__name__}; give one.")
+        if band is not None and len(band) != len(profile.enthalpy):
+            raise ParameterError(f"the band has {len(band)} images and the profile another number; give one for each.")
         super().__init__(**kwargs)
+        if band is not None:
+            self.base.attributes.set("elements", list(band.elements))
+            self.set_array("cells", np.array(band.cells))
+            self.set_array("positions", np.array(band.positions))
         for name, values in vars(profile).items():
             if values is not None:
                 self.set_array(name, np.array(values))
@@ -56,25 +85,60 @@ class BarrierData(VersionedData):
             status = "other phase" if converged else "unconverged"
         else:
             status = "no saddle" if profile.saddle is None else "converged"
+        converged = status in RANKED
+        verified, images = bool(verified) and converged, [minimum.image for minimum in minima]
         self.base.attributes.set_many(
             {
                 "index": int(index),
                 "barrier_mev_per_atom": profile.barrier,
                 "reverse_barrier_mev_per_atom": profile.reverse_barrier,
                 "status": status,
-                "converged": status in ("converged", "no saddle"),
+                "converged": converged,
                 "pressure_gpa": None if pressure_gpa is None else float(pressure_gpa),
                 "method": method,
                 "calculator": calculator,
                 "force_calls": None if force_calls is None else int(force_calls),
                 "flags": list(findings),
                 "notes": "; ".join(findings.values()),
+                "verified": verified,
+                "barrier_ev_per_cell": None if atoms is None else profile.barrier * atoms / 1000,
+                "steps": len(minima) + 1 if verified else None,
+                "largest_step_mev_per_atom": profile.largest_step(images) if verified else None,
+                "minima": [asdict(minimum) for minimum in minima],
             }
         )
 
+    @property
+    def verified(self) -> bool:
+        return self.base.attributes.get("verified", False)
+
+    @property
+    def minima(self) -> list[Minimum]:
+        """The phases between the steps, in the order of the path."""
+        return [Minimum(**minimum) for minimum in self.base.attributes.get("minima", [])]
+
     def get_profile(self) -> Profile:
         """The reaction coordinate and the enthalpy in meV/atom of each image; its `curve()` is smooth."""
-        return Profile(**{name: self.read_array(name) for name in self.get_arraynames()})
+        names = [field.name for field in fields(Profile) if field.name in self.get_arraynames()]
+        return Profile(**{name: self.read_array(name) for name in names})
+
+    def get_band(self) -> Band | None:
+        """The relaxed images, one for each value of the profile; None if the method gave none."""
+        if "cells" in self.get_arraynames():
+            return Band(self.base.attributes.get("elements"), self.read_array("cells"), self.read_array("positions"))
+        try:  # format 1 left them with the job
+            images = self.creator.inputs.results.creator.outputs.band
+        except AttributeError:
+            return None
+        return Band(images.symbols, images.get_cells(), images.get_positions() @ np.linalg.inv(images.get_cells()))
 
     def get_description(self) -> str:
-        return f"barrier of match {self.index}: {self.barrier_mev_per_atom:.2f} meV/atom, {self.status}"
+        status = status_in_words(self.status, self.verified)
+        return f"barrier of match {self.index}: {self.barrier_mev_per_atom:.2f} meV/atom, {status}"
+
+
+def status_in_words(status: str, verified: bool) -> str:
+    """The status as users see it, which tells a barrier that is not verified from one that is."""
+    if status not in RANKED:
+        return status
+    return f"{status}, verified" if verified else f"{status}, not verified"

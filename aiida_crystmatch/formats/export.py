@@ -24,6 +24,7 @@ EXPORT_FORMATS = ("poscar", "cif", "extxyz", "xdatcar", "vtst")
 MAX_IMAGE_FOLDERS = 1000
 
 _PAIRS = {"poscar": POSCAR_PAIR, "cif": ("initial.cif", "final.cif")}
+_BETWEEN = {"poscar": "POSCAR_{}", "cif": "image_{}.cif"}  # the frames between the pair, numbered from 001
 
 
 def check_writable(path: AnyPath, overwrite: bool = False, *, format: str | None = None) -> None:
@@ -33,22 +34,31 @@ def check_writable(path: AnyPath, overwrite: bool = False, *, format: str | None
 
 
 def write_frames(
-    frames: Iterable[Structure], path: AnyPath, format: str, *, title: str = "", overwrite: bool = False
+    frames: Iterable[Structure],
+    path: AnyPath,
+    format: str,
+    *,
+    title: str = "",
+    overwrite: bool = False,
+    every_frame: bool = False,
 ) -> list[Path]:
     """Write frames with the same atoms in one of `EXPORT_FORMATS`, and return the files.
 
     "extxyz" and "xdatcar" make the file `path`, and the others a folder; "poscar" and "cif" hold the first and the
-    last frame. For VASP the atoms are grouped by element, in the same way in every frame.
+    last frame, and with `every_frame` a numbered file for each of the others. For VASP the atoms are grouped by
+    element, in the same way in every frame.
     """
     target, images = Path(path), list(frames)
     with naming(path):
         _check(target, overwrite, str(format))
         _check_frames(images)
         line = " ".join("".join(c if c.isprintable() else " " for c in title).split())[:200] or images[0].formula
-        texts = _texts(images, target, format, line)
+        texts = _texts(images, target, format, line, every_frame)
         for file, text in texts.items():
             with open_whole(file) as stream:
                 stream.write(text)
+        for file in set(_frames_between(target, format)) - texts.keys():
+            file.unlink()
         for image in image_folders(target) if format == "vtst" else []:
             if int(image.name) >= len(images):
                 (image / "POSCAR").unlink(missing_ok=True)
@@ -60,7 +70,7 @@ def _check(path: Path, overwrite: bool, format: str | None) -> None:
     if format is not None and format not in EXPORT_FORMATS:
         raise ParameterError(f"the format {quote(format)} is unknown; choose from {', '.join(EXPORT_FORMATS)}.")
     if format in _PAIRS:
-        for name in _PAIRS[format]:
+        for name in [*_PAIRS[format], *(file.name for file in _frames_between(path, format))]:
             check_file(path / name, overwrite, f"its {name}")
     elif format == "vtst":
         for image in image_folders(path) if path.is_dir() else []:
@@ -68,6 +78,11 @@ def _check(path: Path, overwrite: bool, format: str | None) -> None:
         check_file(path / "00" / "POSCAR", overwrite)
     else:
         check_file(path, overwrite)
+
+
+def _frames_between(folder: Path, format: str) -> list[Path]:
+    """The numbered frames that an earlier path left."""
+    return sorted(folder.glob(_BETWEEN[format].format("[0-9]" * 3))) if format in _BETWEEN else []
 
 
 def _check_image(image: Path, overwrite: bool) -> None:
@@ -98,7 +113,7 @@ def _symbols(frame: Structure) -> list[str]:
     return [site.specie.symbol for site in frame]
 
 
-def _texts(frames: Sequence[Structure], path: Path, format: str, title: str) -> dict[Path, str]:
+def _texts(frames: Sequence[Structure], path: Path, format: str, title: str, every_frame: bool) -> dict[Path, str]:
     if format == "extxyz":
         return {path: "".join(format_extxyz(frame, title) for frame in frames)}
     if format == "xdatcar":
@@ -109,4 +124,7 @@ def _texts(frames: Sequence[Structure], path: Path, format: str, title: str) -> 
             raise ParameterError(f"{len(frames)} images are past the limit of {MAX_IMAGE_FOLDERS} folders; give fewer.")
         return {path / f"{index:02d}" / "POSCAR": format_poscar(frame, title) for index, frame in enumerate(frames)}
     write = format_cif if format == "cif" else format_poscar
-    return {path / name: write(frames[index], title) for name, index in zip(_PAIRS[format], (0, -1), strict=True)}
+    first, last = _PAIRS[format]
+    between = range(1, len(frames) - 1) if every_frame else ()
+    numbers = {first: 0, **{_BETWEEN[format].format(f"{number:03d}"): number for number in between}, last: -1}
+    return {path / name: write(frames[number], title) for name, number in numbers.items()}

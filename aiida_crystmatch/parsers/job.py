@@ -19,6 +19,7 @@ _EXIT_CODES = {
     stops.NoStress.__name__: "ERROR_NO_STRESS",
     stops.OutOfTime.__name__: "ERROR_OUT_OF_WALLTIME",
     stops.OutOfSteps.__name__: "ERROR_OUT_OF_STEPS",
+    stops.NotVerified.__name__: "ERROR_NOT_VERIFIED",
 }
 
 

@@ -11,7 +11,9 @@ from typing import Any
 
 from aiida_crystmatch.errors import ParameterError
 
-ESPRESSO = "espresso"
+from .potentials import pair_style
+
+EAM, ESPRESSO, LAMMPS = "eam", "espresso", "lammps"
 PSEUDO_FOLDER = "pseudo"
 ESPRESSO_FOLDER = "pw"
 ESPRESSO_OUTPUT = "espresso.pwo"  # ASE's name for it
@@ -45,6 +47,13 @@ def build_calculator(name: str, parameters: Mapping[str, Any]) -> Any:
     return builder(**parameters)
 
 
+def calculator_of_file(filename: str) -> str | None:
+    """The calculator that reads a potential file with this ending."""
+    if eam_kind(filename):
+        return EAM
+    return LAMMPS if pair_style(filename) else None
+
+
 def eam_kind(filename: str) -> str | None:
     """The format of an EAM file, by LAMMPS's endings."""
     return next((kind for ending, kind in EAM_KINDS.items() if filename.lower().endswith(ending)), None)
@@ -53,7 +62,8 @@ def eam_kind(filename: str) -> str | None:
 def _eam(potential: str, kind: str | None = None) -> Any:
     """matscipy's EAM, which is 20 times as quick as ASE's."""
     from ase.data import atomic_numbers
-    from matscipy.calculators.eam import EAM, read_eam, write_eam
+    from matscipy.calculators.eam import EAM as TabulatedEAM
+    from matscipy.calculators.eam import read_eam, write_eam
 
     kind = kind or eam_kind(potential) or "eam/alloy"
     if kind == "eam":
@@ -66,13 +76,25 @@ def _eam(potential: str, kind: str | None = None) -> Any:
         # LAMMPS goes by the symbols, so many published files have wrong atomic numbers; matscipy goes by those.
         potential = f"renumbered-{Path(potential).name}"
         write_eam(source, header._replace(atomic_numbers=numbers), *tables, potential, kind=kind)
-    return EAM(potential, kind=kind)
+    return TabulatedEAM(potential, kind=kind)
 
 
 def _chgnet(**parameters: Any) -> Any:
     from chgnet.model.dynamics import CHGNetCalculator
 
     return CHGNetCalculator(**parameters)
+
+
+def _sevennet(model: str = "7net-0", **parameters: Any) -> Any:
+    from sevenn.calculator import SevenNetCalculator
+
+    return SevenNetCalculator(model, **parameters)
+
+
+def _lammps(**parameters: Any) -> Any:
+    from .lammps import Lammps
+
+    return Lammps(**parameters)
 
 
 def _espresso(command: Sequence[str], **parameters: Any) -> Any:
@@ -82,4 +104,10 @@ def _espresso(command: Sequence[str], **parameters: Any) -> Any:
     return Espresso(profile=profile, directory=ESPRESSO_FOLDER, **parameters)
 
 
-_BUILDERS: dict[str, Callable[..., Any]] = {"eam": _eam, "chgnet": _chgnet, ESPRESSO: _espresso}
+_BUILDERS: dict[str, Callable[..., Any]] = {
+    EAM: _eam,
+    LAMMPS: _lammps,
+    "chgnet": _chgnet,
+    "sevennet": _sevennet,
+    ESPRESSO: _espresso,
+}

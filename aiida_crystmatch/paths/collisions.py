@@ -1,5 +1,6 @@
 """Finding atoms that collide on a band, between its images too, and leading them round each other."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .band import Band
+from .neighbours import find_pairs
 
 # As fractions of a pair's contact distance: closer than COLLIDING is a collision, and a repair aims for CLEAR.
 COLLIDING = 0.7
@@ -46,33 +48,29 @@ def _contact_distances(band: Band) -> np.ndarray:
     radii = covalent_radii[[atomic_numbers.get(name, 0) for name in names]]
     contact = radii[:, None] + radii
     for cell, positions in ((band.cells[end], band.positions[end]) for end in (0, -1)):
-        first, second, shifts = _neighbours(cell, positions, 2 * radii.max())
-        distances = np.linalg.norm((positions[second] + shifts - positions[first]) @ cell, axis=1)
-        np.minimum.at(contact, (kinds[first], kinds[second]), distances)
-    return contact[np.ix_(kinds, kinds)]
-
-
-def _neighbours(cell: np.ndarray, positions: np.ndarray, cutoff: float) -> list[np.ndarray]:
-    from ase.neighborlist import primitive_neighbor_list
-
-    return primitive_neighbor_list("ijS", [True] * 3, cell, positions @ cell, float(cutoff))
+        pairs = find_pairs(cell, positions, 2 * radii.max())
+        distances = np.linalg.norm(pairs.vectors(cell, positions), axis=1)
+        np.minimum.at(contact, (kinds[pairs.first], kinds[pairs.second]), distances)
+    return np.minimum(contact, contact.T)[np.ix_(kinds, kinds)]
 
 
 def _approaches(band: Band, contact: np.ndarray, limit: float) -> Iterator[_Approach]:
     """Every approach closer than `limit` times the contact distance."""
-    for segment in range(len(band) - 1):
-        cells, positions = band.cells[segment : segment + 2], band.positions[segment : segment + 2]
-        cell = cells.mean(axis=0)
-        travel = np.linalg.norm((positions[1] - positions[0]) @ cell, axis=1).max()
-        swelling = np.linalg.norm(np.linalg.solve(cells, np.array([cell, cell])), ord=2, axis=(1, 2)).max()
-        first, second, shifts = _neighbours(cell, positions.mean(axis=0), swelling * limit * contact.max() + travel)
-        start, end = (positions[:, second] + shifts - positions[:, first]) @ cells
+    # One list of the mean image holds every pair that can come that close anywhere on the band.
+    cell, positions = band.cells.mean(axis=0), band.positions.mean(axis=0)
+    travel = np.linalg.norm((band.positions - positions) @ cell, axis=2).max()
+    shares = np.linspace(0, 1, 5)[:, None, None, None]
+    cells = (1 - shares) * band.cells[:-1] + shares * band.cells[1:]
+    swelling = 1.05 * np.linalg.norm(np.linalg.inv(cells) @ cell, ord=2, axis=(2, 3)).max()
+    pairs = find_pairs(cell, positions, swelling * limit * contact.max() + 2 * travel)
+    contacts = np.maximum(contact[pairs.first, pairs.second], 1e-12)
+    for segment, (start, end) in enumerate(itertools.pairwise(map(pairs.vectors, band.cells, band.positions))):
         move = end - start
         share = np.clip(-(start * move).sum(axis=1) / np.maximum((move * move).sum(axis=1), 1e-12), 0, 1)
         vectors = start + share[:, None] * move
-        closeness = np.linalg.norm(vectors, axis=1) / np.maximum(contact[first, second], 1e-12)
-        for pair in np.flatnonzero((closeness < limit) & (first <= second)):
-            yield _Approach(closeness[pair], segment, first[pair], second[pair], vectors[pair])
+        closeness = np.linalg.norm(vectors, axis=1) / contacts
+        for pair in np.flatnonzero(closeness < limit):
+            yield _Approach(closeness[pair], segment, pairs.first[pair], pairs.second[pair], vectors[pair])
 
 
 def _detour(band: Band, contact: np.ndarray) -> Band | None:

@@ -11,19 +11,19 @@ from ase.optimize import BFGS
 from ase.stress import full_3x3_to_voigt_6_stress
 
 from .metric import Metric
-from .settings import ElasticSettings
+from .settings import ElasticSettings, RelaxSettings
 from .stops import CalculatorUnavailable, OutOfSteps
 from .surface import STIFFNESS, Probe, Relaxation, Surface
 
 
-def relax_phase(atoms: Atoms, probe: Probe, pressure: float, settings: ElasticSettings) -> Atoms:
+def relax_phase(atoms: Atoms, probe: Probe, pressure: float, settings: RelaxSettings) -> Atoms:
     """Relax cell and atoms at a pressure in GPa. The cell is only stretched, so it keeps its Cartesian frame."""
     metric = Metric(np.array(atoms.cell), len(atoms))
     start = metric.point(metric.reference, atoms.get_scaled_positions(wrap=False))
     relaxation = Relaxation(Surface(probe, metric, pressure), start)
     if not relaxation.run(settings.max_force, settings.max_relaxation_steps):
         raise OutOfSteps(f"the phase is not relaxed after {settings.max_relaxation_steps} steps")
-    cell, positions = metric.image(relaxation.point)
+    cell, positions = metric.image(relaxation.sample.point)
     return Atoms(atoms.symbols, cell=cell, scaled_positions=positions, pbc=True)
 
 

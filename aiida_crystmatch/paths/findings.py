@@ -1,88 +1,160 @@
-"""What a relaxed band says besides its barrier: whether it is still the transition that it started as."""
+"""What a relaxed band says besides its barrier: the phases on its way, and whether it is still the same transition."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from aiida_crystmatch.errors import CrystMatchError
 
 from .band import Band
-from .profile import Profile
+from .profile import Profile, allowance
 
 if TYPE_CHECKING:
     from pymatgen.core import Structure
 
-    from aiida_crystmatch.matching import Crystal
-
 OTHER_PHASE, OTHER_MATCH = "other_phase", "other_match"
-ENDPOINT_SYMPREC = 0.05  # Å
-IMAGE_SYMPREC = 0.15  # Å; an image lies only near a minimum
-HIDDEN_PEAK = 0.05  # of the barrier
+SYMPREC = 0.05  # Å, for a relaxed structure
+IMAGE_SYMPREC = 0.15  # Å; an image of a band that is not verified lies only near a minimum
+SAME_ENTHALPY = 0.2  # meV/atom; two minima of one space group that differ by more are two phases
+MOST_NAMED = 5  # minima in a sentence
+_ENDS = {"initial": 0, "final": -1}
 
 
-def inspect_band(start: Band, relaxed: Band, profile: Profile) -> dict[str, str]:
-    """A sentence for each flag that applies: other_phase, other_match, intermediate_minimum, few_images."""
-    before, after = start.to_structures(), relaxed.to_structures()
-    found = [_endpoint(name, before[end], after[end]) for name, end in (("initial", 0), ("final", -1))]
-    for place, enthalpy in profile.minima():
-        where = f"at {place:.0%} of the path"
-        found.append(("intermediate_minimum", f"an intermediate minimum of {enthalpy:z.1f} meV/atom lies {where}"))
-        nearest = 1 + int(np.abs(profile.reaction_coordinate[1:-1] - place).argmin())
-        phase = _phase(_crystal(after[nearest], IMAGE_SYMPREC))
-        for name, end in (("initial", 0), ("final", -1)):
-            if phase == _phase(_crystal(after[end], IMAGE_SYMPREC)) and phase[0] > 2:
-                found.append((OTHER_MATCH, f"the band is in the {name} phase {where}, so it follows another match"))
-    peak = float(profile.curve()[1].max())
-    if peak - profile.barrier > max(HIDDEN_PEAK * profile.barrier, 0.3):
-        found.append(("few_images", f"the slopes suggest {peak:.1f} meV/atom between two images: use more images"))
+@dataclass(frozen=True)
+class Minimum:
+    """A relaxed structure between two steps of a path."""
+
+    image: int
+    enthalpy_mev_per_atom: float  #: above the initial endpoint
+    space_group: int
+    space_group_symbol: str
+    primitive_atoms: int
+    phase: str | None  #: "initial" or "final", if it is one of the two
+
+    def __str__(self) -> str:
+        atoms = "1 atom" if self.primitive_atoms == 1 else f"{self.primitive_atoms} atoms"
+        phase = "" if self.phase is None else f", the {self.phase} phase"
+        return f"{self.space_group_symbol} ({atoms}, {self.enthalpy_mev_per_atom:z.1f} meV/atom{phase})"
+
+
+class _Symmetry(NamedTuple):
+    number: int
+    symbol: str
+    primitive_atoms: int
+    rotations: np.ndarray  #: the point group, acting on the vectors of the image's own cell
+
+    def is_phase_of(self, other: _Symmetry) -> bool:
+        return (self.number, self.primitive_atoms) == (other.number, other.primitive_atoms)
+
+    def __str__(self) -> str:
+        return f"{self.symbol} (primitive cell of {self.primitive_atoms})" if self.number else "a collapsed cell"
+
+
+def name_minima(band: Band, profile: Profile, images: Sequence[int]) -> list[Minimum]:
+    """What the images are that a verified search relaxed to minima."""
+    ends = {name: _symmetry(band, end) for name, end in _ENDS.items()} if images else {}
+    minima = []
+    for image in images:
+        found, enthalpy = _symmetry(band, image), float(profile.enthalpy[image])
+        same = [
+            name
+            for name, end in _ENDS.items()
+            if found.is_phase_of(ends[name]) and abs(enthalpy - profile.enthalpy[end]) < SAME_ENTHALPY
+        ]
+        phase = same[0] if same else None
+        minima.append(Minimum(image, enthalpy, found.number, found.symbol, found.primitive_atoms, phase))
+    return minima
+
+
+def inspect_band(
+    start: Band,
+    relaxed: Band,
+    profile: Profile,
+    minima: Sequence[Minimum] | None = None,
+    unstable_endpoints: Sequence[str] = (),
+) -> dict[str, str]:
+    """A sentence for each flag that applies. `minima` are those of a verified band; without them, the profile tells."""
+    found = [finding for name, end in _ENDS.items() if (finding := _endpoint(name, start, relaxed, end))]
+    for name in unstable_endpoints:
+        found.append(("unstable_endpoint", f"the {name} phase is no minimum in the band's cell: a mode falls from it"))
+    found += _guessed_from(relaxed, profile) if minima is None else _story(minima)
     findings: dict[str, list[str]] = {}
-    for flag, sentence in filter(None, found):
+    for flag, sentence in found:
         findings.setdefault(flag, []).append(sentence)
     return {flag: "; ".join(sentences) for flag, sentences in findings.items()}
 
 
 def phase_change(before: Structure, after: Structure) -> str | None:
     """Say so if a relaxation changed the space group or the primitive cell."""
-    old, new = _crystal(before, ENDPOINT_SYMPREC), _crystal(after, ENDPOINT_SYMPREC)
-    return None if _phase(old) == _phase(new) else f"relaxed from {_describe(old)} into another phase, {_describe(new)}"
+    both = Band.from_structures([before, after])
+    return _phase_change(_symmetry(both, 0), _symmetry(both, 1))
 
 
-def _endpoint(name: str, before: Structure, after: Structure) -> tuple[str, str] | None:
-    if change := phase_change(before, after):
-        return OTHER_PHASE, f"the {name} endpoint {change}"
-    old, new = _crystal(before, ENDPOINT_SYMPREC), _crystal(after, ENDPOINT_SYMPREC)
-    if old is None or new is None:
-        return None
-    moves = (after.frac_coords - before.frac_coords) @ before.lattice.matrix
+def stayed_in_place(before: Structure, after: Structure) -> bool:
+    """Whether a relaxation kept both the phase and its setting, so that every match of it is still the same."""
+    return _endpoint("", Band.from_structures([before] * 2), Band.from_structures([after] * 2), 0) is None
+
+
+def _story(minima: Sequence[Minimum]) -> list[tuple[str, str]]:
+    if not minima:
+        return []
+    names = [str(minimum) for minimum in minima[:MOST_NAMED]]
+    if len(minima) > MOST_NAMED:
+        names.append(f"{len(minima) - MOST_NAMED} more")
+    found = [("intermediate_minimum", f"the path passes through {', then '.join(names)}")]
+    for name in _ENDS:
+        if any(minimum.phase == name for minimum in minima):
+            found.append((OTHER_MATCH, f"the band is in the {name} phase on its way, so it follows another match"))
+    return found
+
+
+def _guessed_from(band: Band, profile: Profile) -> list[tuple[str, str]]:
+    found = []
+    for place, enthalpy in profile.minima():
+        where = f"at {place:.0%} of the path"
+        found.append(("intermediate_minimum", f"an intermediate minimum of {enthalpy:z.1f} meV/atom lies {where}"))
+        nearest = _symmetry(band, 1 + int(np.abs(profile.reaction_coordinate[1:-1] - place).argmin()), IMAGE_SYMPREC)
+        for name, end in _ENDS.items():
+            if nearest.number > 2 and nearest.is_phase_of(_symmetry(band, end, IMAGE_SYMPREC)):
+                found.append((OTHER_MATCH, f"the band is in the {name} phase {where}, so it follows another match"))
+    peak = float(profile.curve()[1].max())
+    if peak - profile.barrier > allowance(profile.barrier):
+        found.append(("few_images", f"the slopes suggest {peak:.1f} meV/atom between two images: use more images"))
+    return found
+
+
+def _endpoint(name: str, start: Band, relaxed: Band, end: int) -> tuple[str, str] | None:
+    cell = start.cells[end]
+    moves = (relaxed.positions[end] - start.positions[end]) @ cell
     farthest = np.linalg.norm(moves - moves.mean(axis=0), axis=1).max()
-    if farthest > 0.3 * np.cbrt(old.volume_per_atom) or not _same_axes(old, before, new, after):
+    stretches = np.linalg.svd(np.linalg.solve(cell, relaxed.cells[end]), compute_uv=False)
+    if farthest < SYMPREC / 10 and np.abs(stretches - 1).max() < 1e-3:
+        return None
+    old, new = _symmetry(start, end), _symmetry(relaxed, end)
+    if change := _phase_change(old, new):
+        return OTHER_PHASE, f"the {name} endpoint {change}"
+    same_axes = np.abs(old.rotations[:, None] - new.rotations).max(axis=(2, 3)).min(axis=1).max() < 0.1
+    if farthest > 0.3 * np.cbrt(abs(np.linalg.det(cell)) / len(moves)) or not same_axes:
         return OTHER_MATCH, f"the {name} endpoint slid into another setting of its phase, so this is another match"
     return None
 
 
-def _same_axes(old: Crystal, before: Structure, new: Crystal, after: Structure) -> bool:
-    """Whether the point group acts on the cell's vectors as it did."""
-    first, second = (
-        structure.lattice.matrix @ crystal.cartesian_rotations @ structure.lattice.inv_matrix
-        for crystal, structure in ((old, before), (new, after))
-    )
-    return bool(np.abs(first[:, None] - second).max(axis=(2, 3)).min(axis=1).max() < 0.1)
+def _phase_change(old: _Symmetry, new: _Symmetry) -> str | None:
+    return None if old.is_phase_of(new) else f"relaxed from {old} into another phase, {new}"
 
 
-def _crystal(structure: Structure, symprec: float) -> Crystal | None:
-    from aiida_crystmatch.matching import Crystal
+def _symmetry(band: Band, image: int, symprec: float = SYMPREC) -> _Symmetry:
+    from aiida_crystmatch.matching import symmetry
 
+    cell = symmetry.Cell(band.cells[image], band.positions[image], np.unique(band.elements, return_inverse=True)[1])
     try:
-        return Crystal.from_structure(structure, symprec=symprec)
+        primitive, dataset = symmetry.find_primitive(symmetry.shrink(symmetry.reduce_cell(cell), symprec), symprec)
     except CrystMatchError:
-        return None
-
-
-def _phase(crystal: Crystal | None) -> tuple[int, int]:
-    return (0, 0) if crystal is None else (crystal.space_group_number, len(crystal))
-
-
-def _describe(crystal: Crystal | None) -> str:
-    return "a collapsed cell" if crystal is None else f"{crystal.space_group_symbol} (primitive cell of {len(crystal)})"
+        return _Symmetry(0, "", 0, np.eye(3)[None])
+    basis = cell.lattice @ np.linalg.inv(primitive.lattice)
+    rotations = basis @ np.swapaxes(dataset.rotations, 1, 2) @ np.linalg.inv(basis)
+    return _Symmetry(int(dataset.number), str(dataset.international), len(primitive.numbers), rotations)

@@ -40,7 +40,7 @@ def build_band(
     them round each other; it moves no endpoint, so the match stays the same.
     """
     fractions = np.linspace(0, 1, check_images(images) + 2)
-    ends = _grouped(_repeated(Band.from_structures([start, end]), supercell_matrix(supercell)))
+    ends = _grouped(repeat_band(Band.from_structures([start, end]), supercell))
     if align:
         drift = (ends.positions[1] - ends.positions[0]).mean(axis=0)
         cells = np.array([ends.cells[0], ends.cells[0] @ stretch(*ends.cells)])
@@ -55,6 +55,16 @@ def respace_band(band: Band, images: int) -> Band:
     places = np.interp(wanted, lengths, np.arange(len(band)))
     places[0], places[-1] = 0, len(band) - 1
     return _sample(band, places)
+
+
+def repeat_band(band: Band, supercell: ArrayLike | None) -> Band:
+    """The same path in a supercell, given as for `build_band`."""
+    return _repeated(band, supercell_matrix(supercell))
+
+
+def without_rotation(band: Band) -> Band:
+    """The same images, each turned so that its cell is a pure stretch of the first, which keeps its frame."""
+    return replace(band, cells=np.array([band.cells[0] @ stretch(band.cells[0], cell) for cell in band.cells]))
 
 
 def half_distorted_cell(initial: ArrayLike, final: ArrayLike) -> np.ndarray:

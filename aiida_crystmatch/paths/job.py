@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 import time
 import traceback
 from pathlib import Path
@@ -15,16 +16,20 @@ from typing import TYPE_CHECKING, Any
 
 from .band import Band
 from .calculators import build_calculator
-from .settings import ElasticSettings, NebSettings
+from .settings import ElasticSettings, NebSettings, RelaxSettings
 from .stops import CalculatorUnavailable, Stop
 
 if TYPE_CHECKING:
-    from .search import Search
+    from ase import Atoms
+
+    from .search import NebResult
     from .surface import Probe
 
-FORMAT_VERSION = 1
-JOB_FILE, RESULT_FILE, RESTART_FILE = "job.json", "result.json", "restart.json"
+FORMAT_VERSION = 2
+JOB_FILE, RESULT_FILE, RESTART_FILE, JOURNAL_FILE = "job.json", "result.json", "restart.json", "calls.bin"
 RUNNING, FINISHED, FAILED = "running", "finished", "failed"
+OLDEST_ASE = (3, 27)  # before it, ASE's optimisers take a gradient for a force, and relax uphill
+RECORD_SECONDS = 2.0  # between two records of a running band
 
 
 def band_to_json(band: Band) -> dict[str, Any]:
@@ -37,7 +42,8 @@ def main() -> None:
     result: dict[str, Any] = {"format_version": FORMAT_VERSION, "status": RUNNING}
     _write(result)
     try:
-        {"ssneb": _search_band, "elastic": _strain_phase}[job["task"]](job, result)
+        _check_ase()
+        {"ssneb": _search_band, "relax": _relax_phase, "elastic": _strain_phase}[job["task"]](job, result)
         result["status"] = FINISHED
     except Stop as stop:
         if stop.__cause__:
@@ -47,6 +53,16 @@ def main() -> None:
         traceback.print_exc()
         result.update(status=FAILED, message=f"{type(error).__name__}: {error}")
     _write(result)
+
+
+def _check_ase() -> None:
+    import ase
+
+    if tuple(map(int, re.findall(r"\d+", ase.__version__)[:2])) < OLDEST_ASE:
+        oldest = ".".join(map(str, OLDEST_ASE))
+        raise CalculatorUnavailable(
+            f"the job's Python has ASE {ase.__version__}, and needs {oldest} or later; `pip install -U ase` there"
+        )
 
 
 def _probe(job: dict[str, Any], elements: list[str]) -> Probe:
@@ -66,25 +82,46 @@ def _search_band(job: dict[str, Any], result: dict[str, Any]) -> None:
     from .search import Search
 
     earlier = json.loads(Path(RESTART_FILE).read_text(encoding="utf-8")) if Path(RESTART_FILE).exists() else {}
-    resume = Band(**earlier["band"]) if "band" in earlier else None
-    probe = _probe(job, job["band"]["elements"])
-    search = Search(Band(**job["band"]), probe, job["pressure"], NebSettings(**job["settings"]), resume)
+    # The same search is replayed from its journal. Another one starts from the band that the earlier job reached.
+    journal = Path(JOURNAL_FILE)
+    resumed = earlier.get("resumed_from") if journal.exists() else earlier.get("band")
+    result.update(earlier, format_version=FORMAT_VERSION, status=RUNNING, message="")
+    result.update(identity=job["identity"], resumed_from=resumed)
+    _write(result)
+    recorded = -math.inf
+
+    def record_now_and_then() -> None:
+        nonlocal recorded
+        if time.monotonic() - recorded > RECORD_SECONDS:
+            _record(search.result(), earlier, result)
+            recorded = time.monotonic()
+
+    search = Search(
+        Band(**job["band"]),
+        _probe(job, job["band"]["elements"]),
+        job["pressure"],
+        NebSettings(**job["settings"]),
+        resume=None if resumed is None else Band(**resumed),
+        journal=journal,
+        on_call=record_now_and_then,
+    )
     try:
-        _record(search, earlier, result)
-        for _ in search.run():
-            _record(search, earlier, result)
+        search.run()
     finally:
-        _record(search, earlier, result)
+        _record(search.result(), earlier, result)
+    journal.unlink(missing_ok=True)
 
 
-def _record(search: Search, earlier: dict[str, Any], result: dict[str, Any]) -> None:
-    state = search.result()
+def _record(state: NebResult, earlier: dict[str, Any], result: dict[str, Any]) -> None:
     result.update(
         band=band_to_json(state.band),
         profile=state.profile and {name: values.tolist() for name, values in vars(state.profile).items()},
         residual_force=state.residual_force,
         steps=earlier.get("steps", 0) + state.steps,
         force_calls=earlier.get("force_calls", 0) + state.force_calls,
+        verified=state.verified,
+        minima=state.minima,
+        unstable_endpoints=state.unstable_endpoints,
     )
     _write(result)
     line = f"step {result['steps']:4d}  calls {result['force_calls']:5d}"
@@ -93,16 +130,27 @@ def _record(search: Search, earlier: dict[str, Any], result: dict[str, Any]) -> 
     print(line, flush=True)
 
 
-def _strain_phase(job: dict[str, Any], result: dict[str, Any]) -> None:
-    from ase import Atoms
+def _relax_phase(job: dict[str, Any], result: dict[str, Any]) -> None:
+    _relaxed(job, _probe(job, job["elements"]), RelaxSettings(**job["settings"]), result)
 
-    from .elastic import elastic_tensor, relax_phase
+
+def _strain_phase(job: dict[str, Any], result: dict[str, Any]) -> None:
+    from .elastic import elastic_tensor
 
     settings, probe = ElasticSettings(**job["settings"]), _probe(job, job["elements"])
+    relaxed = _relaxed(job, probe, settings, result)
+    result.update(voigt=elastic_tensor(relaxed, probe, settings).tolist(), force_calls=probe.calls)
+
+
+def _relaxed(job: dict[str, Any], probe: Probe, settings: RelaxSettings, result: dict[str, Any]) -> Atoms:
+    from ase import Atoms
+
+    from .elastic import relax_phase
+
     atoms = Atoms(job["elements"], cell=job["cell"], positions=job["positions"], pbc=True)
     relaxed = relax_phase(atoms, probe, job["pressure"], settings)
-    result.update(cell=relaxed.cell.tolist(), positions=relaxed.positions.tolist())
-    result.update(voigt=elastic_tensor(relaxed, probe, settings).tolist(), force_calls=probe.calls)
+    result.update(cell=relaxed.cell.tolist(), positions=relaxed.positions.tolist(), force_calls=probe.calls)
+    return relaxed
 
 
 def _write(result: dict[str, Any]) -> None:

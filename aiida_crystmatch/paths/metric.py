@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +21,15 @@ def stretch(initial: np.ndarray, final: np.ndarray, power: float = 1.0) -> np.nd
 def _of_stretch(initial: np.ndarray, final: np.ndarray, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
     axes, values, _ = np.linalg.svd(np.linalg.solve(initial, final))
     return (axes * function(values)) @ axes.T
+
+
+class Strain(NamedTuple):
+    """The cell of a point: the principal values and axes of ε, expm(ε), and the volume."""
+
+    values: np.ndarray
+    axes: np.ndarray
+    stretch: np.ndarray
+    volume: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +48,28 @@ class Metric:
         """The metric about the band's half-distorted cell."""
         return cls(band.cells[0] @ stretch(band.cells[0], band.cells[-1], 0.5), len(band.elements))
 
-    @property
+    @cached_property
     def jacobian(self) -> float:
-        return float(np.sqrt(self.atoms) * np.cbrt(abs(np.linalg.det(self.reference)) / self.atoms))
+        return float(np.sqrt(self.atoms) * np.cbrt(self._volume / self.atoms))
+
+    @cached_property
+    def inverse(self) -> np.ndarray:
+        return np.linalg.inv(self.reference)
+
+    @cached_property
+    def rigid(self) -> np.ndarray:
+        """Six orthonormal flat rows that change nothing: the three translations, and the antisymmetric part of ε."""
+        rows = np.zeros((6, self.atoms + 3, 3))
+        rows[:3, :-3] = np.eye(3)[:, None] / np.sqrt(self.atoms)
+        rows[3:, -3:] = np.cross(np.eye(3)[:, None], np.eye(3)) / np.sqrt(2)
+        return rows.reshape(6, -1)
+
+    def random_direction(self, random: np.random.Generator) -> np.ndarray:
+        """A flat change of atoms and strain whose `size` is 1."""
+        direction = random.normal(size=(self.atoms + 3, 3))
+        direction[:-3] -= direction[:-3].mean(axis=0)
+        direction[-3:] = (direction[-3:] + direction[-3:].T) * np.sqrt(self.atoms) / 4
+        return direction.ravel() / self.size(direction)
 
     def point(self, cell: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """The point of a cell with fractional positions."""
@@ -50,30 +81,34 @@ class Metric:
         return np.array([*map(self.point, band.cells, band.positions - centroids + centroids[0])])
 
     def image(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The cell and fractional positions at a point."""
-        strains, axes = self._principal(point)
-        return self.reference @ (axes * np.exp(strains)) @ axes.T, point[:-3] @ np.linalg.inv(self.reference)
+        """The cell and fractional positions at a point, which may be flat."""
+        rows = point.reshape(-1, 3)
+        return self.reference @ self.strain(rows).stretch, rows[:-3] @ self.inverse
+
+    def strain(self, point: np.ndarray) -> Strain:
+        values, axes = np.linalg.eigh((point[-3:] + point[-3:].T) / (2 * self.jacobian))
+        return Strain(values, axes, (axes * np.exp(values)) @ axes.T, self._volume * math.exp(values.sum()))
 
     def band(self, elements: tuple[str, ...], points: np.ndarray) -> Band:
         cells, positions = zip(*map(self.image, points), strict=True)
         return Band(elements, np.array(cells), np.array(positions))
 
-    def gradient(self, point: np.ndarray, forces: np.ndarray, virial: np.ndarray) -> np.ndarray:
+    def gradient(self, strain: Strain, forces: np.ndarray, virial: np.ndarray) -> np.ndarray:
         """The enthalpy's derivative at a point, from the Cartesian forces and from V (σ + P), 3×3 in eV."""
-        strains, axes = self._principal(point)
-        on_atoms = (forces.mean(axis=0) - forces) @ (axes * np.exp(strains)) @ axes.T
+        on_atoms = (forces.sum(axis=0) / self.atoms - forces) @ strain.stretch
         # In the principal axes, a change of ε_ij strains the cell by sinh(d)/d times as much, with d = ε_i − ε_j.
-        gaps = np.maximum(np.abs(strains[:, None] - strains), 1e-9)
-        on_cell = axes @ (axes.T @ virial @ axes * np.sinh(gaps) / gaps) @ axes.T
-        return np.vstack([on_atoms, on_cell / self.jacobian])
+        gaps = np.maximum(np.abs(strain.values[:, None] - strain.values), 1e-9)
+        on_cell = strain.axes @ (strain.axes.T @ virial @ strain.axes * np.sinh(gaps) / gaps) @ strain.axes.T
+        return np.concatenate([on_atoms, on_cell / self.jacobian])
 
     def size(self, vector: np.ndarray) -> float:
         """The longest atomic row of a step or force, or its cell part over √N: the same in any supercell."""
-        rows = vector.reshape(-1, 3)
-        return float(max(np.linalg.norm(rows[:-3], axis=1).max(), np.linalg.norm(rows[-3:]) / np.sqrt(self.atoms)))
+        squares = (vector * vector).reshape(-1, 3).sum(axis=1).tolist()
+        return math.sqrt(max(*squares[:-3], sum(squares[-3:]) / self.atoms))
 
-    def _principal(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return np.linalg.eigh((point[-3:] + point[-3:].T) / (2 * self.jacobian))
+    @cached_property
+    def _volume(self) -> float:
+        return abs(float(np.linalg.det(self.reference)))
 
 
 def arc_lengths(points: np.ndarray) -> np.ndarray:

@@ -8,51 +8,44 @@ from __future__ import annotations
 
 import numpy as np
 
+from .image import Image, compliance_across, unit
 from .metric import arc_lengths
-from .surface import MAX_STEP, STIFFNESS, Surface
+from .settings import SADDLE_TIGHTER
+from .surface import STIFFNESS, Sample, Surface
 
 CLIMB_BELOW = 0.15  # eV/Å: the highest image climbs once the force across the band is this small
-SADDLE_TIGHTER = 5  # the saddle and the endpoints set the barrier, so their forces must be this many times smaller
 RIVAL = 0.6  # a second hump climbs too if its highest image reaches this share of the first
 UNEVEN = 0.15  # an image this far from its place, in spacings, is moved along the band
-SOFTEST = 0.2  # eV/Å², the least curvature that a step trusts
 
 
-class Image:
-    """A point of the band with its enthalpy, gradient, Hessian estimate and trust radius; vectors are flat."""
+class PlainImage(Image):
+    """An image of a band that is relaxed to the end, with no springs to guess its Hessian from."""
 
-    def __init__(self, point: np.ndarray, enthalpy: float, gradient: np.ndarray) -> None:
-        self.point, self.enthalpy, self.gradient = point.flatten(), enthalpy, gradient.flatten()
-        self.hessian = STIFFNESS * np.eye(point.size)
-        self.radius = MAX_STEP
+    def __init__(self, sample: Sample) -> None:
+        super().__init__(sample, STIFFNESS * np.eye(sample.point.size))
 
     def learn(self, step: np.ndarray, change: np.ndarray) -> None:
-        """Bofill's update (J. Comput. Chem. 15, 1), which allows the negative curvature along a path."""
+        """Bofill's update (J. Comput. Chem. 15, 1), which here takes a tenth fewer calls than the weighted one."""
         miss = change - self.hessian @ step
         length, overlap, error = step @ step, miss @ step, miss @ miss
         if length < 1e-14 or error < 1e-20:
             return
         share = overlap**2 / (length * error)
         powell = (np.outer(miss, step) + np.outer(step, miss) - overlap / length * np.outer(step, step)) / length
-        self.hessian += overlap / (length * error) * np.outer(miss, miss) + (1 - share) * powell
-
-    def move(self, step: np.ndarray, surface: Surface) -> None:
-        enthalpy, gradient = surface((self.point + step).reshape(-1, 3))
-        change = gradient.ravel() - self.gradient
-        miss = np.linalg.norm(change - self.hessian @ step)
-        if miss > np.linalg.norm(self.gradient):
-            self.radius = max(surface.metric.size(step) / 2, 0.01)
-        else:
-            self.radius = min(1.5 * self.radius, MAX_STEP)
-        self.learn(step, change)
-        self.point, self.enthalpy, self.gradient = self.point + step, enthalpy, gradient.ravel()
+        self.hessian = self.hessian + overlap / (length * error) * np.outer(miss, miss) + (1 - share) * powell
 
 
 class Neb:
-    """A band on its way to the path of least enthalpy. `max_force` is in eV/Å, measured by `Metric.size`."""
+    """A band on its way to the path of least enthalpy. `max_force` is in eV/Å, measured by `Metric.size`.
 
-    def __init__(self, surface: Surface, images: list[Image], max_force: float) -> None:
+    Without `climbs` no image goes up to a saddle, and without `slides` none moves along the band.
+    """
+
+    def __init__(
+        self, surface: Surface, images: list[Image], max_force: float, *, climbs: bool = True, slides: bool = True
+    ) -> None:
         self.surface, self.images, self.max_force = surface, images, max_force
+        self._may_climb, self._may_slide = climbs, slides
         self.climbers: set[int] = set()
         self._inner = range(1, len(images) - 1)
         for before, image, after in zip(images, images[1:], images[2:], strict=False):
@@ -83,18 +76,18 @@ class Neb:
         back, ahead = image.point - before.point, after.point - image.point
         rise, next_rise = image.enthalpy - before.enthalpy, after.enthalpy - image.enthalpy
         if i in self.climbers:
-            tangent = _unit(back) + _unit(ahead)
+            tangent = unit(back) + unit(ahead)
         elif rise * next_rise > 0:
             tangent = ahead if rise > 0 else back
         else:
             small, large = sorted([abs(rise) + 1e-12, abs(next_rise) + 1e-12])
             tangent = ahead * large + back * small if after.enthalpy > before.enthalpy else ahead * small + back * large
-        return _unit(tangent)
+        return unit(tangent)
 
     def step(self) -> None:
         """Move every image that is off the path or off its place; the others cost no call."""
         steps = np.zeros((len(self.images), self.images[0].point.size))
-        slides = self._slides()
+        slides = self._slides() if self._may_slide else np.zeros(len(self.images))
         # From the top down, because an image's tangent follows its higher neighbour.
         for i in sorted(self._inner, key=lambda i: -self.images[i].enthalpy):
             if slides[i] or self._force(i) > 0.7 * self._tolerance(i):
@@ -114,6 +107,8 @@ class Neb:
 
     def _choose_climbers(self) -> None:
         """The highest image climbs, and so does the top of every other hump that could be the higher one."""
+        if not self._may_climb:
+            return
         if not self.climbers and self.residual > max(CLIMB_BELOW, self.max_force):
             return
         # A climber keeps its role against a neighbour that is as high, as on a symmetric band.
@@ -145,13 +140,13 @@ class Neb:
             spring = abs(image.gradient @ tangent) / max(distance, 1e-3)
             pull = spring * steps[uphill]
         along = self._capped(slide * tangent, image)
-        compliance = _compliance(image.hessian, tangent, spring)
+        compliance = compliance_across(image.hessian, tangent, spring)
         return along + self._capped(compliance @ (pull - image.gradient - image.hessian @ along), image)
 
     def _climb(self, i: int) -> np.ndarray:
         """Newton's step to the saddle, but less than half-way to a neighbour: it never passes an endpoint."""
         image, tangent = self.images[i], self.tangent(i)
-        compliance = _compliance(image.hessian, tangent, 0.0)
+        compliance = compliance_across(image.hessian, tangent, 0.0)
         across = self._capped(-compliance @ image.gradient, image)
         valley = tangent - compliance @ image.hessian @ tangent
         slope, curvature = valley @ image.gradient, valley @ image.hessian @ valley
@@ -160,15 +155,3 @@ class Neb:
 
     def _capped(self, step: np.ndarray, image: Image) -> np.ndarray:
         return step * image.radius / max(self.surface.metric.size(step), image.radius)
-
-
-def _compliance(hessian: np.ndarray, tangent: np.ndarray, spring: float) -> np.ndarray:
-    """The inverse of the Hessian across `tangent`, with every curvature made positive and `spring` added."""
-    across = np.eye(len(tangent)) - np.outer(tangent, tangent)
-    curvatures, modes = np.linalg.eigh(across @ hessian @ across)
-    modes = across @ modes
-    return (modes / (np.maximum(np.abs(curvatures), SOFTEST) + spring)) @ modes.T
-
-
-def _unit(vector: np.ndarray) -> np.ndarray:
-    return vector / max(float(np.linalg.norm(vector)), 1e-300)

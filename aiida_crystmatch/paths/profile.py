@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +17,11 @@ from .metric import Metric, arc_lengths
 # In meV/atom: how far a saddle must rise above both endpoints, and how deep a dip must be to count as a minimum.
 LEAST_SADDLE = 0.01
 LEAST_DIP = 0.5
+
+
+def allowance(barrier: float) -> float:
+    """How far the enthalpy between two images may rise above a verified barrier; both are in meV/atom."""
+    return max(0.05 * barrier, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,3 +80,23 @@ class Profile:
 
         coordinate, enthalpy = self.curve()
         return [(float(coordinate[i]), float(enthalpy[i])) for i in find_peaks(-enthalpy, prominence=LEAST_DIP)[0]]
+
+    def deep_minima(self, minima: Sequence[int]) -> tuple[int, ...]:
+        """Of the images that are minima, those that stay when each dip shallower than `LEAST_DIP` is filled."""
+        kept = [0, *minima, len(self.enthalpy) - 1]
+        while len(kept) > 2:
+            tops = self._tops(kept)
+            depths = np.minimum(tops[:-1], tops[1:]) - self.enthalpy[kept[1:-1]]
+            if depths.min() >= LEAST_DIP:
+                break
+            del kept[1 + int(depths.argmin())]
+        return tuple(kept[1:-1])
+
+    def largest_step(self, minima: Sequence[int]) -> float:
+        """The largest rise from the initial endpoint, or from one of these images, to the top that follows it."""
+        starts = [0, *minima]
+        return float((self._tops([*starts, len(self.enthalpy) - 1]) - self.enthalpy[starts]).max())
+
+    def _tops(self, images: Sequence[int]) -> np.ndarray:
+        """The highest enthalpy from each of these images to the next."""
+        return np.array([self.enthalpy[start : end + 1].max() for start, end in itertools.pairwise(images)])

@@ -11,6 +11,8 @@ from typing import Any, Self
 from aiida_crystmatch.errors import ParameterError
 
 MAX_PRESSURE = 1e5  # GPa; more is a value in Pa
+SADDLE_TIGHTER = 5  # saddles and minima set the barrier, so their forces must be this many times smaller
+LOOSEST_VERIFIED = 0.1  # eV/Å; under a looser `max_force`, a point that passes for a saddle need not be near one
 
 
 @dataclass(frozen=True)
@@ -32,31 +34,62 @@ class Settings:
 class NebSettings(Settings):
     """When the search of a band ends, and how it starts."""
 
-    max_force: float = 0.01  #: eV/Å across the band; the saddle and the endpoints get a fifth of it
-    max_steps: int = 200  #: of the band, in one run
+    max_force: float = 0.01  #: eV/Å; saddles and minima get a fifth of it
+    max_steps: int | None = None  #: of the band, in one run; by default 2000, or 200 if it is not to be verified
     max_relaxation_steps: int = 200  #: of each endpoint, in one run
     perturbation: float = 0.0  #: Å; a random bend of the starting band that breaks its symmetry
     seed: int = 0
+    verify: bool = True  #: False gives the plain NEB, which keeps the band's symmetry and its number of images
+    max_attempts: int = 100  #: how many gaps between minima the search may try to close, over all runs
+    detours: float = 0.5  #: the calls spent on ways round the highest saddle, as a share of those of the first path
 
     def __post_init__(self) -> None:
         self._check("max_force", 1e-6, 10)
-        self._check("max_steps", 0, whole=True)
+        if self.max_steps is not None:
+            self._check("max_steps", 0, whole=True)
         self._check("max_relaxation_steps", 1, whole=True)
         self._check("perturbation", 0, 1)
         self._check("seed", 0, whole=True)
+        self._check("max_attempts", 1, whole=True)
+        self._check("detours", 0, 100)
+        if not isinstance(self.verify, bool):
+            raise ParameterError(f"verify is {self.verify!r}; give true or false.")
+
+    @property
+    def verifies(self) -> bool:
+        return self.verify and self.max_force <= LOOSEST_VERIFIED
+
+    @property
+    def stationary_force(self) -> float:
+        return self.max_force / SADDLE_TIGHTER
+
+    @property
+    def step_limit(self) -> int:
+        if self.max_steps is not None:
+            return self.max_steps
+        return 2000 if self.verifies else 200
 
 
 @dataclass(frozen=True)
-class ElasticSettings(Settings):
-    """How a phase is relaxed and strained for its elastic tensor."""
+class RelaxSettings(Settings):
+    """How a phase is relaxed."""
 
     max_force: float = 0.001  #: eV/Å
     max_relaxation_steps: int = 200
+
+    def __post_init__(self) -> None:
+        self._check("max_force", 1e-7, 10)
+        self._check("max_relaxation_steps", 1, whole=True)
+
+
+@dataclass(frozen=True)
+class ElasticSettings(RelaxSettings):
+    """How a phase is relaxed and strained for its elastic tensor."""
+
     strain: float = 0.005  #: each component is strained by plus and minus this
 
     def __post_init__(self) -> None:
-        self._check("max_force", 1e-6, 10)
-        self._check("max_relaxation_steps", 1, whole=True)
+        super().__post_init__()
         self._check("strain", 1e-5, 0.05)
 
 

@@ -9,6 +9,10 @@ class OutOfSteps(Stop):
     """The forces were still too large after the last step allowed."""
 
 
+class NotVerified(Stop):
+    """No chain of first-order saddles between the endpoints was found in the attempts allowed."""
+
+
 class OutOfTime(Stop):
     """Another call of the calculator would pass the wall time."""
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from ase import Atoms, units
 from ase.calculators.calculator import PropertyNotImplementedError
 from ase.optimize import BFGS
-from ase.stress import voigt_6_to_full_3x3_stress
 from ase.utils.abc import Optimizable
 
 from .metric import Metric
@@ -18,6 +18,15 @@ from .stops import CalculatorCrashed, NoStress, NotFinite, OutOfTime
 
 MAX_STEP = 0.15  # Å, in `Metric.size`
 STIFFNESS = 15.0  # eV/Å², the first guess of every curvature
+_VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
+
+
+class Sample(NamedTuple):
+    """One force call. The vectors are flat."""
+
+    point: np.ndarray
+    enthalpy: float  #: eV
+    gradient: np.ndarray  #: eV/Å
 
 
 class Probe:
@@ -34,8 +43,8 @@ class Probe:
         start = time.monotonic()
         if start + 1.5 * self._longest_call > self._deadline:
             raise OutOfTime("the wall time ran out")
-        self._atoms.set_cell(cell)
-        self._atoms.set_scaled_positions(positions)
+        self._atoms.cell.array[:] = cell
+        self._atoms.positions = positions @ cell
         self.calls += 1
         try:
             energy, forces, stress = self._properties()
@@ -43,21 +52,25 @@ class Probe:
             raise
         except Exception as error:  # a calculator is the user's code and may raise anything
             raise CalculatorCrashed(f"{type(error).__name__}: {error}") from error
-        for name, value in (("energy", energy), ("forces", forces), ("stress", stress)):
-            if not np.isfinite(value).all():
+        for name, total in (("energy", energy), ("forces", forces.sum()), ("stress", stress.sum())):
+            if not math.isfinite(total):
                 raise NotFinite(f"NaN or infinity in the {name} of call {self.calls}")
         self._longest_call = max(self._longest_call, time.monotonic() - start)
         return energy, forces, stress
 
     def _properties(self) -> tuple[float, np.ndarray, np.ndarray]:
+        atoms = self._atoms
         try:
-            stress = voigt_6_to_full_3x3_stress(self._atoms.get_stress())
+            stress = np.array(atoms.get_stress(), dtype=float)[_VOIGT]
         except PropertyNotImplementedError as error:
-            raise NoStress(f"{type(self._atoms.calc).__name__} gives no stress") from error
-        forces = np.array(self._atoms.get_forces(), dtype=float).reshape(len(self._atoms), 3)
+            raise NoStress(f"{type(atoms.calc).__name__} gives no stress") from error
+        # Each request compares the atoms anew, which takes as long as a cheap potential does.
+        results = getattr(atoms.calc, "results", {})
+        forces = results["forces"] if "forces" in results else atoms.get_forces()
+        energy = results["energy"] if "energy" in results else atoms.get_potential_energy()
         # With smearing, the forces derive from the free energy.
-        energy = self._atoms.get_potential_energy()
-        return float(getattr(self._atoms.calc, "results", {}).get("free_energy", energy)), forces, stress
+        energy = getattr(atoms.calc, "results", {}).get("free_energy", energy)
+        return float(energy), np.array(forces, dtype=float).reshape(len(atoms), 3), stress
 
 
 class Surface:
@@ -65,14 +78,20 @@ class Surface:
 
     def __init__(self, probe: Probe, metric: Metric, pressure: float) -> None:
         self.probe, self.metric, self._pressure = probe, metric, pressure * units.GPa
+        self._compression = self._pressure * np.eye(3)
+        self.samples = 0  #: how many it has given
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The enthalpy of the cell in eV, and its gradient in eV/Å."""
-        cell, positions = self.metric.image(point)
-        energy, forces, stress = self.probe(cell, positions)
-        volume = abs(float(np.linalg.det(cell)))
-        virial = volume * (stress + self._pressure * np.eye(3))
-        return energy + self._pressure * volume, self.metric.gradient(point, forces, virial)
+        metric, strain = self.metric, self.metric.strain(point)
+        energy, forces, stress = self.probe(metric.reference @ strain.stretch, point[:-3] @ metric.inverse)
+        virial = strain.volume * (stress + self._compression)
+        return energy + self._pressure * strain.volume, metric.gradient(strain, forces, virial)
+
+    def sample(self, point: np.ndarray) -> Sample:
+        enthalpy, gradient = self(point.reshape(-1, 3))
+        self.samples += 1
+        return Sample(point.flatten(), enthalpy, gradient.ravel())
 
 
 class Relaxation(Optimizable):
@@ -88,21 +107,19 @@ class Relaxation(Optimizable):
         return bool(optimiser.run(fmax=max_force, steps=max_steps))
 
     def ndofs(self) -> int:
-        return self.point.size
+        return self.sample.point.size
 
     def get_x(self) -> np.ndarray:
-        return self.point.flatten()
+        return self.sample.point.copy()
 
     def set_x(self, x: np.ndarray) -> None:
-        point = x.reshape(-1, 3)
-        self.enthalpy, self.gradient = self._surface(point)
-        self.point: np.ndarray = point
+        self.sample: Sample = self._surface.sample(x)
 
     def get_gradient(self) -> np.ndarray:
-        return self.gradient.flatten()
+        return self.sample.gradient.copy()
 
     def get_value(self) -> float:
-        return self.enthalpy
+        return self.sample.enthalpy
 
     def gradient_norm(self, gradient: np.ndarray) -> float:
         return self._surface.metric.size(gradient)

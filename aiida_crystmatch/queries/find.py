@@ -8,8 +8,9 @@ from aiida import orm
 from aiida.common import LinkType
 
 from aiida_crystmatch.calculations.arguments import SLM_LIMITS
-from aiida_crystmatch.calculations.screening import BARRIER_COLUMNS, MATCH_COLUMNS
+from aiida_crystmatch.calculations.screening import MATCH_COLUMNS
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, SlmListData
+from aiida_crystmatch.data.barrier import BARRIER_COLUMNS, PATH_COLUMNS
 
 from .filters import SpaceGroup, all_of, at_most, find_group, transition_filters
 from .results import MATCH_PROCESS
@@ -82,8 +83,8 @@ def find_candidates(
 ) -> Table:
     """The candidates within all the given limits, each with the lowest of its converged barriers, the oldest first.
 
-    The units are GPa, Å, degrees and meV/atom. A candidate that lacks a quantity is not within a limit on it.
-    The other arguments are those of `find_searches`.
+    A verified barrier goes before any that is not. The units are GPa, Å, degrees and meV/atom. A candidate that lacks
+    a quantity is not within a limit on it. The other arguments are those of `find_searches`.
     """
     limits = {
         "max_multiplicity": ("multiplicity", max_multiplicity),
@@ -116,8 +117,9 @@ def find_candidates(
 
     further = sorted(set().union(*candidates.values()).difference(_TRANSITION, MATCH_COLUMNS))
     names = ("node", *_TRANSITION, *MATCH_COLUMNS, *further, *BARRIER_COLUMNS, *_BAND, "barrier_node", "search_node")
+    names += (*PATH_COLUMNS, "verified")
     rows = (
-        candidates[pk] | {"node": pk, "search_node": searches.get(pk)} | barriers.get(pk, {})
+        barriers.get(pk, {}) | candidates[pk] | {"node": pk, "search_node": searches.get(pk)}
         for pk in sorted(candidates)
     )
     return Table(list(dict.fromkeys(names)), rows)
@@ -131,10 +133,19 @@ def _lowest_barriers(low: list[dict[str, Any]], filters: dict[str, Any]) -> dict
     query.append(orm.CalcFunctionNode, with_outgoing="barrier", tag="record")
     query.append(CandidateData, with_outgoing="record", filters=filters, project="id")
     barriers: dict[int, dict[str, Any]] = {}
-    bands = [(barrier, json.loads(text), pk) for barrier, text, pk in query.all()]
-    for barrier, attributes, pk in sorted(bands, key=lambda band: (band[1][BARRIER_COLUMNS[0]], band[0])):
-        barriers.setdefault(pk, {"barrier_node": barrier} | {n: attributes[n] for n in (*BARRIER_COLUMNS, *_BAND)})
+    bands = [(pk, _barrier_row(barrier, json.loads(text))) for barrier, text, pk in query.all()]
+    for pk, row in sorted(bands, key=lambda band: _preference(band[1])):
+        barriers.setdefault(pk, row)
     return barriers
+
+
+def _barrier_row(pk: int, attributes: dict[str, Any]) -> dict[str, Any]:
+    row = {name: attributes.get(name) for name in (*BARRIER_COLUMNS, *PATH_COLUMNS, *_BAND)}
+    return row | {"barrier_node": pk, "verified": attributes.get("verified", False)}
+
+
+def _preference(row: dict[str, Any]) -> tuple[bool, float, int]:
+    return not row["verified"], row["barrier_mev_per_atom"], row["barrier_node"]
 
 
 def _members(group: orm.Group | str | None) -> orm.QueryBuilder:

@@ -1,6 +1,6 @@
 """Where one barrier came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from aiida import orm
@@ -28,6 +28,7 @@ class BarrierOrigin:
     files: dict[str, orm.SinglefileData]  #: what the calculator read, by file name
     pseudopotentials: dict[str, orm.Data]  #: by element
     codes: list[orm.AbstractCode]
+    minima: list[orm.StructureData] = field(default_factory=list)  #: one for each of `barrier.minima`
 
 
 def trace_barrier(barrier: orm.Node | int | str) -> BarrierOrigin:
@@ -62,7 +63,12 @@ def trace_barrier(barrier: orm.Node | int | str) -> BarrierOrigin:
         files={node.filename: node for label, node in inputs.items() if places[label][0] == "files"},
         pseudopotentials={places[label][1]: node for label, node in inputs.items() if places[label][0] in _PSEUDOS},
         codes=[node for node in inputs.values() if isinstance(node, orm.AbstractCode)],
+        minima=[] if job is None or "minima" not in job.outputs else _in_order(job.outputs.minima),
     )
+
+
+def _in_order(minima: Any) -> list[orm.StructureData]:
+    return [minima[name] for name in sorted(minima, key=lambda name: int(name.removeprefix("image_")))]
 
 
 def _inputs(process: orm.Node | None) -> dict[str, Any]:

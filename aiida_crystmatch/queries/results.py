@@ -11,8 +11,8 @@ from aiida import orm
 from aiida.common import LinkType
 
 from aiida_crystmatch.analysis import tabulate
-from aiida_crystmatch.calculations.screening import BARRIER_COLUMNS
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, SlmListData
+from aiida_crystmatch.data.barrier import BARRIER_COLUMNS, PATH_COLUMNS
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSMList
 
@@ -54,19 +54,35 @@ class Result:
         stored = self.outputs.get("columns")
         names = [] if stored is None else sorted(stored.get_arraynames(), key=lambda n: (n != "deviation_deg", n))
         table = tabulate(self.matches, {name: self.outputs["columns"].get_array(name) for name in names})
-        if self.ranking:
-            table |= {name: np.full(len(self.matches), np.nan) for name in BARRIER_COLUMNS}
-            table["barrier_status"] = np.full(len(self.matches), "", dtype=object)
+        # A criterion of the user's own keeps its name.
+        return table | {name: column for name, column in self._barrier_columns().items() if name not in table}
+
+    def _barrier_columns(self) -> dict[str, np.ndarray]:
+        if not self.ranking:
+            return {}
+        count = len(self.matches)
+        table = {name: np.full(count, np.nan) for name in BARRIER_COLUMNS}
+        table["barrier_status"] = np.full(count, "", dtype=object)
+        table["verified"] = np.full(count, "", dtype=object)
+        table |= {name: np.full(count, np.nan) for name in PATH_COLUMNS}
         for row in self.ranking:
             table["barrier_status"][row["index"]] = row["status"]
-            for name in BARRIER_COLUMNS if row["rank"] is not None else ():
-                table[name][row["index"]] = row[name]
+            table["verified"][row["index"]] = row["verified"]
+            for name in ("force_calls",) if row["rank"] is None else (*BARRIER_COLUMNS, *PATH_COLUMNS):
+                table[name][row["index"]] = np.nan if row[name] is None else row[name]
         return table
 
     @property
     def ranking(self) -> list[dict[str, Any]]:
         """One row for each candidate that was handed to an NEB, the lowest barrier first."""
-        return list(self.outputs["ranking"]["rows"]) if "ranking" in self.outputs else []
+        rows = self.outputs["ranking"]["rows"] if "ranking" in self.outputs else []
+        return [{**dict.fromkeys(PATH_COLUMNS), "verified": False, **row} for row in rows]  # format 1 lacks these
+
+    @property
+    def lowest_of_each_period(self) -> list[dict[str, Any]]:
+        """The best ranked row of each period, the shortest period first."""
+        best = {row["period"]: row for row in reversed(self.ranking) if row["rank"] is not None}
+        return [best[period] for period in sorted(best)]
 
     @property
     def candidates(self) -> dict[int, CandidateData]:

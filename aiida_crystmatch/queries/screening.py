@@ -40,8 +40,12 @@ def load_screening(node: orm.Node | int | str) -> Screening:
     pks: dict[str, int] = dict(query.all())
 
     def table(name: str, columns: tuple[str, ...]) -> Table:
-        rows = (row | {"search_node": pks.get(row["search_uuid"])} for row in summary[name])
-        return Table((*columns, "search_node"), rows)
+        rows = [row | {"search_node": pks.get(row["search_uuid"])} for row in summary[name]]
+        for row in rows:
+            if row["barrier_mev_per_atom"] is not None:
+                row["verified"] = bool(row.get("verified"))  # format 1 lacks it
+        place = columns.index("search_uuid") + 1
+        return Table((*columns[:place], "search_node", *columns[place:]), rows)
 
     skipped = Table(("name", "cause"), summary["skipped"])
     return Screening(table("pairs", PAIR_COLUMNS), table("routes", ROUTE_COLUMNS), skipped)

@@ -36,6 +36,7 @@ class Contents:
     spectrum: SpectrumData | None = None
     candidates: list[int] = field(default_factory=list)
     ranking: list[dict[str, Any]] = field(default_factory=list)
+    lowest_of_each_period: list[dict[str, Any]] = field(default_factory=list)
     barriers: dict[int, BarrierData] = field(default_factory=dict)  #: in the order of the ranking
     message: str | None = None
 
@@ -101,6 +102,7 @@ def load_contents(node: orm.Node | int | str) -> Contents:
         result.matches,
         candidates=list(result.candidates),
         ranking=result.ranking,
+        lowest_of_each_period=result.lowest_of_each_period,
         barriers={row["index"]: barriers[row["index"]] for row in result.ranking if row["index"] in barriers},
         message=result.message,
     )

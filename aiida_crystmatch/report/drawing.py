@@ -1,7 +1,9 @@
 """What goes on the axes of each figure."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,6 +18,9 @@ from aiida_crystmatch.errors import ParameterError
 
 from . import style
 from .contents import Contents
+
+if TYPE_CHECKING:
+    from aiida_crystmatch.data import BarrierData
 
 _MOST_VECTOR_POINTS = 5000  # more are a picture inside a PDF or SVG, whose text and axes stay vectors
 _SPOTS = 3000  # points that agree to this part of both axes cover each other
@@ -54,6 +59,12 @@ def draw_map(
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1, borderpad=0.2, handletextpad=0.2)
 
 
+def _caveat(barrier: BarrierData) -> str:
+    if not barrier.converged:
+        return f" ({barrier.status})"
+    return "" if barrier.verified else " (not verified)"
+
+
 def draw_profiles(figure: Figure, contents: Contents, where: Sequence[str], labels: Mapping[int, str]) -> None:
     """The images of each band, and the curve through them; that of a band without a rank is dashed."""
     allowed = np.isin(list(contents.barriers), _allowed(contents, where))
@@ -77,7 +88,7 @@ def draw_profiles(figure: Figure, contents: Contents, where: Sequence[str], labe
             zorder=3 - number / len(barriers),
         )
         name = labels.get(index, f"Match {index}, μ = {contents.columns['multiplicity'][index]}")
-        names.append(plain(name) + f" ({barrier.status})" * (not barrier.converged))
+        names.append(plain(name) + _caveat(barrier))
     width, height = figure.get_size_inches()
     columns = max(1, int(width / (0.5 + 0.055 * max(map(len, names)))))
     room = columns * int(height * (1 - _LEAST_HEIGHT_OF_AXES) / 0.2)

@@ -16,13 +16,14 @@ from aiida_crystmatch.formats.text import AnyPath, naming
 
 from . import budget, provenance, style
 from .contents import Contents, load_contents
-from .scenes import pack, pack_scenes
-from .tables import HEADINGS
+from .scenes import pack, pack_path, pack_scenes
+from .tables import HEADINGS, VERIFIED
 
 if TYPE_CHECKING:
     from aiida import orm
 
     from aiida_crystmatch.data import BarrierData
+    from aiida_crystmatch.matching import CSMList, SLMList
 
 _SCRIPTS = ("data", "charts", "map", "table", "scene", "player", "main")
 _CURVE_POINTS = 61
@@ -100,7 +101,9 @@ def _data(contents: Contents, rows: np.ndarray) -> dict[str, Any]:
     return data | {
         "fronts": {name: [place[row] for row in contents.front(name).tolist()] for name in contents.strains},
         "candidates": [place[row] for row in contents.candidates],
-        "profiles": [{"row": place[row], **_profile(barrier)} for row, barrier in contents.barriers.items()],
+        "profiles": [
+            {"row": place[row], **_profile(node, contents.matches)} for row, node in contents.barriers.items()
+        ],
         "scenes": pack_scenes(contents.matches[rows]),
     }
 
@@ -110,6 +113,8 @@ def _column(name: str, values: np.ndarray) -> dict[str, Any]:
     heading, form = HEADINGS.get(name, (_SHORT_HEADINGS.get(name, name), "{:.4g}" if values.dtype.kind == "f" else ""))
     digits, letter = found.groups() if (found := re.search(r"\.(\d+)([fg%])", form)) else (0, "f")
     column = {"name": name, "heading": heading, "digits": int(digits), "letter": letter, **style.axis(name)._asdict()}
+    if name == "verified":
+        values = np.array([VERIFIED.get(value, value) for value in values], dtype=object)
     if values.dtype.kind not in "iuf":
         words, values = np.unique(values.astype(str), return_inverse=True)
         column["words"] = dict(enumerate(words.tolist()))
@@ -119,10 +124,14 @@ def _column(name: str, values: np.ndarray) -> dict[str, Any]:
     return column | {"values": pack(values.round(9), "f8")}
 
 
-def _profile(barrier: BarrierData) -> dict[str, Any]:
-    profile = barrier.get_profile()
+def _profile(barrier: BarrierData, matches: CSMList | SLMList) -> dict[str, Any]:
+    from aiida_crystmatch.data.barrier import status_in_words
+
+    profile, band = barrier.get_profile(), barrier.get_band()
     return {
         "converged": barrier.converged,
+        "status": status_in_words(barrier.status, barrier.verified),
+        "path": None if band is None else pack_path(band, matches.initial, matches.final),
         "images": np.round([profile.reaction_coordinate, profile.enthalpy], 4).tolist(),
-        "curve": np.round(profile.curve(_CURVE_POINTS), 4).tolist(),
+        "curve": np.round(profile.curve(_CURVE_POINTS + 4 * len(profile.enthalpy)), 4).tolist(),
     }

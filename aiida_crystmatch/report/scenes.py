@@ -10,6 +10,7 @@ from aiida_crystmatch.analysis.bonds import find_bonds
 from aiida_crystmatch.matching import Crystal, CSMList, SLMList
 from aiida_crystmatch.matching.csm import displacements
 from aiida_crystmatch.matching.supercell import stretched_cells
+from aiida_crystmatch.paths import Band
 
 from .style import species_colours
 
@@ -44,6 +45,23 @@ def pack_scenes(matches: CSMList | SLMList) -> dict[str, Any]:
         "move_starts": pack(3 * matches.starts, "u4"),
         "step": step,
         **_atoms(matches.initial, matches.final),
+    }
+
+
+def pack_path(band: Band, initial: Crystal, final: Crystal) -> dict[str, Any]:
+    """A relaxed band of a match between these crystals: the cell and the fractional sites of each image.
+
+    `swelling` is how much longer a bond may be at each end than in the crystal that was given.
+    """
+    names, repeat = list(dict.fromkeys(initial.species)), len(band.elements) // len(initial)
+    # A band has its atoms grouped by element, and otherwise in the order of the match.
+    order = sorted(range(len(initial)), key=lambda site: initial.elements.index(initial.elements[site]))
+    volumes = np.abs(np.linalg.det(band.cells[[0, -1]])) / len(band.elements)
+    return {
+        "cells": pack(band.cells, "f4"),
+        "sites": pack((band.positions - np.floor(band.positions[0] + 1e-5)).swapaxes(0, 1), "f4"),
+        "kinds": np.repeat([names.index(initial.species[site]) for site in order], repeat).tolist(),
+        "swelling": (1.03 * np.cbrt(volumes / [initial.volume_per_atom, final.volume_per_atom])).tolist(),
     }
 
 

@@ -16,7 +16,12 @@ HEADINGS = {
     "deviation_deg": ("deviation (°)", "{:.3f}"),
     "barrier_mev_per_atom": ("barrier (meV/atom)", "{:.2f}"),
     "reverse_barrier_mev_per_atom": ("reverse", "{:.2f}"),
+    "barrier_ev_per_cell": ("per cell (eV)", "{:.3f}"),
+    "steps": ("steps", "{:.0f}"),
+    "largest_step_mev_per_atom": ("largest step", "{:.2f}"),
+    "force_calls": ("calls", "{:.0f}"),
 }
+VERIFIED = {True: "verified", False: "not verified"}
 
 
 def format_table(columns: Mapping[str, Sequence[Any] | np.ndarray]) -> str:
@@ -32,6 +37,8 @@ def format_table(columns: Mapping[str, Sequence[Any] | np.ndarray]) -> str:
 def _cell(name: str, value: Any) -> str:
     if value is None or value != value:
         return ""
+    if name == "verified" and isinstance(value, bool):
+        return VERIFIED[value]
     if name == "path_space_group":
         return space_group_symbols()[int(value)]
     return HEADINGS.get(name, (name, "{:.4g}" if isinstance(value, float) else "{}"))[1].format(value)

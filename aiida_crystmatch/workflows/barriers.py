@@ -9,12 +9,16 @@ from aiida import orm
 from aiida.common import exceptions
 from aiida.engine import ExitCode, Process, ProcessSpec, ToContext, while_
 
+from aiida_crystmatch.calculations.arguments import PHASES
 from aiida_crystmatch.calculations.job import refusal
+from aiida_crystmatch.calculations.phases import extract_phases
 from aiida_crystmatch.calculations.ranking import rank_barriers
+from aiida_crystmatch.calculations.relax import RelaxCalculation
 from aiida_crystmatch.calculations.supervision import supervision
 from aiida_crystmatch.data.barrier import BarrierData
 from aiida_crystmatch.data.candidate import CandidateData
 from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.matching import Crystal
 from aiida_crystmatch.paths import Band
 from aiida_crystmatch.paths.settings import check_range
 
@@ -91,7 +95,7 @@ class BarriersWorkChain(ResumableWorkChain):
             "band",
             valid_type=orm.Dict,
             default=lambda: orm.Dict({}),
-            help="Any of images (between the endpoints), supercell, and repair (of collisions).",
+            help="Any of images (between the endpoints, at the start), supercell, and repair (of collisions).",
         )
         spec.input(
             "max_concurrent",
@@ -102,7 +106,12 @@ class BarriersWorkChain(ResumableWorkChain):
         )
         spec.inputs.validator = refusal(_check_inputs)
         self: Any = cls
-        spec.outline(self.setup, while_(self.has_work)(self.run_bands), self.rank)  # type: ignore[attr-defined]
+        spec.outline(  # type: ignore[attr-defined]
+            self.setup,
+            while_(self.has_unrelaxed_phases)(self.relax_phases),
+            while_(self.has_work)(self.run_bands),
+            self.rank,
+        )
         spec.output("ranking", valid_type=orm.Dict, help="`rows`: one for each candidate, the lowest barrier first.")
         spec.output_namespace(
             "barriers", valid_type=BarrierData, dynamic=True, help="One for each candidate that gave a band."
@@ -113,6 +122,20 @@ class BarriersWorkChain(ResumableWorkChain):
         candidates = self.inputs.get("candidates", {})
         self.ctx.waiting = sorted(candidates, key=lambda key: candidates[key].index)
         self.ctx.running, self.ctx.prepared, self.ctx.barriers, self.ctx.failures = {}, {}, {}, {}
+        self.ctx.phases, self.ctx.unrelaxed = {}, {}
+        if self._relaxation_inputs() is not None:
+            self._find_phases()
+
+    def has_unrelaxed_phases(self) -> bool:
+        return bool(self.ctx.unrelaxed)
+
+    def relax_phases(self) -> ToContext:
+        """Relax each phase once, for all bands."""
+        jobs = {}
+        for label in list(self.ctx.unrelaxed)[: self.inputs.max_concurrent.value]:
+            structure = self.ctx.unrelaxed.pop(label)
+            jobs[label] = self.submit_once(label, RelaxCalculation, **self._relaxation_inputs(), structure=structure)
+        return ToContext(**jobs)
 
     def has_work(self) -> bool:
         return bool(self.ctx.waiting or self.ctx.running)
@@ -141,6 +164,27 @@ class BarriersWorkChain(ResumableWorkChain):
             return self.exit_codes.ERROR_ALL_BANDS_FAILED.format(message=ranking["rows"][0]["notes"])
         return None
 
+    def _relaxation_inputs(self) -> Any:
+        return load_adapter(self.inputs.adapter.value).relaxation_inputs(self.inputs.neb)
+
+    def _find_phases(self) -> None:
+        """Give each distinct phase the label of its job, and each candidate the labels of its two."""
+        labels: dict[Crystal, str] = {}
+        for key in self.ctx.waiting:
+            candidate = self.inputs.candidates[key]
+            crystals = dict(zip(PHASES, candidate.get_crystals(), strict=True))
+            for phase, crystal in crystals.items():
+                if crystal not in labels:
+                    labels[crystal] = f"relax_{len(labels)}"
+                    structures = self.call_once(f"phases_{key}", extract_phases, candidate=candidate).outputs
+                    self.ctx.unrelaxed[labels[crystal]] = structures[phase]
+            self.ctx.phases[key] = {phase: labels[crystal] for phase, crystal in crystals.items()}
+
+    def _relaxed_phases(self, key: str) -> dict[str, orm.StructureData]:
+        """A phase whose job failed is left to the band, which relaxes it or says why it cannot."""
+        jobs = {phase: self.ctx[label] for phase, label in self.ctx.phases.get(key, {}).items()}
+        return {phase: job.outputs.structure for phase, job in jobs.items() if job.is_finished_ok}
+
     def _guarded(self, step: Any, key: str) -> None:
         try:
             step(key)
@@ -151,7 +195,8 @@ class BarriersWorkChain(ResumableWorkChain):
 
     def _launch(self, key: str) -> None:
         adapter = load_adapter(self.inputs.adapter.value)
-        node = self.call_once(f"prepare_{key}", prepare_band, settings=self.inputs.band, **self._identity(key))
+        inputs = {"settings": self.inputs.band, **self._identity(key), **self._relaxed_phases(key)}
+        node = self.call_once(f"prepare_{key}", prepare_band, **inputs)
         if not node.is_finished_ok:
             self._fail(key, "ERROR_NO_BAND", str(node.exit_message), node)
             return

@@ -12,6 +12,7 @@ from aiida.orm.implementation.utils import clean_value
 from aiida_crystmatch.calculations.job import ONE_CORE
 from aiida_crystmatch.errors import FormatError, ParameterError
 from aiida_crystmatch.paths import calculators
+from aiida_crystmatch.paths.potentials import MEAM, MEAM_LIBRARY, is_meam_library, pair_style
 from aiida_crystmatch.paths.settings import check_pressure
 
 from . import localhost
@@ -23,7 +24,7 @@ __all__ = ["CalculatorChoice"]
 class CalculatorChoice:
     """What gives the energies, and where it runs. A code is a node, or its label, PK or UUID."""
 
-    name: str | None = None  #: emt, eam, chgnet, espresso, another of ASE's names, or package.module:Class
+    name: str | None = None  #: emt, chgnet, sevennet, espresso, a potential file, another of ASE's, or module:Class
     parameters: Mapping[str, Any] = field(default_factory=dict)
     files: Sequence[str | Path] = ()
     magnetic_moments: Mapping[str, float] = field(default_factory=dict)  #: initial ones, by element
@@ -37,13 +38,13 @@ class CalculatorChoice:
 
 
 def job_inputs(choice: CalculatorChoice, elements: Collection[str], pressure: float) -> dict[str, Any]:
-    """The inputs that `SsnebCalculation` and `ElasticCalculation` share."""
+    """The inputs that all our jobs share."""
     if choice.name is None:
         raise ParameterError("no calculator was chosen; name one, such as emt.")
     check_pressure(pressure)
     name, files, parameters = choice.name, list(choice.files), dict(choice.parameters)
-    if calculators.eam_kind(name) and ":" not in name:
-        name, files = "eam", [*files, name]
+    if (reader := calculators.calculator_of_file(name)) and (":" not in name or Path(name).is_file()):
+        name, files = reader, [*files, *_library_beside(Path(name), files), name]
     calculators.check_name(name)
     calculator: dict[str, Any] = {"name": orm.Str(name)}
     if files:
@@ -129,6 +130,14 @@ def _beside(code: orm.AbstractCode | None, needed: str) -> orm.Computer | None:
     if computer is not None and not localhost.is_this_machine(computer):
         raise ParameterError(f"the job runs on {computer.label}; name a code for {needed} there too.")
     return computer
+
+
+def _library_beside(potential: Path, given: Sequence[str | Path]) -> list[Path]:
+    """The library of elements that a file of MEAM settings needs, if none was given and one lies beside it."""
+    library = potential.with_name(MEAM_LIBRARY)
+    if given or pair_style(potential.name) != MEAM or not (potential.is_file() and library.is_file()):
+        return []
+    return [] if is_meam_library(potential.read_text("utf-8", "replace")) else [library]
 
 
 def _read_file(path: str | Path) -> orm.SinglefileData:

@@ -45,6 +45,7 @@ class SsnebWorkChain(BaseRestartWorkChain):
             self.results,
         )
         spec.exit_code(410, "ERROR_NOT_CONVERGED", "No restart is left after job {jobs}. {message}")
+        spec.exit_code(411, "ERROR_NOT_VERIFIED", _JOB.ERROR_NOT_VERIFIED.message)
         for label in _FATAL:
             spec.exit_code(_JOB[label].status + 200, label, _JOB[label].message)
 
@@ -72,9 +73,15 @@ class SsnebWorkChain(BaseRestartWorkChain):
         """Stop, with the job's own words."""
         return ProcessHandlerReport(True, ExitCode((node.exit_status or 0) + 200, node.exit_message))
 
+    @process_handler(priority=450, exit_codes=_JOB.ERROR_NOT_VERIFIED)
+    def handle_unverified(self, node: orm.CalcJobNode) -> ProcessHandlerReport:
+        """Return the band as it stands; another job would make the same attempts."""
+        self._attach_outputs(node)
+        return ProcessHandlerReport(True, ExitCode(self.exit_codes.ERROR_NOT_VERIFIED.status, node.exit_message))
+
     @process_handler(priority=400, exit_codes=_RESUMABLE)
     def handle_unfinished(self, node: orm.CalcJobNode) -> ProcessHandlerReport:
-        """Go on from the band as it stood."""
+        """Go on where the job stopped."""
         if reached_band(node.outputs.retrieved) is not None:
             self.ctx.inputs.restart = node.outputs.retrieved
         return ProcessHandlerReport(True)

@@ -1,17 +1,15 @@
 """`run` and `show`."""
 
-import csv
 import os
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 from aiida import orm
 from aiida.manage import get_config
 
-from tests.support.command import invoke, stored_pk, without_profile
+from tests.support.command import invoke, rows, stored_pk, without_profile
 from tests.support.crystals import STRUCTURES, structure
 from tests.support.nodes import phases, wait_until
 from tests.support.workloads import CSCL
@@ -19,11 +17,6 @@ from tests.support.workloads import CSCL
 B1, B2 = (STRUCTURES / f"{name}.vasp" for name in CSCL)
 TENSORS = [STRUCTURES / f"{name}.elastic.txt" for name in CSCL]
 AWKWARD = STRUCTURES.parent / "awkward"
-
-
-def rows(path):
-    with Path(path).open() as file:
-        return list(csv.DictReader(file))
 
 
 def test_a_newcomer_needs_no_profile_and_no_limits(tmp_path):
@@ -107,16 +100,6 @@ def test_a_csmcar_gives_tensors_weights_and_orientation(tmp_path):
     invoke("run", B1, B2, *limits, "--csmcar", tmp_path / "CSMCAR", "--csv", tmp_path / "a.csv")
     table = rows(tmp_path / "a.csv")
     assert (len(table), sum(float(row["deviation_deg"]) < 0.001 for row in table)) == (25, 2)
-
-
-def test_barriers_of_copper(tmp_path):
-    files = STRUCTURES / "Cu-fcc.vasp", STRUCTURES / "Cu-hcp.vasp"
-    output = invoke(
-        "run", *files, "--barriers", 2, "--calculator", "emt", "--max-multiplicity", 1, "--csv", tmp_path / "a.csv"
-    )
-    (glide,) = [row for row in rows(tmp_path / "a.csv") if abs(float(row["rmss"]) - 0.145) < 0.001]
-    assert float(glide["barrier_mev_per_atom"]) == pytest.approx(21.65, abs=0.3)
-    assert "by barrier" in output
 
 
 def test_an_empty_result_is_explained(tmp_path):

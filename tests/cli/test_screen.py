@@ -1,6 +1,5 @@
 """aiida-crystmatch screen"""
 
-import csv
 import re
 import shutil
 
@@ -10,7 +9,7 @@ from pymatgen.core import Lattice, Structure
 
 from aiida_crystmatch.data import BarrierData, ElasticTensorData, structure_to_node
 from tests.support import faulty
-from tests.support.command import invoke, stored_pk
+from tests.support.command import invoke, rows, stored_pk
 from tests.support.crystals import STRUCTURES, stiffness, structure
 
 pytestmark = pytest.mark.usefixtures("aiida_profile_clean")
@@ -22,11 +21,6 @@ def folder(tmp_path):
     for file in [*STRUCTURES.glob("CsCl*"), *STRUCTURES.glob("Cu*")]:
         shutil.copy(file, tmp_path / "phases")
     return tmp_path / "phases"
-
-
-def rows(path):
-    with path.open() as file:
-        return list(csv.DictReader(file))
 
 
 def count(label):

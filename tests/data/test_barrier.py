@@ -2,9 +2,12 @@ import numpy as np
 import pytest
 from aiida import orm
 
-from aiida_crystmatch.data import BarrierData
+from aiida_crystmatch.calculations.ranking import rank_barriers
+from aiida_crystmatch.data import BarrierData, CandidateData
 from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.paths.findings import Minimum
 from aiida_crystmatch.paths.profile import Profile
+from tests.support.bands import copper_matches
 
 
 def barrier(enthalpy=(0, 30, 10), slopes=None, **changes):
@@ -18,7 +21,7 @@ def test_a_barrier_is_found_by_its_attributes_and_keeps_its_profile():
     filters = {"id": stored.pk, "attributes.barrier_mev_per_atom": {"<": 31.0}, "attributes.converged": True}
     node = orm.QueryBuilder().append(BarrierData, filters=filters).one()[0]
     assert (node.index, node.barrier_mev_per_atom, node.reverse_barrier_mev_per_atom) == (3, 30, 20)
-    assert (node.pressure_gpa, node.calculator, node.format_version) == (2, "emt", 1)
+    assert (node.pressure_gpa, node.calculator, node.format_version) == (2, "emt", 2)
     assert [values.tolist() for values in vars(node.get_profile()).values()] == [[0, 0.4, 1], [0, 30, 10], [0, 1, 0]]
 
 
@@ -40,3 +43,27 @@ def test_only_a_converged_band_between_the_two_phases_counts_as_converged(change
 def test_a_senseless_profile_is_refused(enthalpy):
     with pytest.raises(ParameterError, match="profile"):
         barrier(enthalpy)
+
+
+def test_only_a_verified_barrier_counts_its_steps():
+    minimum = Minimum(2, -8.0, 166, "R-3m", 4, None)
+    arguments = {"index": 0, "method": "m", "calculator": "c", "atoms": 4, "minima": [minimum], "verified": True}
+    profile = Profile([0, 0.25, 0.5, 0.75, 1], [0, 10, -8, 7, 1])
+    node = BarrierData(profile, converged=True, **arguments).store()
+    assert (node.steps, node.largest_step_mev_per_atom, node.barrier_ev_per_cell) == (2, 15, 0.04)
+    assert (node.verified, orm.load_node(node.pk).minima) == (True, [minimum])
+    for other in (barrier(), BarrierData(profile, converged=False, **arguments)):
+        assert (other.verified, other.steps, other.get_band()) == (False, None, None)
+    assert barrier().get_description().endswith("converged, not verified")
+
+
+def test_a_barrier_that_is_not_verified_follows_every_one_that_is():
+    bands = {"low": barrier([0, 12, 10]), "true": barrier(verified=True), "cut": barrier([0, 1, 0], converged=False)}
+    nodes = {f"barrier_{key}": node for key, node in bands.items()}
+    nodes |= {f"candidate_{key}": CandidateData(copper_matches()[0]) for key in bands}
+    rows = rank_barriers(orm.Dict(), **nodes)["rows"]
+    assert [(row["key"], row["rank"], row["verified"]) for row in rows] == [
+        ("true", 1, True),
+        ("low", 2, False),
+        ("cut", None, False),
+    ]

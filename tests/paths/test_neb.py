@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 from ase import Atoms
-from ase.calculators.calculator import Calculator
 from ase.calculators.emt import EMT
-from pymatgen.core import Lattice, Structure
+from pymatgen.core import Structure
 from scipy.spatial.transform import Rotation
 
 from aiida_crystmatch.errors import ParameterError
@@ -18,13 +17,15 @@ from aiida_crystmatch.paths.profile import Profile
 from aiida_crystmatch.paths.search import relax_band
 from aiida_crystmatch.paths.settings import NebSettings
 from aiida_crystmatch.paths.surface import Probe, Surface
-from tests.support.bands import IRON_POTENTIAL, copper_glide, iron_bain
+from tests.support.bands import IRON_POTENTIAL, Landscape, copper_glide, iron_bain, landscape_band, ridge
 from tests.support.crystals import crystal
 
+PLAIN = NebSettings(verify=False)
 
-def iron(pressure, images=7):
+
+def iron(pressure, images=7, settings=None):
     calculator = build_calculator("eam", {"potential": IRON_POTENTIAL})
-    return relax_band(build_band(*iron_bain(), images), calculator, pressure)
+    return relax_band(build_band(*iron_bain(), images), calculator, pressure, settings)
 
 
 def copper_match(multiplicity, rmss, distance):
@@ -33,20 +34,22 @@ def copper_match(multiplicity, rmss, distance):
     return build_band(*matches[int(np.hypot(matches.rmss - rmss, matches.distance - distance).argmin())].endpoints())
 
 
+@pytest.mark.parametrize("settings", [None, PLAIN], ids=["verified", "plain"])
 @pytest.mark.parametrize("images", [1, 4, 7])
-def test_the_copper_glide_has_the_reference_barrier(images):
+def test_the_copper_glide_has_the_reference_barrier(images, settings):
     band = build_band(*copper_glide(), images)
-    result = relax_band(band, EMT())
-    assert result.converged
+    result = relax_band(band, EMT(), settings=settings)
+    assert result.converged and len(result.band) >= len(band)
     assert result.profile.barrier == pytest.approx(21.65, abs=0.02)
     assert result.profile.reverse_barrier == pytest.approx(21.65 + 0.94, abs=0.02)
     assert inspect_band(band, result.band, result.profile) == {}
 
 
 @pytest.mark.needs(IRON_POTENTIAL)
+@pytest.mark.parametrize("settings", [None, PLAIN], ids=["verified", "plain"])
 @pytest.mark.parametrize("images", [3, 7])
-def test_the_bain_path_has_its_shallow_saddle_just_before_fcc(images):
-    result = iron(0, images)
+def test_the_bain_path_has_its_shallow_saddle_just_before_fcc(images, settings):
+    result = iron(0, images, settings)
     assert result.converged
     assert result.profile.barrier == pytest.approx(120.66, abs=0.03)
     assert result.profile.enthalpy[-1] == pytest.approx(120.39, abs=0.02)
@@ -55,8 +58,9 @@ def test_the_bain_path_has_its_shallow_saddle_just_before_fcc(images):
 
 
 @pytest.mark.needs(IRON_POTENTIAL)
-def test_at_ten_gigapascal_the_bain_path_has_no_saddle():
-    result = iron(10)
+@pytest.mark.parametrize("settings", [None, PLAIN], ids=["verified", "plain"])
+def test_at_ten_gigapascal_the_bain_path_has_no_saddle(settings):
+    result = iron(10, settings=settings)
     assert result.converged
     assert result.profile.saddle is None
     assert (result.profile.barrier, result.profile.reverse_barrier) == pytest.approx((133.37, 0), abs=0.02)
@@ -71,11 +75,11 @@ def test_at_ten_gigapascal_the_bain_path_has_no_saddle():
     ],
     ids=["doubled", "re-based", "rotated"],
 )
-def test_the_choice_of_cell_changes_neither_the_profile_nor_the_effort(change):
+def test_the_choice_of_cell_changes_neither_the_profile_nor_the_effort_of_a_plain_band(change):
     turn = change.get("rotation", np.eye(3))
     turned = [Structure(end.lattice.matrix @ turn, end.species, end.frac_coords) for end in copper_glide()]
-    changed = relax_band(build_band(*turned, 5, supercell=change.get("supercell")), EMT(), 3)
-    plain = relax_band(build_band(*copper_glide(), 5), EMT(), 3)
+    changed = relax_band(build_band(*turned, 5, supercell=change.get("supercell")), EMT(), 3, PLAIN)
+    plain = relax_band(build_band(*copper_glide(), 5), EMT(), 3, PLAIN)
     assert changed.profile.enthalpy == pytest.approx(plain.profile.enthalpy, abs=1e-3)
     assert changed.force_calls == plain.force_calls
 
@@ -94,56 +98,33 @@ def test_the_generalised_forces_are_the_derivative_of_the_enthalpy(pressure):
     assert surface(point)[1].ravel() == pytest.approx(differences, abs=1e-6)
 
 
-class Ridge(Calculator):
-    """Two atoms in a stiff cube. The straight path tops 0.6 eV; the saddles of 0.4 eV lie 0.5 Å to either side."""
-
-    implemented_properties = ("energy", "forces", "stress")
-
-    def calculate(self, atoms, properties, system_changes):
-        super().calculate(atoms)
-        sites = atoms.get_scaled_positions(wrap=False)
-        x, y, z = 10 * (sites[1] - sites[0]) - [4, 5, 5]
-        gradient = np.array([self.energy(*([x, y, z] + 1e-20j * axis)).imag / 1e-20 for axis in np.eye(3)])
-        strain = np.array(atoms.cell) / 10 - np.eye(3)
-        self.results = {
-            "energy": self.energy(x, y, z) + 100 * (strain**2).sum(),
-            "forces": np.array([gradient, -gradient]),
-            "stress": 0.2 * strain.flat[[0, 4, 8, 5, 2, 1]],
-        }
-
-    @staticmethod
-    def energy(x, y, z):
-        height = np.sin(np.pi * x / 2) ** 2
-        return height * (0.4 + 0.2 * (1 - 4 * y**2) ** 2) + (1 - height) * y**2 + z**2
-
-
-def test_a_seeded_perturbation_leaves_a_symmetric_ridge():
-    ends = [Structure(Lattice.cubic(10), ["Cu"] * 2, [[0, 0, 0], [x, 0.5, 0.5]]) for x in (0.4, 0.6)]
+def test_a_seeded_perturbation_takes_the_plain_band_off_a_symmetric_ridge():
     straight, bent, again = (
-        relax_band(build_band(*ends, 5), Ridge(), settings=NebSettings(perturbation=size, seed=3))
+        relax_band(landscape_band(5), Landscape(ridge), settings=NebSettings(perturbation=size, seed=3, verify=False))
         for size in (0, 0.1, 0.1)
     )
     assert (straight.profile.barrier, bent.profile.barrier) == pytest.approx((300, 200), abs=0.1)
     assert np.array_equal(bent.band.positions, again.band.positions)
 
 
-def test_a_band_that_is_out_of_steps_is_not_converged():
-    result = relax_band(build_band(*copper_glide()), EMT(), settings=NebSettings(max_steps=2))
+@pytest.mark.parametrize("verify", [True, False])
+def test_a_band_that_is_out_of_steps_is_not_converged(verify):
+    result = relax_band(build_band(*copper_glide()), EMT(), settings=NebSettings(max_steps=2, verify=verify))
     assert (result.converged, result.steps) == (False, 2)
     assert result.residual_force > 0.01
 
 
 def test_of_two_humps_the_higher_sets_the_barrier_as_on_a_finer_band():
     band = copper_match(4, 0.036, 0.844)
-    result = relax_band(band, EMT())
-    finer = relax_band(build_band(*band.to_structures()[:: len(band) - 1], 13), EMT())
+    result = relax_band(band, EMT(), settings=PLAIN)
+    finer = relax_band(build_band(*band.to_structures()[:: len(band) - 1], 13), EMT(), settings=PLAIN)
     assert result.profile.barrier == pytest.approx(finer.profile.barrier, abs=0.1)
     assert "intermediate_minimum" in inspect_band(band, result.band, result.profile)
 
 
 def test_a_band_that_passes_through_its_own_phase_is_another_match():
     band = copper_match(2, 0.152, 0.717)
-    result = relax_band(band, EMT())
+    result = relax_band(band, EMT(), settings=PLAIN)
     assert "so it follows another match" in inspect_band(band, result.band, result.profile)["other_match"]
 
 
@@ -171,16 +152,8 @@ def test_slopes_that_point_to_a_peak_between_images_ask_for_more():
     assert list(inspect_band(band, band, profile)) == ["few_images"]
 
 
-@pytest.mark.needs("/usr/share/lammps/potentials/Cu_mishin1.eam.alloy")
-def test_an_eam_file_with_a_wrong_atomic_number_is_read_by_its_symbols(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    calculator = build_calculator("eam", {"potential": "/usr/share/lammps/potentials/Cu_mishin1.eam.alloy"})
-    atoms = Atoms("Cu", cell=3.615 * (1 - np.eye(3)) / 2, pbc=True, calculator=calculator)
-    assert atoms.get_potential_energy() == pytest.approx(-3.54, abs=0.001)  # the cohesive energy that it was fitted to
-
-
 @pytest.mark.parametrize(
-    "values", [{"fmax": 0.1}, {"max_force": 0}, {"max_steps": 2.5}, {"perturbation": float("nan")}]
+    "values", [{"fmax": 0.1}, {"verify": "no"}, {"max_force": 0}, {"max_steps": 2.5}, {"perturbation": float("nan")}]
 )
 def test_senseless_settings_are_refused(values):
     with pytest.raises(ParameterError, match=next(iter(values))):

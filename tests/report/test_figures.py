@@ -53,7 +53,7 @@ def test_one_row_and_very_many_are_drawn(tmp_path):
 
 def test_a_band_without_a_barrier_is_dashed_and_named_so():
     figure = make_figure("profiles", with_bands(many_matches(30), 20, 10, 5), labels={20: "_$x", 10: "b"})
-    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["_$x", "b (unconverged)"]
+    assert [text.get_text() for text in figure.legends[0].get_texts()] == ["_$x (not verified)", "b (unconverged)"]
     assert [(line.get_linestyle(), max(line.get_ydata())) for line in figure.axes[0].lines[1:]] == [
         ("-", 30),
         ("--", 20),

@@ -199,12 +199,41 @@ def test_barriers_colour_the_map_and_a_profile_plays_its_match(open_page):
     wait_for(page, "#playing", f"Match {index}")
 
 
+def test_the_relaxed_path_plays_in_step_with_a_ring_on_its_profile(open_page):
+    files = [STRUCTURES / f"Cu-{name}.vasp" for name in ("fcc", "hcp")]
+    options = ("--max-multiplicity", 2, "--max-rmss", 0.08, "--barriers", 1, "--calculator", "emt")
+    pk = stored_pk(invoke("run", *files, *options))
+    page, (barrier,) = open_page(pk), load_result(pk).barriers.values()
+    band, profile = barrier.get_band(), barrier.get_profile()
+    assert page.texts("#path-kind") == ["The relaxed path (converged, verified)."]
+    played = page.execute_script("return new Mechanisms(report.scenes).get(0)")
+    ways = np.array([atom["way"] for atom in played["atoms"]]).swapaxes(0, 1)
+    assert np.array(played["cells"]) == pytest.approx(band.cells, abs=1e-5)
+    assert ways - ways[0] == pytest.approx(band.positions - band.positions[0], abs=1e-5)
+    for image in (profile.saddle, barrier.minima[0].image):
+        ring = page.execute_script(
+            """const slider = byId("progress"), chart = byId("profiles"), {xaxis, yaxis} = chart._fullLayout;
+            slider.value = arguments[0];
+            slider.dispatchEvent(new Event("input"));
+            const [ring, box] = [byId("marker"), chart].map((each) => each.getBoundingClientRect());
+            return [xaxis.p2l(ring.x + ring.width / 2 - box.x - xaxis._offset),
+                    yaxis.p2l(ring.y + ring.height / 2 - box.y - yaxis._offset)]""",
+            profile.reaction_coordinate[image],
+        )
+        assert ring[0] == pytest.approx(profile.reaction_coordinate[image], abs=0.01)
+        assert ring[1] == pytest.approx(profile.enthalpy[image], abs=0.2)
+
+
 def test_bands_without_a_barrier_are_shown_as_such(open_page):
     page = open_page(with_bands(many_matches(30), converged=20, unconverged=10, failed=5))
     shown = table(page)
     assert shown["index"][:3] == ["20", "10", "5"]
     assert shown["status"][:4] == ["converged", "unconverged", "failed", ""]
     assert shown["barrier (meV/atom)"][:3] == ["30.00", "", ""]
+    assert (shown["verified"][0], page.texts("#path-kind")) == (
+        "not verified",
+        ["The straight path, before any relaxation."],
+    )
     assert page.texts("#notes li") == ["Match 10, unconverged", f"Match 5, failed: ERROR_FAILED: {MARKUP}"]
     assert page.execute_script("return byId('profiles').data.flatMap((t) => t.line?.dash ?? [])") == ["solid", "dash"]
 

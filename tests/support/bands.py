@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 from aiida_pseudo.data.pseudo import UpfData
 from aiida_pseudo.groups.family import CutoffsPseudoPotentialFamily
-from pymatgen.core import Structure
+from ase.calculators.calculator import Calculator
+from pymatgen.core import Lattice, Structure
 
 from aiida_crystmatch.data import CandidateData
 from aiida_crystmatch.matching import enumerate_slms, find_representatives
+from aiida_crystmatch.paths import build_band
 from aiida_crystmatch.workflows.inputs import CalculatorChoice
 from tests.support.crystals import crystal
 
@@ -29,6 +31,42 @@ def iron_bain():
     """bcc → fcc, in the primitive cell."""
     cell = (np.ones((3, 3)) - 2 * np.eye(3)) / 2
     return tuple(Structure(cell * axes, ["Fe"], [[0, 0, 0]]) for axes in ([2.87] * 3, [2.57, 2.57, 2.57 * 2**0.5]))
+
+
+class Landscape(Calculator):
+    """Two atoms in a stiff cube, whose energy is any function of where the second is, in Å from its start."""
+
+    implemented_properties = ("energy", "forces", "stress")
+
+    def __init__(self, energy):
+        super().__init__()
+        self.energy = energy
+
+    def calculate(self, atoms, properties, system_changes):
+        super().calculate(atoms)
+        sites, deformation = atoms.get_scaled_positions(wrap=False), np.array(atoms.cell) / 10
+        place = 10 * (sites[1] - sites[0]) - [4, 5, 5]
+        gradient = np.array([self.energy(*(place + 1e-20j * axis)).imag / 1e-20 for axis in np.eye(3)])
+        strain = (deformation @ deformation.T - np.eye(3)) / 2
+        stress = 200 * deformation.T @ strain @ deformation / atoms.get_volume()
+        force = np.linalg.solve(deformation, gradient)
+        self.results = {
+            "energy": self.energy(*place) + 100 * (strain**2).sum(),
+            "forces": np.array([force, -force]),
+            "stress": stress.flat[[0, 4, 8, 5, 2, 1]],
+        }
+
+
+def landscape_band(images):
+    """From x = 0 to x = 2 Å of a `Landscape`."""
+    ends = [Structure(Lattice.cubic(10), ["Cu"] * 2, [[0, 0, 0], [x, 0.5, 0.5]]) for x in (0.4, 0.6)]
+    return build_band(*ends, images)
+
+
+def ridge(x, y, z):
+    """The straight path tops 0.6 eV; the saddles of 0.4 eV lie 0.5 Å to either side."""
+    height = np.sin(np.pi * x / 2) ** 2
+    return height * (0.4 + 0.2 * (1 - 4 * y**2) ** 2) + (1 - height) * y**2 + z**2
 
 
 def copper_matches():

@@ -1,7 +1,9 @@
 """Running `aiida-crystmatch` in the tests."""
 
+import csv
 import os
 import re
+from pathlib import Path
 
 from click.testing import CliRunner
 
@@ -17,6 +19,12 @@ def invoke(*arguments, status=0):
 
 def stored_pk(output):
     return int(re.search(r"Stored as node (\d+)", output)[1])
+
+
+def rows(path):
+    """Those of a CSV file that the command wrote."""
+    with Path(path).open() as file:
+        return list(csv.DictReader(file))
 
 
 def without_profile(folder):

@@ -28,7 +28,7 @@ class Faulty(EMT):
             case "kill":
                 os.kill(os.getpid(), signal.SIGKILL)
             case "hang":
-                time.sleep(300)
+                signal.pause()
             case "lose_an_hour" if self.calls == 30 and not Path("restart.json").exists():
                 clock = time.monotonic
                 time.monotonic = lambda: clock() + 3600

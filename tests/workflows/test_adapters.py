@@ -56,6 +56,7 @@ def test_neb_x_runs_in_the_half_distorted_cell_and_says_what_that_leaves_out():
     barrier = node.outputs.barriers.match_0
     printed = barrier.creator.inputs.output_parameters["forward_activation_energy"]
     assert (barrier.barrier_mev_per_atom, barrier.pressure_gpa) == (pytest.approx(printed * 1000 / 2, abs=0.01), None)
+    assert not barrier.verified and len(barrier.get_band()) == 3
     half = half_distorted_cell(*(end.lattice.matrix for end in glide.endpoints()))
     band = band_from_trajectory(barrier.creator.inputs.output_mep.creator.outputs.output_trajectory)
     assert band.cells == pytest.approx(np.array([half] * 3), abs=1e-5)

@@ -1,8 +1,8 @@
 """The hand-off with our own NEB: the ranked table, and what one bad band costs."""
 
 import subprocess
-import time
 
+import numpy as np
 import psutil
 import pytest
 from aiida import orm
@@ -10,11 +10,14 @@ from aiida.engine import run_get_node, submit
 
 from aiida_crystmatch.data import structure_to_node
 from aiida_crystmatch.errors import CrystMatchError
+from aiida_crystmatch.matching import Crystal, enumerate_slms, find_representatives
 from aiida_crystmatch.workflows import localhost
 from aiida_crystmatch.workflows.barriers import BarriersWorkChain
 from aiida_crystmatch.workflows.inputs import CalculatorChoice, barrier_inputs
 from tests.support.bands import IRON_POTENTIAL, SILICON_PSEUDO, as_candidates, copper_matches, faulty, silicon_family
-from tests.support.crystals import structure
+from tests.support.crystals import crystal, structure
+from tests.support.nodes import wait_until
+from tests.support.transitions import POTENTIALS
 
 
 def inputs_for(matches, calculator="emt", **choices):
@@ -30,12 +33,10 @@ def bands(node):
     return sorted((child for child in node.called if isinstance(child, orm.WorkChainNode)), key=lambda band: band.pk)
 
 
-def wait_for(condition):
-    deadline = time.monotonic() + 300
-    while not (value := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.2)
-    return value
+def most_at_once(processes):
+    """How many were ever between their start and the retrieval of their last job."""
+    spans = [(each.ctime, max(job.outputs.retrieved.ctime for job in each.called)) for each in processes]
+    return max(sum(start <= moment < end for start, end in spans) for moment, _ in spans)
 
 
 @pytest.mark.postgresql
@@ -44,15 +45,47 @@ def test_candidates_are_ranked_by_barrier_a_bounded_number_at_a_time():
     node = run_get_node(BarriersWorkChain, **inputs).node
     assert node.is_finished_ok
     table = node.outputs.ranking["rows"]
-    assert [(row["rank"], row["multiplicity"]) for row in table] == [(1, 3), (2, 1), (3, 2)]
-    assert table[1]["barrier_mev_per_atom"] == pytest.approx(21.65, abs=0.02)
-    assert table[0]["flags"] == "intermediate_minimum"
+    assert [(row["rank"], row["multiplicity"]) for row in table] == [(1, 3), (2, 2), (3, 1)]
+    assert table[2]["barrier_mev_per_atom"] == pytest.approx(21.65, abs=0.02)
+    assert "intermediate_minimum" in table[0]["flags"]
+    assert all(row["verified"] for row in table)
     for key, barrier in node.outputs.barriers.items():
         assert barrier.creator.inputs.candidate == inputs["candidates"][key]
         assert (barrier.method, barrier.calculator, barrier.pressure_gpa) == ("crystmatch.ssneb", "emt", 0)
         assert barrier.get_profile().enthalpy.max() == pytest.approx(rows(node)[barrier.index]["barrier_mev_per_atom"])
-    first, second, third = bands(node)
-    assert second.ctime < first.called[0].outputs.retrieved.ctime < third.ctime
+    assert (len(bands(node)), most_at_once(bands(node))) == (3, 2)
+
+
+def test_each_phase_is_relaxed_once_for_all_bands():
+    """From a lattice constant that is 3 % too long, a band needs no more calls than from the right one."""
+    swollen = [structure(name).apply_strain(0.03, inplace=False) for name in ("Cu-fcc", "Cu-hcp")]
+    slms = enumerate_slms(*map(Crystal.from_structure, swollen), max_multiplicity=2, max_rmss=0.15)
+    matches = sorted(find_representatives(slms), key=lambda match: match.distance)[:2]
+    node = run_get_node(BarriersWorkChain, **inputs_for(matches, neb_parameters={"max_relaxation_steps": 50})).node
+    relaxations = [child for child in node.called if child.process_label == "RelaxCalculation"]
+    assert sorted(len(job.outputs.structure.sites) for job in relaxations) == [1, 2]
+    assert [rows(node)[index]["barrier_mev_per_atom"] for index in (0, 1)] == pytest.approx([21.65, 12.21], abs=0.02)
+    for band in bands(node):
+        given, relaxed = band.inputs.ssneb.band, band.outputs.band
+        for name in ("cells", "positions"):
+            assert relaxed.get_array(name)[0] == pytest.approx(given.get_array(name)[0], abs=1e-9)
+        assert np.linalg.det(relaxed.get_cells()[-1]) == pytest.approx(np.linalg.det(given.get_cells()[-1]), abs=1e-9)
+
+
+def test_a_phase_that_relaxes_into_another_gives_no_barrier():
+    squeezed = structure("Cu-fcc").apply_strain([0.04, 0, 0], inplace=False)
+    slms = enumerate_slms(Crystal.from_structure(squeezed), crystal("Cu-hcp"), max_multiplicity=1, max_rmss=0.17)
+    node = run_get_node(BarriersWorkChain, **inputs_for([find_representatives(slms)[0]])).node
+    (row,) = rows(node).values()
+    assert (row["rank"], row["status"], row["verified"]) == (None, "other phase", False)
+    assert "into another phase, Fm-3m" in row["notes"]
+
+
+def test_the_symmetric_path_keeps_its_images_and_is_labelled():
+    inputs = inputs_for(copper_matches()[1:2], images=5, neb_parameters={"verify": False})
+    barrier = run_get_node(BarriersWorkChain, **inputs).node.outputs.barriers.match_0
+    assert (barrier.verified, barrier.steps, len(barrier.get_band())) == (False, None, 7)
+    assert barrier.get_description().endswith("25.84 meV/atom, converged, not verified")
 
 
 def test_each_fault_has_its_exit_code_and_costs_only_its_own_row():
@@ -76,20 +109,20 @@ def test_if_every_band_fails_the_cause_is_given():
     assert "RuntimeError: the licence server is {down}" in node.exit_message
 
 
-def test_an_unconverged_band_follows_the_converged_without_a_rank_however_low_it_is():
+def test_a_band_that_cannot_be_verified_has_no_rank_and_gets_no_second_job():
     glide, _, long_way = copper_matches()
-    inputs = inputs_for([long_way, glide], neb_parameters={"max_steps": 35})
-    inputs["neb"]["max_iterations"] = orm.Int(1)
+    inputs = inputs_for([long_way, glide], neb_parameters={"max_attempts": 1})
     node = run_get_node(BarriersWorkChain, **inputs).node
     first, second = node.outputs.ranking["rows"]
     assert (first["rank"], second["rank"], second["status"]) == (1, None, "unconverged")
-    assert second["barrier_mev_per_atom"] < first["barrier_mev_per_atom"]
+    assert "not_verified" in second["flags"] and "raise max_attempts" in second["notes"]
+    assert [len(band.called) for band in bands(node)] == [1, 1]
     assert not node.outputs.barriers.match_0.converged
 
 
 def test_a_supercell_holds_the_band():
     node = run_get_node(BarriersWorkChain, **inputs_for(copper_matches()[:1], images=3, supercell=[2, 1, 1])).node
-    assert bands(node)[0].outputs.band.get_positions().shape == (5, 4, 3)
+    assert bands(node)[0].outputs.band.get_positions().shape[1:] == (4, 3)
     assert rows(node)[0]["barrier_mev_per_atom"] == pytest.approx(21.65, abs=0.02)
 
 
@@ -100,14 +133,14 @@ def test_no_candidates_give_an_empty_table():
 
 def test_under_the_daemon_a_killed_job_and_a_restart_cost_no_other_row(daemon):
     node = submit(BarriersWorkChain, **inputs_for(copper_matches()[1::-1], faulty(hang=4), max_concurrent=1))
-    job = wait_for(lambda: next((job for band in bands(node) for job in band.called if job.get_job_id()), None))
+    job = wait_until(lambda: next((j for band in bands(node) for j in band.called if j.get_job_id()), None), "a job")
     daemon.stop_daemon(wait=True, timeout=120)
     daemon.start_daemon(timeout=120)
     script = psutil.Process(int(job.get_job_id()))
     programs = [script, *script.children(recursive=True)]
     kill = ["verdi", "-p", daemon.profile.name, "process", "kill", str(job.pk), "--timeout", "10"]
-    wait_for(lambda: subprocess.run(kill, check=False) and job.is_terminated)
-    wait_for(lambda: node.is_terminated)
+    wait_until(lambda: subprocess.run(kill, check=False) and job.is_terminated, "the kill")
+    wait_until(lambda: node.is_terminated, "the other band")
     assert node.is_finished_ok and len(bands(node)) == 2
     assert rows(node)[0]["exit_code"] == "ERROR_SUB_PROCESS_KILLED"
     assert rows(node)[1]["barrier_mev_per_atom"] == pytest.approx(21.65, abs=0.02)
@@ -122,6 +155,9 @@ def test_under_the_daemon_a_killed_job_and_a_restart_cost_no_other_row(daemon):
         ("Cu-fcc", "eam", {}, "eam has no potential"),
         ("Cu-fcc", "missing.eam.fs", {}, "missing.eam.fs: No such file"),
         pytest.param("Cu-fcc", IRON_POTENTIAL, {}, "Fe_mm.eam.fs lacks Cu", marks=pytest.mark.needs(IRON_POTENTIAL)),
+        pytest.param("Cu-fcc", f"{POTENTIALS}/Si.sw", {}, "Si.sw lacks Cu", marks=pytest.mark.needs(POTENTIALS)),
+        ("Cu-fcc", "lammps", {}, "lammps lacks its potential"),
+        ("Cu-fcc", CalculatorChoice("lammps", {"style": "sw"}), {}, "no parameter 'style'"),
         ("Cu-fcc", "espresso", {}, "needs a pseudopotential family"),
         ("Cu-fcc", CalculatorChoice("espresso", pseudo_family="SSSP"), {}, "'SSSP' is no family"),
         ("Cu-fcc", CalculatorChoice("emt", pseudo_family="SSSP"), {}, "takes neither pw.x nor pseudopotentials"),

@@ -12,6 +12,7 @@ import pytest
 from aiida import orm
 from aiida.engine import run_get_node
 from ase.build import bulk
+from ase.calculators.emt import EMT
 from pymatgen.core import Structure
 
 from aiida_crystmatch.calculations.band import trajectory_from_band
@@ -21,6 +22,7 @@ from aiida_crystmatch.workflows import localhost
 from aiida_crystmatch.workflows.inputs import CalculatorChoice, barrier_inputs
 from aiida_crystmatch.workflows.ssneb import SsnebWorkChain
 from tests.support.bands import IRON_POTENTIAL, SILICON_PSEUDO, copper_glide, faulty, iron_bain, silicon_family
+from tests.support.transitions import POTENTIALS
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "silicon_barrier.py"
 
@@ -63,13 +65,48 @@ def test_an_eam_file_is_in_the_graph_and_the_bain_path_has_no_saddle_at_ten_giga
     assert jobs(node)[0].inputs.calculator.files.file_1.get_content("rb") == Path(IRON_POTENTIAL).read_bytes()
 
 
-def test_a_band_that_is_out_of_steps_goes_on_from_where_it_stood():
-    node = run_band(copper_glide(), neb_parameters={"max_steps": 8})
+def test_the_minima_of_a_stepwise_path_are_stored_and_named():
+    node = run_band([end * (1, 1, 2) for end in copper_glide()])
+    (minimum,) = node.outputs.results["minima"]
+    stored = node.outputs.minima[f"image_{minimum['image']}"]
+    assert stored.get_pymatgen().get_space_group_info() == (minimum["space_group_symbol"], minimum["space_group"])
+    atoms = stored.get_ase()
+    atoms.calc = EMT()
+    assert np.abs(atoms.get_forces()).max() < 0.002 and np.abs(atoms.get_stress()).max() < 5e-4
+
+
+def test_short_jobs_take_as_many_calls_as_one_long_job():
+    whole, node = run_band(copper_glide()), run_band(copper_glide(), neb_parameters={"max_steps": 2})
     first, *_, last = jobs(node)
     assert first.exit_status == SsnebCalculation.exit_codes.ERROR_OUT_OF_STEPS.status
     assert node.is_finished_ok and last.inputs.restart == jobs(node)[-2].outputs.retrieved
     assert node.outputs.results["barrier_mev_per_atom"] == pytest.approx(21.65, abs=0.02)
-    assert node.outputs.results["force_calls"] > first.outputs.results["force_calls"]
+    assert node.outputs.results["force_calls"] == whole.outputs.results["force_calls"]
+    assert "calls.bin" not in last.outputs.retrieved.list_object_names()
+
+
+def test_a_restart_with_another_calculator_takes_the_band_and_none_of_the_old_answers():
+    inputs = band_inputs(copper_glide(), neb_parameters={"max_steps": 3})["ssneb"]
+    earlier = run_get_node(SsnebCalculation, **inputs).node
+    inputs = band_inputs(copper_glide(), CalculatorChoice("emt", {"asap_cutoff": True}))["ssneb"]
+    fresh = run_get_node(SsnebCalculation, **inputs).node.outputs.results
+    resumed = run_get_node(SsnebCalculation, **inputs, restart=earlier.outputs.retrieved).node.outputs.results
+    assert abs(fresh["barrier_mev_per_atom"] - 21.65) > 0.1
+    assert resumed["barrier_mev_per_atom"] == pytest.approx(fresh["barrier_mev_per_atom"], abs=0.01)
+
+
+def test_an_old_ase_is_refused_inside_the_job():
+    prepend_text = "echo 'import ase; ase.__version__ = \"3.26.0\"' > sitecustomize.py; export PYTHONPATH=$PWD"
+    node = run_band(copper_glide(), CalculatorChoice("emt", options={"prepend_text": prepend_text}))
+    assert node.exit_status == SsnebWorkChain.exit_codes.ERROR_CALCULATOR_UNAVAILABLE.status
+    assert "has ASE 3.26.0, and needs 3.27" in node.exit_message
+
+
+@pytest.mark.needs(POTENTIALS)
+def test_a_meam_file_brings_the_library_beside_it_into_the_graph():
+    node = run_band(copper_glide(2.56), CalculatorChoice(f"{POTENTIALS}/Cu.meam", {"elements": "Cu"}))
+    assert node.is_finished_ok and node.outputs.results["verified"]
+    assert {file.filename for file in jobs(node)[0].inputs.calculator.files.values()} == {"Cu.meam", "library.meam"}
 
 
 def test_a_band_that_is_out_of_wall_time_goes_on_from_where_it_stood():

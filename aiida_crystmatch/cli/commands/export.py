@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from aiida_crystmatch.cli import matches, options
+
+if TYPE_CHECKING:
+    from aiida_crystmatch.data import BarrierData
 
 _SUFFIXES = {"extxyz": ".extxyz", "xdatcar": ".XDATCAR"}
 _MOST_MATCHES = 10_000
@@ -24,6 +28,7 @@ _MOST_MATCHES = 10_000
 @matches.convention_option
 @click.option("--habit-plane", type=click.IntRange(1, 2), help="Which of the two to hold fixed.  [default: 1]")
 @click.option("--half-distorted", is_flag=True, help="Put all frames in the cell midway between the ends.")
+@click.option("--relaxed", is_flag=True, help="Write the relaxed path of the match's barrier, with all its images.")
 @options.overwrite_option
 @options.profile_option
 def command(
@@ -35,29 +40,73 @@ def command(
     where: tuple[str, ...],
     no_repair: bool,
     habit_plane: int | None,
+    relaxed: bool,
     **settings: Any,
 ) -> None:
     """Write matches for VASP, an NEB or a viewer; each goes to match_INDEX in the output folder.
 
-    NODE is a search, a list of matches or a candidate: its pk, UUID or label, or 'last'. Without an INDEX, the
-    candidates of the search are written. Atom i goes to atom i, and no coordinate is wrapped.
+    NODE is a search, a list of matches or a candidate, or with --relaxed a barrier: its pk, UUID or label, or 'last'.
+    Without an INDEX, the candidates of the search are written. Atom i goes to atom i, and no coordinate is wrapped.
     """
-    from aiida_crystmatch.formats import check_writable, export_match
+    from aiida_crystmatch.formats import export_match
 
     if sum(map(bool, (indices, every, where))) > 1:
         raise click.UsageError("choose the matches with INDEX, --all or --where, but with only one of them.")
     if habit_plane and settings["convention"] != "habit-plane":
         raise click.UsageError("--habit-plane has no effect without --convention habit-plane.")
-    chosen = matches.load_matches(node, _rows(node, where) if every or where else indices)
-    paths = {i: Path(output, (f"match_{i}" if i >= 0 else "match") + _SUFFIXES.get(format, "")) for i in chosen}
-    for path in paths.values():
-        check_writable(path, settings["overwrite"], format=format)
-    for index, csm in chosen.items():
-        band = export_match(csm, paths[index], format, repair=not no_repair, habit_plane=habit_plane or 1, **settings)
-        click.echo(f"Wrote {paths[index]}: {len(band)} frames; {matches.summarise(csm)}")
-        if band.collision:
-            click.echo(f"  Note: {band.collision}.")
+    if relaxed:
+        if no_repair or settings.pop("convention") != "rotation-free":
+            raise click.UsageError("a relaxed path is written as it was found; leave out --no-repair and --convention.")
+        barriers = matches.load_barriers(node, indices, among=_rows(node, where) if where else None)
+        _export_relaxed(barriers, output, format, **settings)
+    else:
+        chosen = matches.load_matches(node, _rows(node, where) if every or where else indices)
+        for index, path in _paths(chosen, output, format, settings["overwrite"]).items():
+            csm = chosen[index]
+            band = export_match(csm, path, format, repair=not no_repair, habit_plane=habit_plane or 1, **settings)
+            click.echo(f"Wrote {path}: {len(band)} frames; {matches.summarise(csm)}")
+            if band.collision:
+                click.echo(f"  Note: {band.collision}.")
     matches.warn_about(format)
+
+
+def _export_relaxed(
+    barriers: dict[int, BarrierData],
+    output: str,
+    format: str,
+    *,
+    images: int | None,
+    supercell: list[int] | None,
+    half_distorted: bool,
+    overwrite: bool,
+) -> None:
+    from aiida_crystmatch.formats import write_frames
+    from aiida_crystmatch.paths.interpolation import half_distorted_band, repeat_band, respace_band
+
+    for index, path in _paths(barriers, output, format, overwrite).items():
+        barrier, band = barriers[index], barriers[index].get_band()
+        assert band is not None
+        band = repeat_band(band if images is None else respace_band(band, images), supercell)
+        frames = (half_distorted_band(band) if half_distorted else band).to_structures()
+        write_frames(frames, path, format, title=barrier.get_description(), overwrite=overwrite, every_frame=True)
+        click.echo(f"Wrote {path}: {len(frames)} frames; {barrier.get_description()}")
+        if images is not None:
+            click.echo("  Note: these images are spread evenly, so none need lie on a saddle or in a minimum.")
+            continue
+        if (saddle := barrier.get_profile().saddle) is not None:
+            click.echo(f"  Frame {saddle}, counted from 0, is the top.")
+        for minimum in barrier.minima:
+            click.echo(f"  Frame {minimum.image} is the minimum {minimum}.")
+
+
+def _paths(indices: Iterable[int], output: str, format: str, overwrite: bool) -> dict[int, Path]:
+    """Where each match goes. All places are checked before any is written."""
+    from aiida_crystmatch.formats import check_writable
+
+    paths = {i: Path(output, (f"match_{i}" if i >= 0 else "match") + _SUFFIXES.get(format, "")) for i in indices}
+    for path in paths.values():
+        check_writable(path, overwrite, format=format)
+    return paths
 
 
 def _rows(node: Any, where: tuple[str, ...]) -> list[int]:

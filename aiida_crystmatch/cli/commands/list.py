@@ -13,7 +13,7 @@ from aiida_crystmatch.cli.phases import printable
 from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.tables import print_table, write_table
 
-_HIDDEN = ("period", "method", "least_strain_energy_gpa")
+_HIDDEN = ("period", "method", "least_strain_energy_gpa", "force_calls")
 
 
 @click.command("list")
@@ -33,7 +33,7 @@ _HIDDEN = ("period", "method", "least_strain_energy_gpa")
 @click.option("--max-distance", type=options.NUMBER, metavar="Å", help="Candidates up to this shuffle distance.")
 @click.option("--max-deviation", type=options.NUMBER, metavar="DEG", help="Candidates up to this deviation angle.")
 @click.option("--max-barrier", type=options.NUMBER, metavar="MEV", help="Candidates up to this barrier, in meV/atom.")
-@click.option("--barrier", metavar="NODE", help="Show the match, structures, tensors and calculator of this barrier.")
+@click.option("--barrier", metavar="NODE", help="Show the match, structures, calculator and minima of this barrier.")
 @click.option("--top", type=click.IntRange(min=0), default=50, show_default=True, help="The rows to print, the newest.")
 @click.option("--csv", type=click.Path(), metavar="FILE", help="Write all rows to a CSV file.")
 @options.overwrite_option
@@ -90,5 +90,7 @@ def _print_origin(node: Any) -> None:
     lines |= {f"code {code.full_label}": f"node {code.pk}" for code in origin.codes}
     if origin.job is not None:
         lines["job"] = f"node {origin.job.pk}, {origin.job.process_label}"
+    for number, structure in enumerate(origin.minima, 1):
+        lines[f"minimum {number}"] = f"node {structure.pk}, {origin.barrier.minima[number - 1]}"
     for name, text in lines.items():
         click.echo(printable(f"{name}: {text}"))

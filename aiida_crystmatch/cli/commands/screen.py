@@ -152,7 +152,7 @@ def _print(node: Any, screening: Any) -> None:
 
     if len(screening.pairs):
         click.echo("\nThe best mechanism of each pair:")
-        print_table(screening.pairs.columns, hidden=("period", "cause", "search_uuid"))
+        print_table(screening.pairs.columns, hidden=("period", "cause", "search_uuid", "force_calls"))
     if len(screening.routes):
         click.echo("\nThe lowest barrier out of each phase:")
         print_table(screening.routes.columns, hidden=("search_uuid",))

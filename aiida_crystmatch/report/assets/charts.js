@@ -64,10 +64,29 @@ class Profiles {
     this.chart = byId("profiles");
     this.show(null);
     this.chart.on("plotly_click", (event) => choose(event.points[0].data.meta));
+    this.chart.on("plotly_afterplot", () => this.mark(this.progress));
+  }
+
+  /** Put the ring where the player stands. It lies over the chart, since redrawing that would disturb the pointer. */
+  mark(progress) {
+    this.progress = progress;
+    const [marker, area] = [byId("marker"), this.chart.querySelector(".nsewdrag")];
+    marker.hidden = !(this.playing?.path && area && progress >= 0);
+    if (marker.hidden) return;
+    const [places, heights] = this.playing.curve;
+    const [before, part] = locate(places, progress);
+    const height = heights[before] + part * (heights[before + 1] - heights[before]);
+    const share = (value, { range: [from, to] }) => (value - from) / (to - from);
+    const [x, y] = [share(progress, this.chart.layout.xaxis), share(height, this.chart.layout.yaxis)];
+    const [inner, outer] = [area, this.chart].map((box) => box.getBoundingClientRect());
+    marker.hidden = ![x, y].every((value) => value >= 0 && value <= 1);
+    marker.style.left = `${inner.left - outer.left + x * inner.width}px`;
+    marker.style.top = `${inner.bottom - outer.top - y * inner.height}px`;
   }
 
   /** Draw all bands, and that of this row boldly. */
   show(chosen) {
+    this.playing = profileOf(chosen);
     const { distinct } = report.style;
     const traces = report.profiles.flatMap(({ row, converged, images, curve }, number) => {
       const color = distinct[number % distinct.length];

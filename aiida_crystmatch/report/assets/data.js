@@ -54,6 +54,14 @@ function extent(values) {
   return [least, most];
 }
 
+/** Where `value` lies among rising `places`: the number of the last one before it, and the part of the way on. */
+function locate(places, value) {
+  const before = Math.max(0, Math.min(places.findLastIndex((place) => place <= value), places.length - 2));
+  return [before, (value - places[before]) / (places[before + 1] - places[before] || 1)];
+}
+
+const profileOf = (row) => report.profiles.find((profile) => profile.row === row);
+
 const channels = (colour) => [1, 3, 5].map((i) => parseInt(colour.slice(i, i + 2), 16));
 
 /** The colour that lies this part of the way from one to another. */

@@ -2,8 +2,9 @@
 
 function showMatches() {
   const indices = columns.get("index").values;
-  const parts = [new Player(), new MatchTable(chooseInView), new MatchMap(chooseInView)];
-  if (report.profiles.length) parts.push(new Profiles(chooseInView));
+  const profiles = report.profiles.length ? new Profiles(chooseInView) : null;
+  const player = new Player((progress) => profiles?.mark(progress));
+  const parts = [profiles, player, new MatchTable(chooseInView), new MatchMap(chooseInView)].filter(Boolean);
 
   function choose(row) {
     for (const part of parts) part.show(row);

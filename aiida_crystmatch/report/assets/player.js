@@ -1,6 +1,7 @@
 // The 3D player: a parallel projection, painted from back to front on a plain canvas, so that it needs no WebGL.
 
 const SECONDS = { moving: 2.6, resting: 0.7 };
+const FEW_FRAMES = 9; // a path with more plays for longer
 const ARROW = "#d92b04";
 const SHORTEST_ARROW = 0.02; // Å
 const BONDS = {
@@ -20,8 +21,16 @@ function turned([right, up, out], yaw, pitch) {
   return [right, up, out];
 }
 
+function pathInWords(row) {
+  if (report.noun === "SLM") return "An SLM fixes only the cell.";
+  const profile = profileOf(row);
+  return profile?.path ? `The relaxed path (${profile.status}).` : "The straight path, before any relaxation.";
+}
+
 class Player {
-  constructor() {
+  /** `follow` is told the progress whenever that is drawn. */
+  constructor(follow) {
+    this.follow = follow;
     this.mechanisms = new Mechanisms(report.scenes);
     this.canvas = byId("scene");
     this.context = this.canvas.getContext("2d");
@@ -97,6 +106,7 @@ class Player {
     byId("playing").textContent = matchName(row);
     const names = ["multiplicity", "rmss", report.ordinate, "barrier_mev_per_atom"];
     byId("figures").textContent = figuresOf(row, names).join(" · ");
+    byId("path-kind").textContent = pathInWords(row);
     if (byId("view").value === "free") byId("view").value = "oblique";
     this.pause();
     this.progress = 0;
@@ -121,7 +131,7 @@ class Player {
   /** Look along an axis, or nearly along a short one that hides little of the atoms' motion. */
   aim() {
     const { cells, atoms, reach } = this.scene;
-    const cell = cells[0].map((vector, axis) => add(vector, cells[1][axis]));
+    const cell = cells[0].map((vector, axis) => add(vector, cells.at(-1)[axis]));
     const moves = atoms.map(({ ends }) => cartesian(add(ends[1], ends[0], -1), cell));
     const lengths = cell.map((vector, axis) => norm(vector) * this.blocks[byId("repeats").selectedIndex][axis]);
     const hidden = cell.map((vector, axis) => {
@@ -144,7 +154,8 @@ class Player {
 
   /** Go to and fro, with a rest at each end. */
   play() {
-    const { moving, resting } = SECONDS;
+    const { resting } = SECONDS;
+    const moving = SECONDS.moving * Math.max(1, Math.sqrt(this.mechanism.places.length / FEW_FRAMES));
     const half = moving + resting;
     const start = performance.now() - 1000 * (this.progress && resting + moving * this.progress);
     const advance = () => {
@@ -174,13 +185,15 @@ class Player {
     context.setTransform(ratio, 0, 0, ratio, canvas.width / 2, canvas.height / 2);
     context.lineCap = "round";
     byId("progress").value = progress;
+    this.follow(progress);
 
-    const between = ([first, last]) => add(scaled(first, 1 - progress), last, progress);
+    const [frame, part] = locate(this.mechanism.places, progress);
+    const between = (frames) => add(scaled(frames[frame], 1 - part), frames[frame + 1], part);
     const scale = 0.46 * this.zoom * Math.min(width / this.halfSides[0], height / this.halfSides[1]);
     const onScreen = (vector) => this.camera.map((axis, k) => dot(axis, vector) * (k === 1 ? -scale : scale));
-    const cell = [0, 1, 2].map((axis) => onScreen(between(scene.cells.map((end) => end[axis]))));
+    const cell = [0, 1, 2].map((axis) => onScreen(between(scene.cells.map((vectors) => vectors[axis]))));
     const project = (site) => cartesian(site, cell);
-    const places = scene.atoms.map(({ ends }) => project(between(ends)));
+    const places = scene.atoms.map(({ way }) => project(between(way)));
     const radii = scene.atoms.map(({ kind }) => this.mechanisms.species[kind].radius * scale);
     const girth = Math.min(3, Math.max(1, 0.14 * extent(radii)[1]));
 

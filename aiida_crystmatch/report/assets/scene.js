@@ -9,6 +9,8 @@ const unit = (u) => scaled(u, 1 / norm(u));
 const cartesian = (site, cell) => add(add(scaled(cell[0], site[0]), cell[1], site[1]), cell[2], site[2]);
 const triples = (values, start, count) =>
   range(count).map((i) => [...values.subarray(start + 3 * i, start + 3 * i + 3)]);
+const endsOf = (frames) => [frames[0], frames.at(-1)];
+const atomOf = (kind, way) => ({ kind, way, ends: endsOf(way) });
 const boxPoints = ([a, b, c]) => range(a * b * c).map((i) => [Math.floor(i / (b * c)), Math.floor(i / c) % b, i % c]);
 
 const MOST_ATOMS = 800; // of a repeated cell; one cell is always offered
@@ -25,38 +27,43 @@ class Mechanisms {
     this.moveStarts = packed.moves && unpack(packed.move_starts, Uint32Array);
   }
 
-  /** A row's two cells, and for each atom its species and its fractional coordinates at both ends. */
+  /** A row's cell in each frame, where each frame lies from 0 to 1, and each atom's species and fractional way. */
   get(row) {
+    const profile = profileOf(row);
+    return profile?.path ? Mechanisms.relaxed(profile) : { ...this.straight(row), places: [0, 1], swelling: [1, 1] };
+  }
+
+  static relaxed({ path, images: [places] }) {
+    const [cells, sites] = [path.cells, path.sites].map((text) => unpack(text, Float32Array));
+    const atoms = path.kinds.map((kind, i) => atomOf(kind, triples(sites, 3 * places.length * i, places.length)));
+    return { cells: places.map((_, frame) => triples(cells, 9 * frame, 3)), atoms, places, swelling: path.swelling };
+  }
+
+  straight(row) {
     const [start, period] = [this.cellStarts[row], valueOf("period", row)];
     const cells = [triples(this.cells, start, 3), triples(this.cells, start + 9, 3)];
     if (!this.moves) return { cells, atoms: [] };
     const [a, b, c] = cells[0];
     const dual = [cross(b, c), cross(c, a), cross(a, b)].map((v) => scaled(v, this.step / dot(a, cross(b, c))));
-    const moves = triples(this.moves, this.moveStarts[row], period);
-    const atoms = triples(this.cells, start + 18, period).map((from, i) => ({
-      kind: this.kinds[Math.floor((i * this.kinds.length) / period)],
-      ends: [
-        from,
-        add(
-          from,
-          dual.map((v) => dot(v, moves[i])),
-        ),
-      ],
-    }));
+    const moves = triples(this.moves, this.moveStarts[row], period).map((move) => dual.map((v) => dot(v, move)));
+    const atoms = triples(this.cells, start + 18, period).map((from, i) =>
+      atomOf(this.kinds[Math.floor((i * this.kinds.length) / period)], [from, add(from, moves[i])]),
+    );
     return { cells, atoms };
   }
 
   /** The mechanism in a block of cells, with the atoms on its faces, its bonds, and the origin in its middle. */
-  scene({ cells, atoms: own }, repeats) {
+  scene({ cells, atoms: own, swelling }, repeats) {
     const centred = (site) => add(site, repeats, -0.5);
     const atoms = boxPoints(add(repeats, [1, 1, 1]))
-      .flatMap((shift) => own.map(({ kind, ends }) => ({ kind, ends: ends.map((site) => add(site, shift)) })))
-      .filter(({ ends }) => ends[0].every((value, axis) => value < repeats[axis] + ON_FACE))
-      .map(({ kind, ends }) => ({ kind, ends: ends.map(centred) }));
-    const places = cells.map((cell, end) => atoms.map(({ ends }) => cartesian(ends[end], cell)));
-    const bonds = [];
+      .flatMap((shift) => own.map(({ kind, way }) => ({ kind, way: way.map((site) => add(site, shift)) })))
+      .filter(({ way }) => way[0].every((value, axis) => value < repeats[axis] + ON_FACE))
+      .map(({ kind, way }) => atomOf(kind, way.map(centred)));
+    const places = cells.map((cell, frame) => atoms.map(({ way }) => cartesian(way[frame], cell)));
+    const [bonds, ends] = [[], endsOf(places)];
     atoms.forEach(({ kind }, i) => {
-      const isBond = (end, j) => norm(add(places[end][i], places[end][j], -1)) < this.bonds[end][kind][atoms[j].kind];
+      const isBond = (end, j) =>
+        norm(add(ends[end][i], ends[end][j], -1)) < swelling[end] * this.bonds[end][kind][atoms[j].kind];
       for (let j = 0; j < i; j++) {
         const [before, after] = [isBond(0, j), isBond(1, j)];
         if (before || after) bonds.push({ i, j, fate: before && after ? "kept" : before ? "broken" : "formed" });
@@ -79,7 +86,7 @@ class Mechanisms {
   }
 }
 
-const sidesOf = (cells) => [0, 1, 2].map((axis) => norm(add(cells[0][axis], cells[1][axis])) / 2);
+const sidesOf = (cells) => [0, 1, 2].map((axis) => norm(add(cells[0][axis], cells.at(-1)[axis])) / 2);
 
 /** Ever larger blocks of cells, each as near to a cube as it can be. */
 function blocksOf({ cells, atoms }) {

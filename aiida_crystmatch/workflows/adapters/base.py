@@ -1,7 +1,7 @@
 """What an adapter provides, and how one is found."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +13,7 @@ from aiida.plugins.entry_point import get_entry_point_names, load_entry_point
 
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.paths import Band
+from aiida_crystmatch.paths.findings import Minimum
 from aiida_crystmatch.paths.profile import Profile
 from aiida_crystmatch.workflows.calculators import CalculatorChoice
 
@@ -30,6 +31,9 @@ class BandResult:
     pressure: float | None = None  #: GPa; None if the cell was fixed
     findings: Mapping[str, str] = field(default_factory=dict)  #: a sentence for each flag
     force_calls: int | None = None
+    band: Band | None = None  #: the relaxed images, one for each value of the profile
+    verified: bool = False  #: whether its top is known to be a first-order saddle, with no higher peak between images
+    minima: Sequence[Minimum] = ()  #: between the steps of a verified path
 
 
 class NebAdapter(ABC):
@@ -62,6 +66,10 @@ class NebAdapter(ABC):
     @abstractmethod
     def read(self, band: Band, collected: Mapping[str, Any]) -> BandResult:
         """The result, from the starting band and the nodes of `collect`."""
+
+    def relaxation_inputs(self, inputs: Mapping[str, Any]) -> dict[str, Any] | None:
+        """The inputs of `RelaxCalculation` but for `structure`, if the bands are to start between relaxed phases."""
+        return None
 
     def warn(self, band: Band) -> dict[str, str]:
         """A sentence for each flag that the method earns on this band."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from aiida import orm
 
-from aiida_crystmatch.calculations.band import trajectory_from_band
+from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
 from aiida_crystmatch.calculations.calculator import check_moments
 from aiida_crystmatch.calculations.espresso import DEFAULT_KPOINTS_DISTANCE, split_parameters, starting_magnetization
 from aiida_crystmatch.errors import ParameterError
@@ -58,13 +58,15 @@ class QuantumEspressoAdapter(NebAdapter):
             raise ParameterError("neb.x has no k-points; give kpoints or kpoints_distance.")
 
     def collect(self, node: orm.ProcessNode) -> dict[str, orm.Data]:
-        names = ("output_mep", "output_parameters") if node.is_finished_ok else ()
+        names = ("output_mep", "output_parameters", "output_trajectory") if node.is_finished_ok else ()
         return {name: node.outputs[name] for name in names}
 
     def read(self, band: Band, collected: Mapping[str, Any]) -> BandResult:
         coordinate, energies = collected["output_mep"].get_array("mep").T[:2]
         profile = Profile(coordinate, (energies - energies[0]) * 1000 / len(band.elements))
-        return BandResult(profile, bool(collected["output_parameters"]["converged"][0]), ESPRESSO)
+        converged = bool(collected["output_parameters"]["converged"][0])
+        relaxed = band_from_trajectory(collected["output_trajectory"]) if "output_trajectory" in collected else None
+        return BandResult(profile, converged, ESPRESSO, band=relaxed)
 
     def default_inputs(
         self, calculator: CalculatorChoice, elements: Collection[str], pressure: float, parameters: Mapping[str, Any]

@@ -5,12 +5,14 @@ from typing import Any
 
 from aiida import orm
 
-from aiida_crystmatch.calculations.band import trajectory_from_band
+from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
 from aiida_crystmatch.paths import Band
+from aiida_crystmatch.paths.findings import Minimum
 from aiida_crystmatch.paths.profile import Profile
+from aiida_crystmatch.paths.settings import NebSettings, RelaxSettings
 from aiida_crystmatch.workflows.calculators import CalculatorChoice, job_inputs, to_dict_node
 
-from .base import BandResult, NebAdapter
+from .base import BandResult, NebAdapter, copy_inputs
 
 
 class SsnebAdapter(NebAdapter):
@@ -25,9 +27,18 @@ class SsnebAdapter(NebAdapter):
         inputs.setdefault("ssneb", {})["band"] = prepared["band"]
         return inputs
 
+    def relaxation_inputs(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
+        job = copy_inputs(inputs["ssneb"])
+        settings = NebSettings(**dict(job.get("parameters", {})))
+        # With room to spare, so that a band finds its endpoints relaxed in any cell.
+        limits = RelaxSettings(settings.stationary_force / 2, settings.max_relaxation_steps)
+        shared: dict[str, Any] = {
+            name: job[name] for name in ("code", "calculator", "pressure", "metadata") if name in job
+        }
+        return {**shared, "parameters": orm.Dict(vars(limits))}
+
     def collect(self, node: orm.ProcessNode) -> dict[str, orm.Data]:
-        outputs = node.outputs
-        return {"results": outputs.results, "profile": outputs.profile} if "results" in outputs else {}
+        return {name: node.outputs[name] for name in ("results", "profile", "band") if "results" in node.outputs}
 
     def read(self, band: Band, collected: Mapping[str, Any]) -> BandResult:
         results = collected["results"]
@@ -38,6 +49,9 @@ class SsnebAdapter(NebAdapter):
             pressure=results["pressure_gpa"],
             findings=results["findings"],
             force_calls=results["force_calls"],
+            band=band_from_trajectory(collected["band"]) if "band" in collected else None,
+            verified=results.get("verified", False),
+            minima=[Minimum(**minimum) for minimum in results.get("minima", [])],
         )
 
     def default_inputs(

@@ -8,6 +8,7 @@ from aiida.engine import calcfunction
 
 from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
 from aiida_crystmatch.calculations.failures import exit_code
+from aiida_crystmatch.calculations.phases import between_relaxed
 from aiida_crystmatch.data.barrier import BarrierData
 from aiida_crystmatch.data.candidate import CandidateData
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
@@ -34,11 +35,21 @@ class BandSettings(Settings):
 
 
 @calcfunction
-def prepare_band(candidate: CandidateData, settings: orm.Dict, adapter: orm.Str):  # type: ignore[no-untyped-def]
-    """Build a candidate's starting band, its warnings, and the nodes that the adapter makes of it."""
+def prepare_band(  # type: ignore[no-untyped-def]
+    candidate: CandidateData,
+    settings: orm.Dict,
+    adapter: orm.Str,
+    initial: orm.StructureData | None = None,
+    final: orm.StructureData | None = None,
+):
+    """Build a candidate's starting band, its warnings, and the nodes that the adapter makes of it.
+
+    `initial` and `final` are the candidate's phases as `extract_phases` gives them, relaxed.
+    """
     method = load_adapter(adapter.value)
     try:
-        band = build_band(*candidate.get_csm().endpoints(), **vars(BandSettings.from_mapping(settings.get_dict())))
+        endpoints = between_relaxed(candidate.get_csm(), initial, final).endpoints()
+        band = build_band(*endpoints, **vars(BandSettings.from_mapping(settings.get_dict())))
         prepared = method.prepare(band)
     except CrystMatchError as error:
         return exit_code(error)
@@ -53,7 +64,8 @@ def record_barrier(
     candidate: CandidateData, adapter: orm.Str, starting_band: orm.TrajectoryData, warnings: orm.Dict, **collected: Any
 ) -> BarrierData:
     """Turn the outputs of a downstream NEB into the barrier of a candidate."""
-    result = load_adapter(adapter.value).read(band_from_trajectory(starting_band), collected)
+    start = band_from_trajectory(starting_band)
+    result = load_adapter(adapter.value).read(start, collected)
     return BarrierData(
         result.profile,
         index=candidate.index,
@@ -63,4 +75,8 @@ def record_barrier(
         pressure_gpa=result.pressure,
         findings={**warnings.get_dict(), **result.findings},
         force_calls=result.force_calls,
+        atoms=len(start.elements),
+        band=result.band,
+        verified=result.verified,
+        minima=result.minima,
     )

@@ -13,6 +13,7 @@ from aiida_crystmatch.calculations.band import image_to_structure
 from aiida_crystmatch.calculations.espresso import kpoint_mesh
 from aiida_crystmatch.errors import ParameterError, TooLargeError
 from aiida_crystmatch.paths import Band
+from aiida_crystmatch.paths.interpolation import without_rotation
 from aiida_crystmatch.paths.profile import Profile
 from aiida_crystmatch.paths.settings import check_range
 from aiida_crystmatch.workflows.calculators import CalculatorChoice, load_code, to_dict_node
@@ -106,8 +107,10 @@ class VaspAdapter(NebAdapter):
             positions[number] = wrapped + np.rint(positions[number] - wrapped)
             energy = misc["total_energies"][f"{number:02d}"]["energy_free"]
             enthalpies.append(energy + pressure * units.GPa * image.get_volume())
-        profile = Profile.of(Band(band.elements, cells, positions), [first, *enthalpies, last])
-        return BandResult(profile, all(data["neb_converged"] for data in misc["neb_data"].values()), "vasp", pressure)
+        relaxed = Band(band.elements, cells, positions)
+        converged = all(data["neb_converged"] for data in misc["neb_data"].values())
+        profile = Profile.of(relaxed, [first, *enthalpies, last])
+        return BandResult(profile, converged, "vasp", pressure, band=without_rotation(relaxed))
 
     def default_inputs(
         self, calculator: CalculatorChoice, elements: Collection[str], pressure: float, parameters: Mapping[str, Any]

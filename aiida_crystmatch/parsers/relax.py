@@ -1,0 +1,24 @@
+"""The parser of `RelaxCalculation`."""
+
+from typing import Any
+
+from aiida.engine import ExitCode
+
+from aiida_crystmatch.paths.findings import phase_change
+
+from .job import JobParser
+
+
+class RelaxParser(JobParser):
+    """Turn a result into the relaxed structure."""
+
+    def attach(self, result: dict[str, Any]) -> ExitCode | None:
+        if "cell" not in result:
+            return None
+        given = self.node.inputs.structure
+        relaxed = given.clone()
+        relaxed.reset_cell(result["cell"])
+        relaxed.reset_sites_positions(result["positions"])
+        self.out("structure", relaxed)
+        change = phase_change(given.get_pymatgen_structure(), relaxed.get_pymatgen_structure())
+        return self.exit_codes.ERROR_OTHER_PHASE.format(message=change) if change else None

@@ -1,0 +1,87 @@
+"""The README's barriers of copper: what is printed, written and exported."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+from ase.calculators.emt import EMT
+
+from aiida_crystmatch.formats import read_frames, read_structure
+from aiida_crystmatch.paths import Band
+from aiida_crystmatch.queries import find_candidates, load_result, trace_barrier
+from tests.support.command import invoke, rows, stored_pk
+from tests.support.crystals import STRUCTURES
+from tests.support.evidence import objections
+
+FILES = STRUCTURES / "Cu-fcc.vasp", STRUCTURES / "Cu-hcp.vasp"
+TWO_STEPS = 3  # the index of the match of μ = 2
+
+
+@pytest.fixture(scope="module")
+def pk():
+    return stored_pk(invoke("run", *FILES, "--barriers", 5, "--calculator", "emt"))
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_five_barriers_are_the_true_ones_with_their_steps(pk):
+    output = invoke("show", pk, "--csv", "a.csv")
+    table = sorted((row for row in rows("a.csv") if row["steps"]), key=lambda row: float(row["barrier_mev_per_atom"]))
+    assert [float(row["barrier_mev_per_atom"]) for row in table] == pytest.approx(
+        [6.45, 8.45, 12.21, 21.65, 32.46], abs=0.02
+    )
+    assert [row["steps"] for row in table] == ["4", "3", "2", "1", "1"]
+    for row in table:
+        barrier = float(row["barrier_mev_per_atom"])
+        assert float(row["barrier_ev_per_cell"]) == pytest.approx(barrier * int(row["period"]) / 1000)
+        assert float(row["largest_step_mev_per_atom"]) == pytest.approx(barrier, abs=0.02)  # each layer slips alike
+        assert (row["verified"], int(row["force_calls"]) > 0) == ("True", True)
+    assert output.count("converged, verified") == 5
+    periods = re.findall(r"^ +(\d+) +\d+ +([\d.]+) ", output.partition("The lowest of each period")[2], re.MULTILINE)
+    assert periods == [("2", "21.65"), ("4", "12.21"), ("6", "8.45"), ("8", "6.45")]
+
+
+def test_a_barrier_leads_to_its_minima(pk):
+    barrier = load_result(pk).barriers[TWO_STEPS]
+    (structure,) = trace_barrier(barrier).minima
+    assert f"minimum 1: node {structure.pk}, R-3m (4 atoms" in invoke("list", "--barrier", barrier.pk)
+    (row,) = (row for row in find_candidates(max_barrier=13) if row["barrier_node"] == barrier.pk)
+    assert (row["verified"], row["steps"]) == (True, 2)
+
+
+@pytest.mark.parametrize("format", ["extxyz", "xdatcar", "vtst", "poscar"])
+def test_the_exported_path_has_the_barrier_at_a_true_saddle(pk, format):
+    output = invoke("export", pk, TWO_STEPS, "--relaxed", "--format", format)
+    (path,) = Path().iterdir()
+    if format == "poscar":
+        frames = map(read_structure, [path / "POSCAR_I", *sorted(path.glob("POSCAR_0*")), path / "POSCAR_F"])
+    else:
+        frames = read_frames(path)
+    band, top = (
+        Band.from_structures(list(frames)),
+        int(re.search(r"Frame (\d+), counted from 0, is the top", output)[1]),
+    )
+    assert band.positions == pytest.approx(load_result(pk).barriers[TWO_STEPS].get_band().positions, abs=1e-8)
+    assert objections(band, 12.205, top, EMT()) == []
+
+
+def test_a_relaxed_path_as_cifs_and_with_fewer_images_in_its_place(pk):
+    barrier = load_result(pk).barriers[TWO_STEPS]
+    invoke("export", barrier.pk, "--relaxed", "--format", "cif")
+    volumes = [read_structure(file).volume for file in sorted(Path("match_3").glob("image_*.cif"))]
+    assert volumes == pytest.approx(np.abs(np.linalg.det(barrier.get_band().cells[1:-1])), rel=1e-5)
+    fewer = ("export", pk, TWO_STEPS, "--relaxed", "--format", "cif", "--images", 1)
+    assert "exists already" in invoke(*fewer, status=1)
+    invoke(*fewer, "--overwrite")
+    assert sorted(file.name for file in Path("match_3").iterdir()) == ["final.cif", "image_001.cif", "initial.cif"]
+
+
+def test_a_match_without_a_band_has_no_relaxed_path(pk):
+    assert "only for the matches 0, 1, 3, 24, 112" in invoke("export", pk, 2, "--relaxed", status=1)
+    assert "--barriers N" in invoke("export", load_result(pk).matches_node.pk, 2, "--relaxed", status=1)
+    assert "as it was found" in invoke("export", pk, 3, "--relaxed", "--convention", "habit-plane", status=2)
+    assert not list(Path().iterdir())
