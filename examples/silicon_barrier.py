@@ -3,7 +3,7 @@
     verdi daemon start
     verdi run examples/silicon_barrier.py [--coarse] [--pseudo FILE] [--figure FILE]
 
-It needs pw.x on the PATH, and takes about ten minutes on one core. --coarse takes a few rough steps.
+It needs pw.x on the PATH, and takes about ten minutes on one core. --coarse takes a few rough steps, and verifies nothing.
 """
 
 import argparse
@@ -137,7 +137,7 @@ def main():
     saddle = axial_ratios(node.outputs.band.get_cells())[results["saddle_image"] or 0]
     print(
         f"NEB <{node.pk}>: {results['barrier_mev_per_atom']:.1f} meV/atom at c/a = {saddle:.3f}, "
-        f"{'converged' if results['converged'] else 'unconverged'} after {results['force_calls']} calls of pw.x"
+        f"{'verified' if results['verified'] else 'not verified'} after {results['force_calls']} calls of pw.x"
     )
     compare(node, pseudo, arguments.coarse, arguments.figure)
 

@@ -4,7 +4,8 @@
     python -m tests.benchmarks.compare_varneb peer/bin/python
 
 varneb (GPL) is only called, in its own interpreter. Both start from the straight band of seven images between
-endpoints that are already relaxed, with a climbing image, and stop at 0.01 eV/Å by their own measure.
+endpoints that are already relaxed, with a climbing image, and stop at 0.01 eV/Å by their own measure. Like varneb,
+our plain NEB keeps the symmetry of the band; the default search beside it goes on to a first-order saddle.
 """
 
 import json
@@ -87,15 +88,16 @@ def cases():
 def main(python):
     from aiida_crystmatch.paths import build_band
     from aiida_crystmatch.paths.search import relax_band
+    from aiida_crystmatch.paths.settings import NebSettings
 
-    print("| calls (barrier in meV/atom) | ours |", " | ".join(f"varneb {name}" for name in OPTIMISERS), "|")
+    print("| calls (barrier in meV/atom) | ours, verified | ours, plain |", " | ".join(f"varneb {name}" for name in OPTIMISERS), "|")
     for name, endpoints in cases():
         element = endpoints[0][0].specie.symbol
         relaxed = relax_band(build_band(*endpoints, 1), calculator(element)).band.to_structures()
         band = build_band(relaxed[0], relaxed[-1], IMAGES)
-        result = relax_band(band, calculator(element))
-        ours = f"{'' if result.converged else 'over '}{result.force_calls} ({result.profile.barrier:.2f})"
-        print("|", " | ".join([name, ours, *(ask_peer(python, band, each) for each in OPTIMISERS)]), "|", flush=True)
+        results = [relax_band(band, calculator(element), 0, NebSettings(verify=verify)) for verify in (True, False)]
+        ours = [f"{'' if r.converged else 'over '}{r.force_calls} ({r.profile.barrier:.2f})" for r in results]
+        print("|", " | ".join([name, *ours, *(ask_peer(python, band, each) for each in OPTIMISERS)]), "|", flush=True)
 
 
 if __name__ == "__main__":
