@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,18 @@ class Walker:
         back, ahead = sides
         samples = [*back.samples[::-1], saddle, *ahead.samples]
         self._network.steps.append(Step(back.minimum, ahead.minimum, samples, len(back.samples)))
+
+    def confirm(self, step: Step) -> bool:
+        """Count the falling modes of a step's saddle once more. If there are two, put the step below in its place."""
+        before, saddle, after = step.samples[step.top - 1 : step.top + 2]
+        image = self.image(saddle)
+        first, second = self.modes(image).two_lowest(unit(after.point - before.point))
+        if first is None or second is None:
+            return True
+        self._network.forget(step)
+        self._push(image, second, OFF_RIDGE)
+        self.cross(image, first, ceiling=math.inf)
+        return False
 
     def leave(self, end: int, towards: np.ndarray, *, straight: bool) -> None:
         """Go down from an unstable endpoint: `straight` along `towards` if that falls, or else along a mode near it."""

@@ -29,6 +29,7 @@ ROUGH_SPACING = 0.2  # Å, in `Metric.size`
 FIRST_BEND, MORE_BEND = 0.05, 0.1  # Å
 CHEAPEST_ATTEMPT = 30  # calls
 LEAST_HEADROOM = 0.05  # eV; a climb may rise above its band by this, or by half the band's height
+FEW_ATOMS = 3  # up to these, one check of the modes spans most of the directions that there are
 LOWERING_ATTEMPTS = 2  # at one gap
 
 
@@ -62,11 +63,18 @@ class Explorer:
         self._lower()
         while True:
             route = self._connect()
+            if not self._is_confirmed(max(route, key=lambda step: step.height)):
+                continue
             try:
                 return lay_images(self._surface, self._springs, route, self._walker.spacing, self._images)
             except HiddenPeak as peak:
                 self.network.forget(peak.step)
                 self._walker.spacing = max(0.7 * self._walker.spacing, FINEST)
+
+    def _is_confirmed(self, highest: Step) -> bool:
+        """One random start can miss a falling mode, so the saddle that sets the barrier gets a second."""
+        has_saddle = 0 < highest.top < len(highest.samples) - 1
+        return not has_saddle or self._metric.atoms <= FEW_ATOMS or self._walker.confirm(highest)
 
     def _check_endpoints(self) -> None:
         """Look for falling modes. The same calls show how stiff the springs must be."""

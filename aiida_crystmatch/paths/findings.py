@@ -16,10 +16,13 @@ from .profile import Profile, allowance
 if TYPE_CHECKING:
     from pymatgen.core import Structure
 
+    from aiida_crystmatch.matching.symmetry import Cell
+
 OTHER_PHASE, OTHER_MATCH = "other_phase", "other_match"
 SYMPREC = 0.05  # Å, for a relaxed structure
 IMAGE_SYMPREC = 0.15  # Å; an image of a band that is not verified lies only near a minimum
 SAME_ENTHALPY = 0.2  # meV/atom; two minima of one space group that differ by more are two phases
+MANY_ATOMS = 64  # spglib is slow on a larger supercell, so that is divided first
 MOST_NAMED = 5  # minima in a sentence
 _ENDS = {"initial": 0, "final": -1}
 
@@ -41,14 +44,10 @@ class Minimum:
         return f"{self.space_group_symbol} ({atoms}, {self.enthalpy_mev_per_atom:z.1f} meV/atom{phase})"
 
 
-class _Symmetry(NamedTuple):
-    number: int
+class _Phase(NamedTuple):
+    number: int  #: of the space group; 0 for a collapsed cell
     symbol: str
     primitive_atoms: int
-    rotations: np.ndarray  #: the point group, acting on the vectors of the image's own cell
-
-    def is_phase_of(self, other: _Symmetry) -> bool:
-        return (self.number, self.primitive_atoms) == (other.number, other.primitive_atoms)
 
     def __str__(self) -> str:
         return f"{self.symbol} (primitive cell of {self.primitive_atoms})" if self.number else "a collapsed cell"
@@ -56,14 +55,14 @@ class _Symmetry(NamedTuple):
 
 def name_minima(band: Band, profile: Profile, images: Sequence[int]) -> list[Minimum]:
     """What the images are that a verified search relaxed to minima."""
-    ends = {name: _symmetry(band, end) for name, end in _ENDS.items()} if images else {}
+    ends = {name: _phase(band, end) for name, end in _ENDS.items()} if images else {}
     minima = []
     for image in images:
-        found, enthalpy = _symmetry(band, image), float(profile.enthalpy[image])
+        found, enthalpy = _phase(band, image), float(profile.enthalpy[image])
         same = [
             name
             for name, end in _ENDS.items()
-            if found.is_phase_of(ends[name]) and abs(enthalpy - profile.enthalpy[end]) < SAME_ENTHALPY
+            if found == ends[name] and abs(enthalpy - profile.enthalpy[end]) < SAME_ENTHALPY
         ]
         phase = same[0] if same else None
         minima.append(Minimum(image, enthalpy, found.number, found.symbol, found.primitive_atoms, phase))
@@ -91,7 +90,7 @@ def inspect_band(
 def phase_change(before: Structure, after: Structure) -> str | None:
     """Say so if a relaxation changed the space group or the primitive cell."""
     both = Band.from_structures([before, after])
-    return _phase_change(_symmetry(both, 0), _symmetry(both, 1))
+    return _phase_change(_phase(both, 0), _phase(both, 1))
 
 
 def stayed_in_place(before: Structure, after: Structure) -> bool:
@@ -117,9 +116,9 @@ def _guessed_from(band: Band, profile: Profile) -> list[tuple[str, str]]:
     for place, enthalpy in profile.minima():
         where = f"at {place:.0%} of the path"
         found.append(("intermediate_minimum", f"an intermediate minimum of {enthalpy:z.1f} meV/atom lies {where}"))
-        nearest = _symmetry(band, 1 + int(np.abs(profile.reaction_coordinate[1:-1] - place).argmin()), IMAGE_SYMPREC)
+        nearest = _phase(band, 1 + int(np.abs(profile.reaction_coordinate[1:-1] - place).argmin()), IMAGE_SYMPREC)
         for name, end in _ENDS.items():
-            if nearest.number > 2 and nearest.is_phase_of(_symmetry(band, end, IMAGE_SYMPREC)):
+            if nearest.number > 2 and nearest == _phase(band, end, IMAGE_SYMPREC):
                 found.append((OTHER_MATCH, f"the band is in the {name} phase {where}, so it follows another match"))
     peak = float(profile.curve()[1].max())
     if peak - profile.barrier > allowance(profile.barrier):
@@ -134,27 +133,45 @@ def _endpoint(name: str, start: Band, relaxed: Band, end: int) -> tuple[str, str
     stretches = np.linalg.svd(np.linalg.solve(cell, relaxed.cells[end]), compute_uv=False)
     if farthest < SYMPREC / 10 and np.abs(stretches - 1).max() < 1e-3:
         return None
-    old, new = _symmetry(start, end), _symmetry(relaxed, end)
-    if change := _phase_change(old, new):
+    if change := _phase_change(_phase(start, end), _phase(relaxed, end)):
         return OTHER_PHASE, f"the {name} endpoint {change}"
-    same_axes = np.abs(old.rotations[:, None] - new.rotations).max(axis=(2, 3)).min(axis=1).max() < 0.1
+    same_axes = np.abs(_point_group(start, end)[:, None] - _point_group(relaxed, end)).max(axis=(2, 3)).min(axis=1).max() < 0.1
     if farthest > 0.3 * np.cbrt(abs(np.linalg.det(cell)) / len(moves)) or not same_axes:
         return OTHER_MATCH, f"the {name} endpoint slid into another setting of its phase, so this is another match"
     return None
 
 
-def _phase_change(old: _Symmetry, new: _Symmetry) -> str | None:
-    return None if old.is_phase_of(new) else f"relaxed from {old} into another phase, {new}"
+def _phase_change(old: _Phase, new: _Phase) -> str | None:
+    return None if old == new else f"relaxed from {old} into another phase, {new}"
 
 
-def _symmetry(band: Band, image: int, symprec: float = SYMPREC) -> _Symmetry:
+def _phase(band: Band, image: int, symprec: float = SYMPREC) -> _Phase:
     from aiida_crystmatch.matching import symmetry
 
-    cell = symmetry.Cell(band.cells[image], band.positions[image], np.unique(band.elements, return_inverse=True)[1])
+    cell = _cell(band, image)
     try:
-        primitive, dataset = symmetry.find_primitive(symmetry.shrink(symmetry.reduce_cell(cell), symprec), symprec)
+        if len(cell.numbers) > MANY_ATOMS:
+            cell = symmetry.shrink(symmetry.reduce_cell(cell), symprec)
+        dataset = symmetry.find_dataset(cell, symprec)
     except CrystMatchError:
-        return _Symmetry(0, "", 0, np.eye(3)[None])
+        return _Phase(0, "", 0)
+    return _Phase(int(dataset.number), str(dataset.international), len(set(dataset.mapping_to_primitive)))
+
+
+def _point_group(band: Band, image: int) -> np.ndarray:
+    """That of the primitive cell, acting on the vectors of the image's own cell."""
+    from aiida_crystmatch.matching import symmetry
+
+    cell = _cell(band, image)
+    try:
+        primitive, dataset = symmetry.find_primitive(symmetry.shrink(symmetry.reduce_cell(cell), SYMPREC), SYMPREC)
+    except CrystMatchError:
+        return np.eye(3)[None]
     basis = cell.lattice @ np.linalg.inv(primitive.lattice)
-    rotations = basis @ np.swapaxes(dataset.rotations, 1, 2) @ np.linalg.inv(basis)
-    return _Symmetry(int(dataset.number), str(dataset.international), len(primitive.numbers), rotations)
+    return basis @ np.swapaxes(dataset.rotations, 1, 2) @ np.linalg.inv(basis)
+
+
+def _cell(band: Band, image: int) -> Cell:
+    from aiida_crystmatch.matching import symmetry
+
+    return symmetry.Cell(band.cells[image], band.positions[image], np.unique(band.elements, return_inverse=True)[1])

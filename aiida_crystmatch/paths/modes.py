@@ -13,7 +13,8 @@ from .springs import Springs
 from .surface import Surface
 
 FLAT = 0.01  # eV/Å²; a mode falls if its curvature is below minus this
-DOUBT = 0.02  # about the chance of missing a mode that barely falls; that for a steeper one is far smaller
+DOUBT = 0.01  # about the chance of missing a mode that barely falls; that for a steeper one is far smaller
+STEADY = 0.1  # the share by which the lowest curvature may still fall in the last call
 UNSURE = 0.15  # eV/Å²; a curvature nearer to zero is measured again, from both sides
 PROBE = 0.005  # Å, in `Metric.size`
 
@@ -71,6 +72,7 @@ class Modes:
         basis, responses = np.zeros((0, len(whiten))), np.zeros((0, len(whiten)))
         vector = vector - (excluded @ vector) @ excluded
         flat = FLAT / np.diag(self._model).mean()
+        lowest_before = np.inf
         for count in range(1, freedom + 1):
             basis = np.vstack([basis, unit(vector)])
             responses = np.vstack([responses, whiten @ self._response(basis[-1] @ whiten)])
@@ -86,6 +88,9 @@ class Modes:
             else:
                 # The residual of solving (H + flat) x = start bounds the share of `start` on any falling mode.
                 settled = remainder * abs(vectors[-1] @ (vectors[0] / (values + flat))) < DOUBT / np.sqrt(freedom)
+                # The errors of the differences blur that bound, but a mode that is emerging drags the lowest value down.
+                settled &= lowest_before - values[0] < STEADY * (abs(values[0]) + flat)
+            lowest_before = values[0]
             if not (settled or is_last):
                 continue
             mode = np.copysign(1, vectors[0, 0]) * vectors[:, 0] @ basis @ whiten
