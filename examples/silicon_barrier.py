@@ -3,7 +3,8 @@
     verdi daemon start
     verdi run examples/silicon_barrier.py [--coarse] [--pseudo FILE] [--figure FILE]
 
-It needs pw.x on the PATH, and takes about ten minutes on one core. --coarse takes a few rough steps, and verifies nothing.
+It needs pw.x on the PATH, and takes about ten minutes on one core.
+--coarse takes a few rough steps, and verifies nothing.
 """
 
 import argparse

@@ -38,7 +38,9 @@ def breaks(released, current, place=""):
     for name in released.keys() & current.keys():
         found += breaks(released[name], current[name], f"{place}/{name}")
     if place.endswith(("/arguments", "/inputs")):
-        found += [f"{place}/{n} is new and required" for n in current.keys() - released.keys() if current[n]["required"]]
+        found += [
+            f"{place}/{n} is new and required" for n in current.keys() - released.keys() if current[n]["required"]
+        ]
     return found
 
 

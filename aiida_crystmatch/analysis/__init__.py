@@ -1,10 +1,12 @@
 """Questions about matches: orientation, criteria, selection and identification. Needs no AiiDA profile."""
 
+from aiida_crystmatch.settings import CONVENTIONS
+
 from .conditions import filter_rows
 from .criteria import CRITERIA, check_criteria, measure
 from .description import Description, describe_match
 from .identification import Identification, identify_match
-from .orientation import CONVENTIONS, deviation_angles, oriented_endpoints, within_angle
+from .orientation import deviation_angles, oriented_endpoints, within_angle
 from .relationship import NAMED_ORIENTATIONS, OrientationRelationship, parse_orientation
 from .selection import Selection, pareto_front, tabulate
 from .unwrapping import unwrap_frames

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from aiida_crystmatch.columns import SPACE_GROUP
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching.limits import TOLERANCE
 
@@ -67,7 +68,7 @@ def numeric_column(columns: Mapping[str, np.ndarray], name: str) -> np.ndarray:
 
 
 def _number(column: str, text: str) -> float:
-    if column == "path_space_group":
+    if column == SPACE_GROUP:
         for number, symbol in space_group_symbols().items():
             if symbol.replace("_", "") == text.replace("_", ""):
                 return number

@@ -10,6 +10,7 @@ from numbers import Real
 
 import numpy as np
 
+from aiida_crystmatch.columns import OF_MATCHES, SPACE_GROUP, Group, names
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSM, SLM, CSMList
 from aiida_crystmatch.matching.csm import displacements
@@ -41,19 +42,15 @@ def _max_displacement(slm: SLM, tables: np.ndarray, metric: Metric) -> np.ndarra
     return np.linalg.norm(moves, axis=2).max(axis=1)
 
 
+#: How each column of the group CRITERION is measured.
 _BUILT_IN: dict[str, Callable[[SLM, np.ndarray, Metric], np.ndarray]] = {
     "bonds_broken": lambda slm, tables, _: bonds_broken(slm, tables),
     "bonds_formed": lambda slm, tables, _: bonds_formed(slm, tables),
     "closest_approach_angstrom": _closest_approach,
     "max_displacement_angstrom": _max_displacement,
-    "path_space_group": lambda slm, tables, _: path_space_groups(slm, tables),
+    SPACE_GROUP: lambda slm, tables, _: path_space_groups(slm, tables),
 }
-CRITERIA = tuple(_BUILT_IN)
-_TAKEN = {
-    *CRITERIA,
-    *("index", "multiplicity", "period", "rmss", "distance_angstrom", "strain_energy_gpa", "deviation_deg"),
-    *("barrier_mev_per_atom", "format_version"),
-}
+CRITERIA = names(Group.CRITERION)
 
 
 def check_criteria(criteria: Iterable[Criterion]) -> list[str]:
@@ -64,7 +61,7 @@ def check_criteria(criteria: Iterable[Criterion]) -> list[str]:
 def measure(csms: CSMList, criteria: Iterable[Criterion]) -> dict[str, np.ndarray]:
     """One column for each criterion, row for row with `csms`. A user's function gives its name to its column."""
     functions = _resolve(criteria)
-    columns = {name: np.empty(len(csms), dtype=int if name == "path_space_group" else float) for name in functions}
+    columns = {name: np.empty(len(csms), dtype=int if name == SPACE_GROUP else float) for name in functions}
     if built_in := [name for name, function in functions.items() if function is None]:
         for rows, slm, tables in csms.blocks():
             for name in built_in:
@@ -99,7 +96,7 @@ def _resolve(criteria: Iterable[Criterion]) -> dict[str, Callable[[CSM], float] 
             )
         if not re.fullmatch(r"[A-Za-z]\w*", name, re.ASCII):
             raise ParameterError(f"the criterion {criterion!r} has no name for its column; define it with def.")
-        if name in _TAKEN or name in functions:
+        if name in names(*OF_MATCHES) or name in functions:
             raise ParameterError(f"there is a column {name} already; give your function another name.")
         functions[name] = function
     return functions
@@ -108,15 +105,15 @@ def _resolve(criteria: Iterable[Criterion]) -> dict[str, Callable[[CSM], float] 
 def _load(text: str) -> Callable[[CSM], float]:
     source, _, name = text.rpartition(":")
     try:
-        names = runpy.run_path(source) if source.endswith(".py") else vars(importlib.import_module(source))
+        defined = runpy.run_path(source) if source.endswith(".py") else vars(importlib.import_module(source))
     except (Exception, SystemExit) as error:  # The user's code may raise anything.
         raise ParameterError(
             f"the criterion {text!r} cannot be loaded ({type(error).__name__}: {error}); "
             "give a module that this Python can import, or the path of a .py file."
         ) from error
-    if not callable(names.get(name)):
+    if not callable(defined.get(name)):
         raise ParameterError(f"{source} has no function {name!r}; check the name of the criterion.")
-    return names[name]
+    return defined[name]
 
 
 def _call(function: Callable[[CSM], float], name: str, row: int, csm: CSM) -> float:

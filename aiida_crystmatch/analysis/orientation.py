@@ -8,6 +8,7 @@ import numpy as np
 
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSM, CSMList, SLMList, limits
+from aiida_crystmatch.settings import CONVENTIONS
 
 from .indices import unit
 from .relationship import OrientationRelationship, parse_orientation
@@ -15,7 +16,6 @@ from .relationship import OrientationRelationship, parse_orientation
 if TYPE_CHECKING:
     from pymatgen.core import Structure
 
-CONVENTIONS = ("rotation-free", "habit-plane")
 ANGLE_TOLERANCE = 1e-6  # degrees; an angle this far past its limit is still within it
 
 

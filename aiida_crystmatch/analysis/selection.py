@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aiida_crystmatch.columns import DISTANCE, INDEX, MULTIPLICITY, RMSS, STRAIN_ENERGY, Group, column, names
 from aiida_crystmatch.errors import ParameterError, TooLargeError
-from aiida_crystmatch.matching import CSMList, limits
+from aiida_crystmatch.matching import CSMList, SLMList, limits
 
 from .conditions import filter_rows, numeric_column, parse_conditions
 from .criteria import CRITERIA, measure
@@ -29,7 +30,8 @@ class Selection:
 
     "pareto" takes `count` matches from successive Pareto fronts of strain and distance, within a front by
     multiplicity and then by distance; without a count it takes the first front. "top" takes the `count` least
-    of `column`, and "index" takes `indices`. All take only rows that meet `where`, and one of two mirror images.
+    of `column`, and "index" takes `indices`. All take only rows that meet `where`. The first two take one of
+    two mirror images, and one of two rows that are the same match.
     """
 
     method: str = "pareto"
@@ -52,7 +54,7 @@ class Selection:
             object.__setattr__(self, name, tuple(getattr(self, name)))
         for name in ("count", "column", "descending", "indices"):
             if name not in _METHODS[self.method] and getattr(self, name) != getattr(Selection, name):
-                takers = " or ".join(method for method, names in _METHODS.items() if name in names)
+                takers = " or ".join(method for method, keys in _METHODS.items() if name in keys)
                 raise ParameterError(f"the method {self.method} takes no {name}; leave it out, or choose {takers}.")
         if self.count is not None:
             limits.check_count("the selection's count", self.count, most=MAX_CANDIDATES)
@@ -66,18 +68,18 @@ class Selection:
     @classmethod
     def from_mapping(cls, mapping: Mapping[str, Any]) -> Selection:
         """A selection from the names of its fields; unknown keys are refused."""
-        names = [field.name for field in fields(cls)]
+        keys = [field.name for field in fields(cls)]
         if not isinstance(mapping, Mapping):
-            raise ParameterError(f"the selection is {mapping!r}; give a mapping with keys from {', '.join(names)}.")
-        if unknown := [key for key in mapping if key not in names]:
-            raise ParameterError(f"the selection has the unknown key {unknown[0]!r}; choose from {', '.join(names)}.")
+            raise ParameterError(f"the selection is {mapping!r}; give a mapping with keys from {', '.join(keys)}.")
+        if unknown := [key for key in mapping if key not in keys]:
+            raise ParameterError(f"the selection has the unknown key {unknown[0]!r}; choose from {', '.join(keys)}.")
         return cls(**mapping)
 
     @property
     def columns(self) -> list[str]:
         """The columns that `column` and `where` name."""
-        names = [condition.column for condition in parse_conditions(self.where)]
-        return list(dict.fromkeys(names if self.column is None else [self.column, *names]))
+        named = [condition.column for condition in parse_conditions(self.where)]
+        return list(dict.fromkeys(named if self.column is None else [self.column, *named]))
 
     def choose(self, csms: CSMList, columns: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
         """The chosen rows, best first. `columns` adds to the list's own; built-in criteria are measured as needed."""
@@ -87,7 +89,7 @@ class Selection:
         seen = set()
         for row in self.rank(table):
             csm = under_own_slm(csms[row])
-            if csm.key in seen:
+            if csm.key in seen and self.method != "index":
                 continue
             if len(chosen) == MAX_CANDIDATES:
                 raise TooLargeError(f"the selection passes the limit of {MAX_CANDIDATES} candidates; choose fewer.")
@@ -105,11 +107,11 @@ class Selection:
         if self.method == "index":
             if max(self.indices) >= len(allowed):
                 raise ParameterError(f"there is no match {max(self.indices)}; the list has {len(allowed)}, from 0.")
-            yield from (int(row) for row in self.indices if allowed[row])
+            yield from (int(row) for row in dict.fromkeys(self.indices) if allowed[row])
             return
-        strain = table.get("strain_energy_gpa", table["rmss"]).round(9)
-        distance = table["distance_angstrom"].round(9)
-        rows = np.lexsort((strain, distance, table["multiplicity"]))
+        strain = table.get(STRAIN_ENERGY, table[RMSS]).round(9)
+        distance = table[DISTANCE].round(9)
+        rows = np.lexsort((strain, distance, table[MULTIPLICITY]))
         rows = rows[allowed[rows]]
         if self.column is not None:
             values = numeric_column(table, self.column).round(9) * (-1 if self.descending else 1)
@@ -121,21 +123,24 @@ class Selection:
             rows = rows[~front & (self.count is not None)]
 
 
+def own_columns(matches: CSMList | SLMList) -> dict[str, np.ndarray]:
+    """The columns that need no measuring. SLMs have no distance, and a list without tensors no strain energy."""
+    slms = matches.slms if isinstance(matches, CSMList) else matches
+    table = {INDEX: np.arange(len(matches))}
+    for name in names(Group.MATCH):
+        attribute = column(name).attribute or name
+        if name != INDEX and hasattr(matches, attribute) and (name != STRAIN_ENERGY or slms.elastic is not None):
+            table[name] = getattr(matches, attribute)
+    return table
+
+
 def tabulate(csms: CSMList, columns: Mapping[str, np.ndarray] | None = None) -> dict[str, np.ndarray]:
     """The columns that every list has, by their names in a CSV file, and then `columns`."""
-    table = {
-        "index": np.arange(len(csms)),
-        "multiplicity": csms.multiplicity,
-        "period": csms.period,
-        "rmss": csms.rmss,
-        "distance_angstrom": csms.distance,
-    }
-    if csms.slms.elastic is not None:
-        table["strain_energy_gpa"] = csms.strain_energy
-    for name, column in (columns or {}).items():
-        if np.shape(column) != (len(csms),):
-            raise ParameterError(f"the column {name} has the shape {np.shape(column)}; give {len(csms)} values.")
-        table[name] = np.asarray(column)
+    table = own_columns(csms)
+    for name, values in (columns or {}).items():
+        if np.shape(values) != (len(csms),):
+            raise ParameterError(f"the column {name} has the shape {np.shape(values)}; give {len(csms)} values.")
+        table[name] = np.asarray(values)
     return table
 
 

@@ -120,7 +120,8 @@ def _follow(cells: list[np.ndarray], positions: list[np.ndarray]) -> tuple[list[
         new_positions.append(new_positions[-1] + steps)
     note = f"The atoms were followed through {len(cells)} frames."
     if flips:
-        note += f" The cell's vectors were re-chosen {flips} time{'s' * (flips > 1)} on the way, which was undone."
+        times = f"{flips} times" if flips > 1 else "1 time"
+        note += f" The cell's vectors were re-chosen {times} on the way, which was undone."
     if longest[0] > LONG_STEP:
         note += (
             f" An atom moves {longest[1]:.2f} Å into frame {longest[2]}, nearly half the cell, so it may have gone "

@@ -1,63 +1,57 @@
 """Questions about matches as calcfunctions. The arguments are those of `analysis`, as nodes or as plain values."""
 
+from typing import Any
+
 from aiida import orm
 from aiida.engine import ExitCode, Process, calcfunction
 
 from aiida_crystmatch import analysis
+from aiida_crystmatch.columns import DEVIATION
 from aiida_crystmatch.data import CandidateData, CsmListData, SlmListData, crystal_from_node
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC
+from aiida_crystmatch.settings import Step
 
-from .arguments import METRIC, values
+from .arguments import limit_values, setting_values, values
 from .band import band_from_trajectory
-from .failures import exit_code
+from .outcomes import exit_code
+from .signatures import calcfunction_of
 
 
-@calcfunction
-def filter_by_orientation(
-    slms: SlmListData, orientation: orm.Str, max_deviation: orm.Float | orm.Int, convention: orm.Str | None = None
-) -> SlmListData | ExitCode:
+@calcfunction_of(
+    Step.ORIENTATION, positional="slms orientation max_deviation convention", required=["orientation", "max_deviation"]
+)
+def filter_by_orientation(slms: SlmListData, **settings: Any) -> SlmListData | ExitCode:
     """Keep the sublattice matches that lie within an angle of an orientation relationship.
 
     :param slms: The sublattice matches.
-    :param orientation: A name such as "bain", or parallelisms such as "(111)||(110), [1-10]||[1-11]".
-    :param max_deviation: The limit on the deviation angle in degrees.
-    :param convention: "rotation-free" (the default) or "habit-plane".
     """
-    limits = values(locals(), "orientation", "convention", "max_deviation")
-    options = values(locals(), "convention")
+    options = setting_values(settings)
     try:
-        kept = analysis.within_angle(slms.get_slms(), orientation.value, max_deviation.value, **options)
+        kept = analysis.within_angle(slms.get_slms(), options.pop("orientation"), **options)
     except CrystMatchError as error:
         return exit_code(error)
-    return SlmListData(kept, limits=slms.limits | limits)
+    return SlmListData(kept, limits=slms.limits | limit_values(settings, Step.ORIENTATION))
 
 
-@calcfunction
-def measure_columns(
-    matches: CsmListData,
-    orientation: orm.Str | None = None,
-    convention: orm.Str | None = None,
-    criteria: orm.List | None = None,
-) -> orm.ArrayData | ExitCode:
+@calcfunction_of(Step.COLUMNS, positional="matches orientation convention criteria")
+def measure_columns(matches: CsmListData, **settings: Any) -> orm.ArrayData | ExitCode:
     """Measure further columns of a list: one array for each, row for row with the matches.
 
     :param matches: The crystal-structure matches.
-    :param orientation: The orientation relationship for the column `deviation_deg`.
-    :param convention: "rotation-free" (the default) or "habit-plane".
-    :param criteria: Names of built-in criteria, or functions of your own as "module:function" or "file.py:function".
     """
-    options, names = values(locals(), "convention"), [] if criteria is None else criteria.get_list()
+    options = setting_values(settings)
+    orientation, criteria = options.pop("orientation", None), options.pop("criteria", [])
     try:
-        if orientation is None and not names:
+        if orientation is None and not criteria:
             raise ParameterError("there is no column to measure; give an orientation, criteria or both.")
         csms, columns = matches.get_csms(), {}
         if orientation is not None:
-            columns["deviation_deg"] = analysis.deviation_angles(csms, orientation.value, **options)
-        columns |= analysis.measure(csms, names)
+            columns[DEVIATION] = analysis.deviation_angles(csms, orientation, **options)
+        columns |= analysis.measure(csms, criteria)
     except CrystMatchError as error:
         return exit_code(error)
-    if any(name not in analysis.CRITERIA for name in names):  # The cache would not notice an edit of the function.
+    if any(name not in analysis.CRITERIA for name in criteria):  # The cache would not notice an edit of the function.
         Process.current().node.base.caching.is_valid_cache = False  # type: ignore[union-attr]
     return orm.ArrayData(columns)
 
@@ -72,9 +66,8 @@ def recompute_distances(
     :param weights: "equal" (the default), "mass", or a weight for each species.
     :param norm: The norm of the shuffle distance, at least 1; 2 by default.
     """
-    metric = values(locals(), *METRIC)
     try:
-        return CsmListData(matches.get_csms().with_metric(**metric), limits=matches.limits)
+        return CsmListData(matches.get_csms().with_metric(**values(weights=weights, norm=norm)), limits=matches.limits)
     except CrystMatchError as error:
         return exit_code(error)
 
@@ -107,8 +100,8 @@ def identify_match(
     :param max_distance: List all shuffles that the cells allow up to this distance in Å.
     :param max_multiplicity: The largest multiplicity of those shuffles.
     """
-    options = values(locals(), "wrapped", "symprec", *METRIC)
-    limits = values(locals(), "max_distance", "max_multiplicity")
+    options = values(wrapped=wrapped, symprec=symprec, weights=weights, norm=norm)
+    limits = values(max_distance=max_distance, max_multiplicity=max_multiplicity)
     try:
         if (initial is None) != (final is None) or (initial is not None and matches is not None):
             raise ParameterError("give as the reference either a list of matches, or both crystals, or nothing.")

@@ -5,34 +5,37 @@ from typing import Any
 
 from aiida import orm
 
+from aiida_crystmatch import settings
 from aiida_crystmatch.data import crystal_from_node
 from aiida_crystmatch.errors import CrystMatchError, ElasticError
-from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC
-
-PHASES = ("initial", "final")
-STRAIN_LIMITS = ("max_rmss", "max_strain_energy")
-SLM_LIMITS = ("max_multiplicity", *STRAIN_LIMITS)
-CSM_LIMITS = ("max_distance", "max_distance_ratio", "include_shorter_periods")
-METRIC = ("weights", "norm")
+from aiida_crystmatch.settings import PHASES, SETTINGS, Kind, Step
 
 
-def values(inputs: Mapping[str, Any], *names: str) -> dict[str, Any]:
-    """The Python values of those of the named nodes that are given."""
-    nodes = {name: inputs[name] for name in names if inputs.get(name) is not None}
-    return {name: _value(node) for name, node in nodes.items()}
+def values(**nodes: orm.Data | None) -> dict[str, Any]:
+    """The Python values of those of the nodes that are given."""
+    return {name: _value(node) for name, node in nodes.items() if node is not None}
+
+
+def setting_values(inputs: Mapping[str, Any], *steps: Step) -> dict[str, Any]:
+    """The Python values of the settings among the inputs that these steps take; without a step, of all."""
+    found = values(**settings.only(inputs, *(steps or Step)))
+    for name, value in found.items():
+        if SETTINGS[name].kind is Kind.LIMIT and isinstance(value, dict):  # the keys of a Dict are texts
+            found[name] = {int(key) if str(key).isdecimal() else key: limit for key, limit in value.items()}
+    return found
+
+
+def limit_values(inputs: Mapping[str, Any], *steps: Step) -> dict[str, Any]:
+    """The limits among the settings of these steps, as a list records them."""
+    return values(**settings.limits_among(settings.only(inputs, *steps)))
 
 
 def slm_arguments(inputs: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `matching.enumerate_slms` for the inputs of the calcfunction."""
-    settings = {"symprec": DEFAULT_SYMPREC} | values(inputs, "symprec", "match_kinds")
-    arguments: dict[str, Any] = dict.fromkeys((*SLM_LIMITS, "elastic")) | values(inputs, *SLM_LIMITS)
-    for name in STRAIN_LIMITS:
-        if isinstance(arguments[name], dict):  # the keys of a Dict are texts
-            arguments[name] = {int(k) if str(k).isdecimal() else k: limit for k, limit in arguments[name].items()}
-    tensors = []
+    arguments, tensors = setting_values(inputs, Step.SLMS), []
     for phase in PHASES:
         try:
-            arguments[phase] = crystal_from_node(inputs[phase], **settings)
+            arguments[phase] = crystal_from_node(inputs[phase], **setting_values(inputs, Step.CRYSTALS))
             if inputs.get(f"{phase}_elastic") is not None:
                 tensors.append(inputs[f"{phase}_elastic"].voigt_for(arguments[phase]))
         except CrystMatchError as error:

@@ -1,5 +1,7 @@
 """The three searches as calcfunctions. The arguments are those of `matching`, as nodes or as plain values."""
 
+from typing import Any
+
 from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
@@ -7,94 +9,73 @@ from aiida_crystmatch import matching
 from aiida_crystmatch.data import CsmListData, ElasticTensorData, SlmListData
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.matching.csm_search import check_room
+from aiida_crystmatch.settings import Step
 
-from .arguments import CSM_LIMITS, METRIC, SLM_LIMITS, slm_arguments, values
-from .failures import exit_code
+from .arguments import limit_values, setting_values, slm_arguments
+from .outcomes import exit_code
+from .signatures import calcfunction_of
 from .supervision import supervision
 
 
-@calcfunction
+@calcfunction_of(
+    Step.CRYSTALS,
+    Step.SLMS,
+    positional="initial final max_multiplicity max_rmss max_strain_energy initial_elastic final_elastic symprec "
+    "match_kinds",
+    required=["max_multiplicity"],
+)
 def enumerate_slms(
     initial: orm.StructureData,
     final: orm.StructureData,
-    max_multiplicity: orm.Int,
-    max_rmss: orm.Float | orm.Int | orm.Dict | None = None,
-    max_strain_energy: orm.Float | orm.Int | orm.Dict | None = None,
     initial_elastic: ElasticTensorData | None = None,
     final_elastic: ElasticTensorData | None = None,
-    symprec: orm.Float | None = None,
-    match_kinds: orm.Bool | None = None,
+    **settings: Any,
 ) -> SlmListData | ExitCode:
     """List all noncongruent sublattice matches within the limits.
 
     :param initial: The phase that the transition starts from.
     :param final: The phase that it ends in.
-    :param max_multiplicity: The largest multiplicity.
-    :param max_rmss: The limit on the root-mean-square strain: a fraction, or one for each multiplicity.
-    :param max_strain_energy: The limit on the strain energy in GPa: a number, or one for each multiplicity.
     :param initial_elastic: The stiffness of the initial phase.
     :param final_elastic: The stiffness of the final phase.
-    :param symprec: The tolerance of the symmetry search in Å; 0.01 by default.
-    :param match_kinds: Whether kind names such as Fe1 and Fe2 are different species.
     """
-    inputs = dict(locals())
+    phases = {"initial": initial, "final": final, "initial_elastic": initial_elastic, "final_elastic": final_elastic}
     try:
-        slms = matching.enumerate_slms(**slm_arguments(inputs), **supervision("SLMs"))
+        slms = matching.enumerate_slms(**slm_arguments(phases | settings), **supervision("SLMs"))
     except CrystMatchError as error:
         return exit_code(error)
-    return SlmListData(slms, limits=values(inputs, *SLM_LIMITS))
+    return SlmListData(slms, limits=limit_values(settings, Step.SLMS))
 
 
-@calcfunction
-def find_representatives(
-    slms: SlmListData,
-    weights: orm.Str | orm.Dict | None = None,
-    norm: orm.Float | orm.Int | None = None,
-    batch: orm.List | None = None,
-) -> CsmListData | ExitCode:
+@calcfunction_of(Step.REPRESENTATIVES, positional="slms weights norm batch")
+def find_representatives(slms: SlmListData, batch: orm.List | None = None, **settings: Any) -> CsmListData | ExitCode:
     """Find for each deformation gradient a match with its least multiplicity and least shuffle distance.
 
     :param slms: The sublattice matches.
-    :param weights: "equal" (the default), "mass", or a weight for each species.
-    :param norm: The norm of the shuffle distance, at least 1; 2 by default.
     :param batch: [start, stop], to search only these of the distinct gradients.
     """
-    metric = values(locals(), *METRIC)
     try:
         rows = slms.get_slms() if batch is None else slms.get_slms().gradients()[_rows(batch)]
-        found = matching.find_representatives(rows, **metric, **supervision("Representatives"))
+        found = matching.find_representatives(rows, **setting_values(settings), **supervision("Representatives"))
     except CrystMatchError as error:
         return exit_code(error)
-    return CsmListData(found, limits=slms.limits)
+    return CsmListData(found, limits=slms.limits | limit_values(settings, Step.REPRESENTATIVES))
 
 
-@calcfunction
-def enumerate_csms(
-    slms: SlmListData,
-    max_distance: orm.Float | orm.Int | None = None,
-    max_distance_ratio: orm.Float | orm.Int | None = None,
-    weights: orm.Str | orm.Dict | None = None,
-    norm: orm.Float | orm.Int | None = None,
-    include_shorter_periods: orm.Bool | None = None,
-    batch: orm.List | None = None,
-) -> CsmListData | ExitCode:
+@calcfunction_of(
+    Step.CSMS, positional="slms max_distance max_distance_ratio weights norm include_shorter_periods batch"
+)
+def enumerate_csms(slms: SlmListData, batch: orm.List | None = None, **settings: Any) -> CsmListData | ExitCode:
     """List all noncongruent crystal-structure matches within a shuffle distance.
 
     :param slms: The sublattice matches.
-    :param max_distance: The limit on the shuffle distance in Å.
-    :param max_distance_ratio: The limit as a multiple of each SLM's least distance.
-    :param weights: "equal" (the default), "mass", or a weight for each species.
-    :param norm: The norm of the shuffle distance, at least 1; 2 by default.
-    :param include_shorter_periods: Whether to list a match under every SLM that can hold it.
     :param batch: [start, stop], to search only these of the SLMs.
     """
-    metric, limits = values(locals(), *METRIC), values(locals(), *CSM_LIMITS)
     try:
         rows = slms.get_slms() if batch is None else slms.get_slms()[_rows(batch)]
-        found = matching.enumerate_csms(rows, **limits, **metric, **supervision("CSMs"))
+        found = matching.enumerate_csms(rows, **setting_values(settings), **supervision("CSMs"))
     except CrystMatchError as error:
         return exit_code(error)
-    return CsmListData(found, limits=slms.limits | limits)
+    return CsmListData(found, limits=slms.limits | limit_values(settings, Step.CSMS))
 
 
 @calcfunction

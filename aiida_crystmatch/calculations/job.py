@@ -20,6 +20,7 @@ from aiida_crystmatch.paths.settings import Settings, check_pressure
 
 from .calculator import PACKAGE, STDOUT, check_calculator, define_calculator, get_parameters
 from .espresso import calculator_arguments, starting_magnetization
+from .outcomes import JOB, define_exit_codes
 
 ONE_CORE = {"num_machines": 1, "num_mpiprocs_per_machine": 1}
 WALL_TIME_SHARE = 0.9  # the job ends itself by then, so that its state is written and its exit is clean
@@ -71,16 +72,7 @@ class CalculatorJob(CalcJob):
         validate_job: Any = spec.inputs.validator
         spec.inputs.validator = lambda inputs, port: refusal(cls._check)(inputs, port) or validate_job(inputs, port)
 
-        spec.exit_code(300, "ERROR_NO_RESULT", "The job left no result: {message}", invalidates_cache=True)
-        spec.exit_code(301, "ERROR_JOB_KILLED", "The job was killed before it ended.", invalidates_cache=True)
-        spec.exit_code(
-            310, "ERROR_CALCULATOR_UNAVAILABLE", "The calculator cannot be set up: {message}", invalidates_cache=True
-        )
-        spec.exit_code(311, "ERROR_CALCULATOR_CRASHED", "The calculator crashed: {message}", invalidates_cache=True)
-        spec.exit_code(312, "ERROR_NOT_FINITE", "The calculator returned {message}.")
-        spec.exit_code(313, "ERROR_NO_STRESS", "{message}, which a changing cell needs; choose another calculator.")
-        spec.exit_code(400, "ERROR_OUT_OF_WALLTIME", "The job ran out of wall time.", invalidates_cache=True)
-        spec.exit_code(410, "ERROR_OUT_OF_STEPS", "Not converged: {message}.")
+        define_exit_codes(spec, JOB)
 
     @classmethod
     def get_elements(cls, inputs: Mapping[str, Any]) -> Sequence[str]:

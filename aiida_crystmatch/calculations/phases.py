@@ -9,8 +9,7 @@ from aiida_crystmatch.data import CandidateData
 from aiida_crystmatch.data.structures import structure_from_node, structure_to_node
 from aiida_crystmatch.matching import CSM, Crystal
 from aiida_crystmatch.paths.findings import stayed_in_place
-
-from .arguments import PHASES
+from aiida_crystmatch.settings import PHASES
 
 
 @calcfunction

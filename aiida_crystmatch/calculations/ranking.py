@@ -6,13 +6,16 @@ from typing import Any
 from aiida import orm
 from aiida.engine import calcfunction
 
-from aiida_crystmatch.data.barrier import BARRIER_COLUMNS, PATH_COLUMNS, RANKED, BarrierData
+from aiida_crystmatch import columns
+from aiida_crystmatch.columns import BARRIER, INDEX, STRAIN_ENERGY, VERIFIED, Group
+from aiida_crystmatch.data.barrier import RANKED, BarrierData
 from aiida_crystmatch.data.candidate import CandidateData
 
 FORMAT_VERSION = 2
 FAILED = "failed"
 # These are no barriers of the transition that was asked for; they follow the others in this order, without a rank.
 _UNRANKED = ("other phase", "unconverged", FAILED)
+_NUMBERS = columns.names(Group.BARRIER, Group.PATH)
 
 
 @calcfunction
@@ -32,16 +35,16 @@ def rank_barriers(failures: orm.Dict, **nodes: Any) -> orm.Dict:
 def _place(row: dict[str, Any]) -> tuple[int, bool, float, int, int]:
     """Of barriers that agree as far as they are printed, that of the fewest steps is first."""
     group = -1 if row["status"] in RANKED else _UNRANKED.index(row["status"])
-    barrier = math.inf if row["barrier_mev_per_atom"] is None else round(row["barrier_mev_per_atom"], 2)
-    return group, not row["verified"], barrier, row["steps"] or 0, row["index"]
+    barrier = math.inf if row[BARRIER] is None else round(row[BARRIER], 2)
+    return group, not row[VERIFIED], barrier, row["steps"] or 0, row[INDEX]
 
 
 def _row(key: str, candidate: CandidateData, barrier: BarrierData | None, failure: dict[str, str]) -> dict[str, Any]:
-    row = {name: getattr(candidate, name) for name in ("index", "multiplicity", "period", "rmss", "distance_angstrom")}
+    row = {name: candidate.columns[name] for name in columns.names(Group.MATCH) if name != STRAIN_ENERGY}
     row.update(key=key, exit_code=failure.get("exit_code"), process_uuid=failure.get("process_uuid"))
     if barrier is None:
-        row |= dict.fromkeys((*BARRIER_COLUMNS, *PATH_COLUMNS))
+        row |= dict.fromkeys(_NUMBERS)
         notes = f"{failure['exit_code']}: {failure['message']}"
-        return {**row, "status": FAILED, "converged": False, "verified": False, "flags": "", "notes": notes}
-    names = ("status", "converged", "verified", *BARRIER_COLUMNS, *PATH_COLUMNS, "notes")
+        return {**row, "status": FAILED, "converged": False, VERIFIED: False, "flags": "", "notes": notes}
+    names = ("status", "converged", VERIFIED, *_NUMBERS, "notes")
     return {**row, **{name: getattr(barrier, name) for name in names}, "flags": ", ".join(barrier.flags)}

@@ -9,45 +9,47 @@ import numpy as np
 from aiida import orm
 from aiida.engine import calcfunction
 
+from aiida_crystmatch import columns, settings
 from aiida_crystmatch.analysis import Selection
 from aiida_crystmatch.analysis.isostructure import are_duplicates
+from aiida_crystmatch.columns import BARRIER, INDEX, REVERSE_BARRIER, VERIFIED, Group
 from aiida_crystmatch.data import CandidateData, crystal_from_node
-from aiida_crystmatch.data.barrier import BARRIER_COLUMNS, PATH_COLUMNS
 from aiida_crystmatch.errors import CrystMatchError
 from aiida_crystmatch.matching import Crystal
+from aiida_crystmatch.settings import PHASES, Step
 
-from .arguments import SLM_LIMITS, values
+from .arguments import setting_values
+from .signatures import calcfunction_of
 from .supervision import supervision
 
 FORMAT_VERSION = 2
 OK, NO_MATCH, NO_BARRIER, FAILED = "ok", "no match", "no barrier", "failed"
 
-MATCH_COLUMNS = ("index", "multiplicity", "period", "rmss", "distance_angstrom", "strain_energy_gpa", "deviation_deg")
-_BAND_COLUMNS = (*BARRIER_COLUMNS, *PATH_COLUMNS, "verified")
 PAIR_COLUMNS = (
     *("formula", "initial", "final", "initial_space_group", "final_space_group", "status"),
-    *(*SLM_LIMITS, "matches", *MATCH_COLUMNS, *BARRIER_COLUMNS, "cause", "search_uuid", *PATH_COLUMNS, "verified"),
+    *settings.names(Step.SLMS),
+    "matches",
+    *columns.names(Group.MATCH, Group.ORIENTATION, Group.BARRIER),
+    *("cause", "search_uuid"),
+    *columns.names(Group.PATH),
+    VERIFIED,
 )
-ROUTE_COLUMNS = ("formula", "initial", "final", "barrier_mev_per_atom", "index", "search_uuid", "verified")
+ROUTE_COLUMNS = ("formula", "initial", "final", BARRIER, INDEX, "search_uuid", VERIFIED)
 
 
-@calcfunction
-def pair_structures(
-    names: orm.List, symprec: orm.Float | None = None, match_kinds: orm.Bool | None = None, **structures: Any
-) -> orm.Dict:
+@calcfunction_of(Step.CRYSTALS, positional="names symprec match_kinds", dynamic=True)
+def pair_structures(names: orm.List, **inputs: Any) -> orm.Dict:
     """Pair the distinct structures of each composition, the less dense one first.
 
     :param names: [key, name] for each `structure_KEY`. Of duplicates, the earliest in this list is kept.
-    :param symprec: The tolerance of the symmetry search in Å; 0.01 by default.
-    :param match_kinds: Whether kind names such as Fe1 and Fe2 are different species.
     """
-    settings, progress = values(locals(), "symprec", "match_kinds"), supervision("Structures")["progress"]
+    options, progress = setting_values(inputs), supervision("Structures")["progress"]
     name_of: dict[str, str] = dict(names.get_list())
     formulas: dict[str, dict[str, Crystal]] = defaultdict(dict)
     skipped = []
     for done, (key, name) in enumerate(name_of.items(), 1):
         try:
-            crystal = crystal_from_node(structures[f"structure_{key}"], **settings)
+            crystal = crystal_from_node(inputs[f"structure_{key}"], **options)
             kept = formulas[crystal.formula]
             twin = next((other for other in kept if are_duplicates(kept[other], crystal)), None)
         except CrystMatchError as error:
@@ -66,7 +68,7 @@ def pair_structures(
         order = sorted(kept, key=lambda key: (-round(kept[key].volume_per_atom, 6), kept[key].space_group_number))
         for keys in itertools.combinations(order, 2):
             pair: dict[str, Any] = {"formula": formula}
-            for phase, key in zip(("initial", "final"), keys, strict=True):
+            for phase, key in zip(PHASES, keys, strict=True):
                 pair |= {phase: name_of[key], f"{phase}_key": key, f"{phase}_space_group": kept[key].space_group_number}
             pairs.append(pair)
     return orm.Dict({"format_version": FORMAT_VERSION, "pairs": pairs, "skipped": skipped})
@@ -96,9 +98,9 @@ def tabulate_screening(
         rows.append({name: row.get(name) for name in PAIR_COLUMNS})
         for band in ranked:
             forward = {name: (row | band).get(name) for name in ROUTE_COLUMNS}
-            back = {"initial": row["final"], "final": row["initial"], BARRIER_COLUMNS[0]: band[BARRIER_COLUMNS[1]]}
+            back = {"initial": row["final"], "final": row["initial"], BARRIER: band[REVERSE_BARRIER]}
             routes += [forward, forward | back]
-    routes.sort(key=lambda route: (route["formula"], route["initial"], route[BARRIER_COLUMNS[0]]))
+    routes.sort(key=lambda route: (route["formula"], route["initial"], route[BARRIER]))
     return orm.Dict(
         {
             "format_version": FORMAT_VERSION,
@@ -113,11 +115,13 @@ def _best(nodes: Mapping[str, Any], ranked: list[dict[str, Any]], chooser: Selec
     """The limits of a pair's search, and its candidate with the lowest barrier, or else the first one chosen."""
     row = {**nodes["matches"].limits, "matches": nodes["matches"].count} if "matches" in nodes else {}
     if ranked:
-        return row | nodes[ranked[0]["key"]].columns | {name: ranked[0].get(name) for name in _BAND_COLUMNS}
+        lowest = ranked[0]
+        band = {name: lowest.get(name) for name in (*columns.names(Group.BARRIER, Group.PATH), VERIFIED)}
+        return row | nodes[lowest["key"]].columns | band
     candidates = [node.columns for node in nodes.values() if isinstance(node, CandidateData)]
     if not candidates:
         return row
-    candidates.sort(key=lambda columns: columns["index"])
-    names = {name for columns in candidates for name in columns}
-    table = {name: np.array([columns.get(name, np.nan) for columns in candidates]) for name in names}
+    candidates.sort(key=lambda candidate: candidate[INDEX])
+    names = {name for candidate in candidates for name in candidate}
+    table = {name: np.array([candidate.get(name, np.nan) for candidate in candidates]) for name in names}
     return row | candidates[next(chooser.rank(table), 0)]

@@ -7,7 +7,7 @@ from aiida_crystmatch.analysis import CRITERIA, Selection, measure
 from aiida_crystmatch.data import CandidateData, CsmListData
 from aiida_crystmatch.errors import CrystMatchError
 
-from .failures import exit_code
+from .outcomes import exit_code
 
 
 @calcfunction

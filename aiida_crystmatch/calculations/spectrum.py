@@ -7,7 +7,7 @@ from aiida_crystmatch.analysis import spectrum
 from aiida_crystmatch.data import CsmListData, SpectrumData
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 
-from .failures import exit_code
+from .outcomes import exit_code
 from .supervision import supervision
 
 

@@ -12,6 +12,7 @@ from aiida_crystmatch.errors import CrystMatchError
 
 from . import commands
 from .options import profile_option
+from .supercell import in_three_words
 
 
 class _Commands(click.Group):
@@ -24,6 +25,10 @@ class _Commands(click.Group):
         if name not in self.list_commands(context):
             return None
         return importlib.import_module(f"{commands.__name__}.{name.replace('-', '_')}").command
+
+    def resolve_command(self, context: click.Context, args: list[str]) -> tuple[Any, Any, list[str]]:
+        name, command, rest = super().resolve_command(context, args)
+        return name, command, in_three_words(rest)
 
     def invoke(self, context: click.Context) -> Any:
         warnings.filterwarnings("ignore", "Creating AiiDA configuration folder")  # said along with the new profile

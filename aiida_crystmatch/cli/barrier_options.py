@@ -6,12 +6,13 @@ import functools
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 from aiida_crystmatch.errors import ParameterError
 
+from . import supercell
 from .options import Decorator, together
 
 if TYPE_CHECKING:
@@ -67,56 +68,72 @@ def _number_or_text(text: str) -> float | str:
         return text
 
 
+class _Option(NamedTuple):
+    flag: str
+    arguments: dict[str, Any]  #: of `click.option`
+    help: str
+
+
 _PAIRS: dict[str, Any] = {"multiple": True, "metavar": "KEY=VALUE", "callback": _assignments}
 _POSITIVE = click.IntRange(min=1)
 
 # By the argument of `CalculatorChoice` or `barrier_inputs` that each option fills.
-_CALCULATOR: dict[str, tuple[str, dict[str, Any], str]] = {
-    "name": (
+_CALCULATOR: dict[str, _Option] = {
+    "name": _Option(
         "--calculator",
         {"metavar": "NAME"},
         "What gives the energies: emt, chgnet, sevennet, espresso, a potential file (EAM, MEAM, Tersoff, "
         "Stillinger-Weber, Vashishta), another of ASE's names, or module:Class.",
     ),
-    "parameters": (
+    "parameters": _Option(
         "--calculator-parameter",
         _PAIRS,
         "An argument of the calculator, or a keyword of pw.x; repeatable.",
     ),
-    "files": (
+    "files": _Option(
         "--calculator-file",
         {"multiple": True, "type": click.Path(exists=True, dir_okay=False)},
         "A file that the calculator reads or imports; repeatable.",
     ),
-    "magnetic_moments": (
+    "magnetic_moments": _Option(
         "--magnetic-moment",
         {**_PAIRS, "metavar": "ELEMENT=VALUE"},
         "An initial magnetic moment; repeatable.",
     ),
-    "pseudo_family": ("--pseudo-family", {"metavar": "LABEL"}, "An aiida-pseudo family, or for VASP a POTCAR family."),
-    "code": (
+    "pseudo_family": _Option(
+        "--pseudo-family", {"metavar": "LABEL"}, "An aiida-pseudo family, or for VASP a POTCAR family."
+    ),
+    "code": _Option(
         "--calculator-code",
         {"metavar": "CODE"},
         "The code that a band's job runs: a Python with ASE, or the adapter's program.  [default: on this machine]",
     ),
-    "pw_code": ("--pw-code", {"metavar": "CODE"}, "The code of pw.x, for espresso.  [default: the one on the PATH]"),
-    "options": ("--job-option", _PAIRS, "An option of those jobs, such as max_wallclock_seconds=3600; repeatable."),
+    "pw_code": _Option(
+        "--pw-code", {"metavar": "CODE"}, "The code of pw.x, for espresso.  [default: the one on the PATH]"
+    ),
+    "options": _Option(
+        "--job-option", _PAIRS, "An option of those jobs, such as max_wallclock_seconds=3600; repeatable."
+    ),
 }
-_BAND: dict[str, tuple[str, dict[str, Any], str]] = {
-    "images": ("--images", {"type": _POSITIVE, "metavar": "N"}, "The images that a band starts with.  [default: 7]"),
-    "supercell": ("--supercell", {"type": _POSITIVE, "nargs": 3, "metavar": "A B C"}, "Repeat each band's cell."),
-    "neb_parameters": (
+_BAND: dict[str, _Option] = {
+    "images": _Option(
+        "--images", {"type": _POSITIVE, "metavar": "N"}, "The images that a band starts with.  [default: 7]"
+    ),
+    "supercell": _Option(supercell.FLAG, supercell.OPTION, supercell.HELP),
+    "neb_parameters": _Option(
         "--neb-parameter",
         _PAIRS,
         "A setting of the NEB, such as max_force=0.02, or verify=false for the symmetric path with a fixed number of "
         "images; repeatable.",
     ),
-    "adapter": (
+    "adapter": _Option(
         "--adapter",
         {"metavar": "NAME"},
         "The NEB: crystmatch.ssneb (the default), quantumespresso.neb.base, vasp.neb, or another plugin's.",
     ),
-    "max_concurrent": ("--max-bands", {"type": _POSITIVE, "metavar": "N"}, "Bands that run at a time.  [default: 4]"),
+    "max_concurrent": _Option(
+        "--max-bands", {"type": _POSITIVE, "metavar": "N"}, "Bands that run at a time.  [default: 4]"
+    ),
 }
 
 
@@ -128,11 +145,12 @@ def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
         count, pressure = kwargs.pop("barriers"), kwargs.pop("pressure")
         calculator, band = (_given(options, kwargs) for options in (_CALCULATOR, _BAND))
         if band and count is None:
-            raise click.UsageError(f"{_BAND[next(iter(band))][0]} has no effect without --barriers N.")
+            raise click.UsageError(f"{_BAND[next(iter(band))].flag} has no effect without --barriers N.")
         if "name" not in calculator and band.get("adapter", "crystmatch.ssneb") == "crystmatch.ssneb":
-            flags = ["--barriers"] * bool(count) + ["--pressure"] * bool(pressure)
-            for flag in flags + [_CALCULATOR[name][0] for name in calculator]:
-                raise click.UsageError(f"{flag} needs a calculator; add one, such as --calculator emt.")
+            flags = [flag for flag, value in (("--barriers", count), ("--pressure", pressure)) if value]
+            flags += [_CALCULATOR[name].flag for name in calculator]
+            if flags:
+                raise click.UsageError(f"{flags[0]} needs a calculator; add one, such as --calculator emt.")
         return command(*args, barrier_settings=BarrierSettings(count, pressure, calculator, band), **kwargs)
 
     return together(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import time
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
@@ -31,7 +31,7 @@ def launch(builder: ProcessBuilder, detach: bool, again: str) -> orm.ProcessNode
     """Run a campaign to its end, or exit once it is on its way. `again` is the command that shows a node's result."""
     from aiida.engine import submit
 
-    from aiida_crystmatch.workflows import reuse
+    from aiida_crystmatch.engine import reuse
 
     if not _daemon_runs():
         if detach:
@@ -41,7 +41,7 @@ def launch(builder: ProcessBuilder, detach: bool, again: str) -> orm.ProcessNode
         )
         return run_here(builder)
     process = builder.process_class
-    key = reuse.fingerprint(process, builder._inputs(prune=True))
+    key = reuse.fingerprint(process, builder)
     node = next(
         (same for same in reuse.with_fingerprint(process, key) if not same.is_terminated and same.checkpoint), None
     )
@@ -61,7 +61,7 @@ def follow(node: orm.ProcessNode, again: str) -> None:
     """Show the progress of a campaign until it has ended. Ctrl-C leaves it running."""
     from tqdm import tqdm
 
-    from aiida_crystmatch.workflows.campaign import PROGRESS
+    from aiida_crystmatch.engine.campaign import PROGRESS
 
     if node.is_terminated:
         return
@@ -85,19 +85,6 @@ def follow(node: orm.ProcessNode, again: str) -> None:
             err=True,
         )
         sys.exit(INTERRUPTED)
-
-
-def stored_twin(node: Any) -> Any:
-    """A stored node with the same content and label, so that a file that is read again is not stored again."""
-    from aiida import orm
-
-    from aiida_crystmatch.workflows.reuse import content_hash
-
-    if node.is_stored:
-        return node
-    filters = {"label": {"==": node.label}, "extras._aiida_hash": content_hash(node)}
-    query = orm.QueryBuilder().append(type(node), filters=filters, tag="twin").order_by({"twin": "id"})
-    return query.first(flat=True) or node
 
 
 def _daemon_runs() -> bool:

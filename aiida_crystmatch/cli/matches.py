@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.settings import CONVENTIONS
 
+from . import supercell
 from .options import together
 
 if TYPE_CHECKING:
@@ -20,18 +21,9 @@ if TYPE_CHECKING:
     from aiida_crystmatch.matching import CSM
 
 
-def _whole_numbers(_context: click.Context, _option: click.Parameter, text: str | None) -> list[int] | None:
-    if text is None:
-        return None
-    words = re.split(r"[\sx×,]+", text.strip())
-    if len(words) not in (3, 9) or not all(re.fullmatch("-?[0-9]{1,9}", word) for word in words):
-        raise click.BadParameter(f"{text!r} is no supercell; give three repeats as in 2x2x1, or nine whole numbers.")
-    return [int(word) for word in words]
-
-
 convention_option = click.option(
     "--convention",
-    type=click.Choice(["rotation-free", "habit-plane"]),
+    type=click.Choice(CONVENTIONS),
     default="rotation-free",
     show_default=True,
     help="How the phases lie to each other.",
@@ -43,9 +35,7 @@ wrapped_option = click.option(
 )
 band_options = together(
     click.option("-n", "--images", type=int, metavar="N", help="The images between the two ends.  [default: 7]"),
-    click.option(
-        "--supercell", callback=_whole_numbers, metavar="AxBxC", help="Repeat the cell; nine numbers give a matrix."
-    ),
+    click.option(supercell.FLAG, help=supercell.HELP, **supercell.OPTION),
     click.option("--no-repair", is_flag=True, help="Leave atoms that collide on the straight path."),
 )
 
@@ -110,8 +100,9 @@ def summarise(csm: CSM) -> str:
     """The figures of one match, in a line."""
     energy = "" if csm.slm.as_list.elastic is None else f", strain energy {csm.strain_energy:.4g} GPa"
     weights = ", ".join(f"{name}={weight:g}" for name, weight in csm.metric.weights.items())
-    metric = [f"weights {weights}"] * (len(set(csm.metric.weights.values())) > 1)
-    metric += [f"norm {csm.metric.norm:g}"] * (csm.metric.norm != 2)
+    metric = [f"weights {weights}"] if len(set(csm.metric.weights.values())) > 1 else []
+    if csm.metric.norm != 2:
+        metric.append(f"norm {csm.metric.norm:g}")
     return (
         f"multiplicity {csm.multiplicity}, period {csm.period}, RMSS {csm.rmss:.2%}{energy}, "
         f"distance {csm.distance:.4f} Å" + (f" ({'; '.join(metric)})" if metric else "")

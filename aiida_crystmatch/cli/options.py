@@ -9,6 +9,8 @@ from typing import Any
 
 import click
 
+from aiida_crystmatch.settings import SETTINGS, Kind, Setting
+
 from .profile import PROFILE_KEY, find_node
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -21,7 +23,8 @@ def together(*options: Decorator) -> Decorator:
 
 def given_settings(given: dict[str, Any]) -> dict[str, Any]:
     """The options that were set."""
-    return {name: value for name, value in given.items() if value is not None and value is not False and value != []}
+    values = {name: list(value) if isinstance(value, tuple) else value for name, value in given.items()}
+    return {name: value for name, value in values.items() if value is not None and value is not False and value != []}
 
 
 def _remember_profile(context: click.Context, _option: click.Parameter, name: str | None) -> None:
@@ -71,6 +74,34 @@ NODE, NUMBER = _Node(), _Number()
 LIMIT = _Table("limit", click.INT, NUMBER)
 WEIGHTS = _Table("weights", click.STRING, click.Choice(["equal", "mass"]))
 
+_TYPES: dict[Kind, dict[str, Any]] = {
+    Kind.COUNT: {"type": int},
+    Kind.NUMBER: {"type": NUMBER},
+    Kind.TOLERANCE: {"type": NUMBER},
+    Kind.LIMIT: {"type": LIMIT},
+    Kind.FLAG: {"is_flag": True},
+    Kind.TEXT: {},
+    Kind.WEIGHTS: {"type": WEIGHTS},
+    Kind.NAMES: {"multiple": True},
+}
+
+
+def setting_options(*names: str) -> Decorator:
+    """The options of these settings. Each hands the command the argument of the setting's name."""
+    return together(*(_option(SETTINGS[name]) for name in names if SETTINGS[name].kind in _TYPES))
+
+
+def _option(setting: Setting) -> Decorator:
+    more, text = dict(_TYPES[setting.kind]), setting.help
+    if setting.choices:
+        more["type"] = click.Choice(setting.choices)
+    if setting.example:
+        text += f" Such as {setting.example}."
+    if setting.kind is Kind.NAMES:
+        text += " Repeatable."
+    return click.option(setting.flag, setting.name, metavar=setting.metavar, help=text, **more)
+
+
 profile_option = click.option(
     "-p",
     "--profile",
@@ -79,12 +110,6 @@ profile_option = click.option(
     expose_value=False,
     callback=_remember_profile,
     help="The AiiDA profile, if not the default one.",
-)
-symprec_option = click.option(
-    "--symprec", type=NUMBER, metavar="Å", help="The tolerance of the symmetry search.  [default: 0.01]"
-)
-match_kinds_option = click.option(
-    "--match-kinds", is_flag=True, help="Treat sites labelled as in Fe1 and Fe2 as different species."
 )
 elastic_unit_option = click.option(
     "--elastic-unit", metavar="UNIT", help="The tensors' unit, such as GPa or kBar, if the files do not say."
@@ -101,53 +126,6 @@ protocol_option = click.option(
     help="How wide the limits are that you do not give.",
 )
 
-#: Each fills the port of `CrystMatchWorkChain` that has its name.
-strain_options = together(
-    click.option("--max-multiplicity", type=int, metavar="N", help="The largest multiplicity μ."),
-    click.option(
-        "--max-rmss",
-        type=LIMIT,
-        help="The limit on the root-mean-square strain: 0.3, 30%, or from each μ upwards 1=0.3,4=0.15.",
-    ),
-    click.option("--max-strain-energy", type=LIMIT, help="The limit on the strain energy in GPa; it needs tensors."),
-)
-distance_options = together(
-    click.option("--max-distance", type=NUMBER, metavar="Å", help="List all CSMs up to this shuffle distance."),
-    click.option("--max-distance-ratio", type=NUMBER, help="List all CSMs up to this multiple of their SLM's least."),
-    click.option("--include-shorter-periods", is_flag=True, help="List a CSM under every SLM that can hold it."),
-)
-metric_options = together(
-    click.option("--weights", type=WEIGHTS, help="equal, mass, or as in Cs=132.9,Cl=35.5.  [default: equal]"),
-    click.option("--norm", type=NUMBER, help="The norm ℓ ≥ 1 of the shuffle distance.  [default: 2]"),
-)
-column_options = together(
-    click.option(
-        "--orientation",
-        metavar="TEXT",
-        help="Add the deviation from a relationship: a name such as bain, or '(111)||(110), [1-10]||[1-11]'.",
-    ),
-    click.option(
-        "--convention",
-        type=click.Choice(["rotation-free", "habit-plane"]),
-        help="How the phases lie to each other.  [default: rotation-free]",
-    ),
-    click.option(
-        "--criterion",
-        "criteria",
-        multiple=True,
-        metavar="NAME",
-        help="Add a column: bonds_broken, bonds_formed, closest_approach_angstrom, max_displacement_angstrom, "
-        "path_space_group, or your own file.py:function; repeatable.",
-    ),
-)
-matching_options = together(
-    distance_options,
-    metric_options,
-    symprec_option,
-    match_kinds_option,
-    column_options,
-    click.option("--max-deviation", type=NUMBER, metavar="DEG", help="Keep only SLMs this near --orientation."),
-)
 table_options = together(
     click.option("--where", multiple=True, metavar="TEXT", help="Keep only rows as in 'rmss<=0.2'; repeatable."),
     sort_option,

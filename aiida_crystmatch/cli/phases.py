@@ -49,7 +49,7 @@ class Phase:
         hint = symmetry_hint(self.structure, crystal, species=species)
         return (
             f"{printable(self.name)}: {crystal.formula}, {crystal.space_group_symbol} ({crystal.space_group_number}), "
-            f"{len(crystal)} atom{'s' * (len(crystal) > 1)} in the primitive cell"
+            f"{len(crystal)} {'atoms' if len(crystal) > 1 else 'atom'} in the primitive cell"
         ) + (f"\n  It is {hint} Choose with --symprec." if hint else "")
 
 

@@ -8,13 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from aiida_crystmatch.columns import BARRIER, DISTANCE, FORCE_CALLS, INDEX, MULTIPLICITY, OF_BANDS, RMSS, Group, names
+from aiida_crystmatch.settings import SETTINGS
+
+from .tables import limit_text
+
 if TYPE_CHECKING:
     import numpy as np
 
     from aiida_crystmatch.matching import CSMList
     from aiida_crystmatch.queries import Result
-
-_FAILURES = (200, 400, 401, 410, 420)
 
 
 def ranking_selection(where: Sequence[str], sort: str | None, count: int) -> dict[str, Any]:
@@ -27,32 +30,31 @@ def ranking_selection(where: Sequence[str], sort: str | None, count: int) -> dic
 
 def with_criteria(criteria: Sequence[str], columns: Sequence[str]) -> list[str]:
     """`criteria` and the built-in ones among `columns`: what --where or --sort names needs no --criterion."""
-    from aiida_crystmatch.analysis import CRITERIA
-
-    return list(dict.fromkeys([*criteria, *(name for name in columns if name in CRITERIA)]))
+    return list(dict.fromkeys([*criteria, *(name for name in columns if name in names(Group.CRITERION))]))
 
 
 def describe_limits(limits: Mapping[str, Any], chosen: Sequence[str] = ()) -> str:
     """The limits as options; those that are `chosen` by a protocol are named."""
     words = []
     for name, limit in limits.items():
-        text = ",".join(f"{k}={v:g}" for k, v in limit.items()) if isinstance(limit, dict) else limit
-        text = "" if limit is True else f" {text:g}" if isinstance(text, float) else f" {text}"
-        words += [f"--{name.replace('_', '-')}{text}" + " (chosen to suit the cells)" * (name in chosen)] * (
-            limit is not False
-        )
+        if limit is False:
+            continue
+        text = SETTINGS[name].flag if name in SETTINGS else name
+        if limit is not True:
+            text += f" {limit_text(limit)}"
+        words.append(f"{text} (chosen to suit the cells)" if name in chosen else text)
     return f"Limits: {'  '.join(words)}" if words else "Limits: not recorded"
 
 
 def print_counts(result: Result) -> None:
     """The sizes of the lists, from their attributes alone."""
-    names = {
+    nouns = {
         "slms": ("SLM", "SLMs"),
         "oriented_slms": ("SLM near the orientation", "SLMs near the orientation"),
         "representatives": ("deformation gradient", "deformation gradients, each with its representative"),
         "csms": ("CSM", "CSMs"),
     }
-    for name, (one, several) in names.items():
+    for name, (one, several) in nouns.items():
         if (node := result.outputs.get(name)) is not None:
             words = one if node.count == 1 else several
             counts = ", ".join(f"{mu}: {count}" for mu, count in node.counts.items())
@@ -64,7 +66,6 @@ def print_matches(
 ) -> None:
     """A table of the best rows."""
     from aiida_crystmatch.analysis import Selection, filter_rows
-    from aiida_crystmatch.data.barrier import BARRIER_COLUMNS, PATH_COLUMNS
     from aiida_crystmatch.report.tables import format_table
 
     allowed = filter_rows(columns, where)
@@ -76,15 +77,13 @@ def print_matches(
         order = sort or "Pareto fronts of strain and distance"
         click.echo(f"\nThe best {len(rows)} of {allowed.sum()} matches, by {order}:")
         # The table of barriers shows its own columns, so here they stand only if the rows were chosen by them.
-        hidden = {*BARRIER_COLUMNS, *PATH_COLUMNS, "barrier_status", "verified"} - set(selection.columns)
-        if "barrier_status" not in columns:
-            hidden = set()
+        hidden = set(names(*OF_BANDS)) - set(selection.columns)
         click.echo(format_table({name: column[rows] for name, column in columns.items() if name not in hidden}))
 
 
 def print_barriers(result: Result) -> None:
     """The candidates, ranked by their barriers where these were computed."""
-    from aiida_crystmatch.data.barrier import BARRIER_COLUMNS, PATH_COLUMNS, status_in_words
+    from aiida_crystmatch.data.barrier import status_in_words
     from aiida_crystmatch.report.tables import format_table
 
     rows = result.ranking
@@ -93,9 +92,9 @@ def print_barriers(result: Result) -> None:
             nodes = ", ".join(f"{index} (node {node.pk})" for index, node in result.candidates.items())
             click.echo(f"\nCandidates: {nodes}")
         return
-    known = [name for name in PATH_COLUMNS if any(row[name] is not None for row in rows)]
-    names = ["rank", "index", "multiplicity", "rmss", "distance_angstrom", *BARRIER_COLUMNS, *known]
-    table = {name: [row[name] for row in rows] for name in names}
+    known = [name for name in names(Group.PATH) if any(row[name] is not None for row in rows)]
+    shown = ["rank", INDEX, MULTIPLICITY, RMSS, DISTANCE, *names(Group.BARRIER), *known]
+    table = {name: [row[name] for row in rows] for name in shown}
     table["status"] = [status_in_words(row["status"], row["verified"]) for row in rows]
     barriers = result.barriers
     table["node"] = [barriers[row["index"]].pk if row["index"] in barriers else None for row in rows]
@@ -106,9 +105,9 @@ def print_barriers(result: Result) -> None:
     if any(row["rank"] is not None and not row["verified"] for row in rows):
         click.echo("A barrier that is not verified may lie on a ridge and be too high, or miss a peak and be too low.")
     if len(lowest := result.lowest_of_each_period) > 1:
-        names = ["period", "index", "barrier_mev_per_atom", *(name for name in known if name != "force_calls")]
+        shown = ["period", INDEX, BARRIER, *(name for name in known if name != FORCE_CALLS)]
         click.echo("\nA path of many steps costs less per atom the larger its cell is. The lowest of each period:")
-        click.echo(format_table({name: [row[name] for row in lowest] for name in names}))
+        click.echo(format_table({name: [row[name] for row in lowest] for name in shown}))
 
 
 def write_rows(path: str, columns: Mapping[str, np.ndarray], where: Sequence[str], overwrite: bool) -> None:
@@ -124,7 +123,6 @@ def finish(result: Result) -> None:
     """Say why a result is empty, or fail with the reason why there is none."""
     if result.message is None:
         return
-    node: Any = result.node
-    if node.is_excepted or node.is_killed or node.exit_status in _FAILURES:
-        raise click.ClickException(f"{result.message} (node {node.pk})")
+    if result.has_failed:
+        raise click.ClickException(f"{result.message} (node {result.node.pk})")
     click.echo(result.message)

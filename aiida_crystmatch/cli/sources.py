@@ -5,14 +5,13 @@ from __future__ import annotations
 import contextlib
 import glob
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from aiida_crystmatch.errors import CrystMatchError, ElasticError, FormatError, ParameterError
 
-from .campaigns import stored_twin
 from .phases import printable, read_phase, read_tensor
 
 if TYPE_CHECKING:
@@ -28,8 +27,7 @@ _NO_STRUCTURES = {".csv", ".html", ".md", ".pdf", ".png", ".py", ".rst", ".sh", 
 class Sources:
     """What has been read so far. Whatever cannot be used is noted in `skipped`, and stops nothing."""
 
-    symprec: float | None
-    match_kinds: bool
+    crystals: Mapping[str, Any]  #: the settings of the step CRYSTALS
     elastic_unit: str | None
     structures: dict[str, orm.StructureData] = field(default_factory=dict)
     elastic: dict[str, ElasticTensorData] = field(default_factory=dict)
@@ -58,6 +56,8 @@ class Sources:
         self.skipped.append({"name": printable(name), "cause": printable(" ".join(cause.split()))})
 
     def _read_files(self, files: Sequence[Path]) -> None:
+        from aiida_crystmatch.engine.reuse import stored_twin
+
         tensors = {path for path in files if _TENSOR in path.suffixes}
         repeats = Counter(path.name for path in files)
         for path in (path for path in files if _TENSOR not in path.suffixes):
@@ -65,7 +65,7 @@ class Sources:
             own = _tensors_of(path)
             tensors -= set(own)
             with self._skipping(name, path):
-                phase = read_phase(str(path), self.symprec, self.match_kinds)
+                phase = read_phase(str(path), **self.crystals)
                 node = phase.to_node()
                 node.label = printable(name)[-255:]
                 key = self._add(stored_twin(node), phase.crystal.formula)
@@ -87,7 +87,7 @@ class Sources:
         tensors = [node for node in members if isinstance(node, ElasticTensorData)]
         for node in (node for node in members if isinstance(node, orm.StructureData)):
             with self._skipping(node.label or f"node {node.pk}", f"node {node.pk}"):
-                crystal = read_phase(node.uuid, self.symprec, self.match_kinds).crystal
+                crystal = read_phase(node.uuid, **self.crystals).crystal
                 key = self._add(node, crystal.formula)
                 for tensor in tensors:
                     if (tensor.formula, tensor.space_group) == (crystal.formula, crystal.space_group_number):

@@ -7,18 +7,10 @@ from typing import Any
 
 import click
 
-from .phases import printable
+from aiida_crystmatch.columns import column
+from aiida_crystmatch.settings import SETTINGS
 
-_HEADINGS = {
-    "initial_space_group": "from",
-    "final_space_group": "to",
-    "max_multiplicity": "μ ≤",
-    "max_rmss": "RMSS ≤",
-    "max_strain_energy": "w ≤",
-    "max_distance": "d ≤",
-    "pressure_gpa": "P (GPa)",
-    "search_node": "search",
-}
+from .phases import printable
 
 Columns = Mapping[str, Sequence[Any]]
 
@@ -28,9 +20,9 @@ def print_table(columns: Columns, hidden: Collection[str] = ()) -> None:
     from aiida_crystmatch.report.tables import format_table
 
     shown = {
-        _HEADINGS.get(name, name): [printable(value) if isinstance(value, str) else value for value in column]
-        for name, column in _flat(columns).items()
-        if name not in hidden and any(value is not None for value in column)
+        _heading(name): [printable(value) if isinstance(value, str) else value for value in values]
+        for name, values in _flat(columns).items()
+        if name not in hidden and any(value is not None for value in values)
     }
     click.echo(format_table(shown))
 
@@ -42,12 +34,21 @@ def write_table(path: str, columns: Columns, overwrite: bool) -> None:
     click.echo(f"Wrote {len(next(iter(columns.values())))} rows to {path}.")
 
 
+def _heading(name: str) -> str:
+    """A limit goes by the column that it bounds, and any other column by its name."""
+    bounded = SETTINGS[name].bounds if name in SETTINGS else None
+    return name if bounded is None else f"{column(bounded).symbol} ≤"
+
+
+def limit_text(limit: Any) -> str:
+    """As it is typed in its option; one for each multiplicity is as in 1=0.3,4=0.15."""
+    if isinstance(limit, dict):
+        return ",".join(f"{mu}={limit[mu]:g}" for mu in sorted(limit, key=int))
+    return f"{limit:g}" if isinstance(limit, float) else str(limit)
+
+
 def _flat(columns: Columns) -> dict[str, list[Any]]:
-    """A limit for each multiplicity becomes the text of its option, as in 1=0.3,4=0.15."""
-
-    def cell(value: Any) -> Any:
-        if not isinstance(value, dict):
-            return value
-        return ",".join(f"{mu}={value[mu]:g}" for mu in sorted(value, key=int))
-
-    return {name: [cell(value) for value in column] for name, column in columns.items()}
+    return {
+        name: [limit_text(value) if isinstance(value, dict) else value for value in values]
+        for name, values in columns.items()
+    }

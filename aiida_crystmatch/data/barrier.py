@@ -15,9 +15,6 @@ from .base import VersionedData, attribute
 
 #: The statuses of a barrier of the transition that was asked for.
 RANKED = ("converged", "no saddle")
-#: The attributes that tables show of a ranked barrier: its height, and what else is known of its path.
-BARRIER_COLUMNS = ("barrier_mev_per_atom", "reverse_barrier_mev_per_atom")
-PATH_COLUMNS = ("barrier_ev_per_cell", "steps", "largest_step_mev_per_atom", "force_calls")
 
 
 class BarrierData(VersionedData):

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from aiida_crystmatch.columns import INDEX, Group, column, names
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSM
 
 from .base import attribute
 from .matches import MatchData
 
-_OWN = ("index", "multiplicity", "period", "rmss", "distance_angstrom", "strain_energy_gpa")
+_OWN = names(Group.MATCH)
 
 
 class CandidateData(MatchData):
@@ -33,8 +34,8 @@ class CandidateData(MatchData):
             raise ParameterError(f"CandidateData takes one CSM, not {type(csm).__name__}; give a row of a list.")
         super().__init__(**kwargs)
         self._put_csms(csm.as_list)
-        own = int(index), csm.multiplicity, csm.period, csm.rmss, csm.distance, csm.strain_energy
-        row = {**(columns or {}), **dict(zip(_OWN, own, strict=True))}
+        own = {name: getattr(csm, column(name).attribute or name) for name in _OWN if name != INDEX}
+        row = {**(columns or {}), INDEX: int(index), **own}
         row = {name: value.item() if isinstance(value, np.generic) else value for name, value in row.items()}
         row = {name: value for name, value in row.items() if not isinstance(value, float) or math.isfinite(value)}
         for name in row:

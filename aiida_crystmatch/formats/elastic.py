@@ -167,7 +167,9 @@ def _place_constants(constants: Constants, axes: str | None, crystal: Crystal) -
         return _place_ieee(complete(constants, crystal, frames[0]), crystal, frames)
 
     is_low = crystal.space_group_number <= LAST_ORTHORHOMBIC
-    readers = [in_own_axes] if axes == "structure" else [in_ieee_axes, *[in_own_axes] * (is_low and not axes)]
+    readers = [in_own_axes if axes == "structure" else in_ieee_axes]
+    if is_low and not axes:
+        readers.append(in_own_axes)
     if axes is None and 143 <= crystal.space_group_number <= 167:
         readers.append(lambda: in_ieee_axes(90))  # in P-31m and its like, tables of C14 put x on the twofold axis
     readings, errors = [], []

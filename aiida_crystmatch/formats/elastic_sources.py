@@ -113,8 +113,8 @@ def _from_json(document: Any) -> Source:
     found = []
     for item in objects:
         is_legacy = "elastic_tensor_original" in item or "g_vrh" in item
-        ieee = _matrix(item, ("ieee_format", *["elastic_tensor"] * is_legacy))
-        raw = _matrix(item, (*_TABLE_KEYS, *["elastic_tensor"] * (not is_legacy)))
+        ieee = _matrix(item, ("ieee_format", "elastic_tensor") if is_legacy else ("ieee_format",))
+        raw = _matrix(item, _TABLE_KEYS if is_legacy else (*_TABLE_KEYS, "elastic_tensor"))
         if (tensor := raw if ieee is None else ieee) is not None:
             found.append((tensor, ieee, raw))
     words = "\n".join(f"{key}: {value}" for item in objects for key, value in item.items() if _is_remark(key, value))

@@ -120,7 +120,7 @@ def _index(choice: str, count: int, blocks: str = "") -> int:
 
 def _choose_block(text: str, choice: str, file_name: str) -> Structure:
     blocks = cif.find_blocks(text)
-    names = ", ".join(name for name, _ in blocks[:20]) + ", …" * (len(blocks) > 20)
+    names = ", ".join(name for name, _ in blocks[:20]) + (", …" if len(blocks) > 20 else "")
     if choice:
         named = [(name, block) for name, block in blocks if choice.lower() in (name.lower(), f"data_{name.lower()}")]
         blocks = named or [blocks[_index(choice, len(blocks), f"a block ({names}), or ")]]

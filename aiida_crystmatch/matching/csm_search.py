@@ -58,14 +58,14 @@ def enumerate_csms(
         _, first, same = np.unique(slms.coarsest.keys, return_index=True, return_inverse=True)
         bounds = np.minimum(bounds, ratio * _least(slms.coarsest[first], metric, threads, progress).distance[same])
     bounds += limits.TOLERANCE
-    _check_forecast(slms, bounds, metric, progress)
+    check_forecast(slms, bounds, metric, progress)
 
     def task(rows: np.ndarray, stop: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         found, atoms, stack = [], 0, problems(slms[rows], metric)[0]
         period = len(stack.weights)
         for i, row in enumerate(rows):
             problem, room = pick(stack, i), (limits.MAX_CSM_ATOMS - atoms) // period
-            tables, values, complete = _classes(slms, row, problem, bounds[row], include_shorter_periods, room, stop)
+            tables, values, complete = classes(slms, row, problem, bounds[row], include_shorter_periods, room, stop)
             if not complete:
                 raise _too_many_csms(period)
             kept = np.flatnonzero(values[:, 0] <= bounds[row])
@@ -75,7 +75,7 @@ def enumerate_csms(
         return found
 
     distances, tables, atoms, count = [np.empty(0)], [np.empty((0, 4), dtype=np.int16)], 0, 0
-    with in_threads(task, _chunks(slms, 12_000), threads, progress) as results:
+    with in_threads(task, chunks(slms, 12_000), threads, progress) as results:
         for found, table in (pair for result in results for pair in result):
             distances.append(found)
             tables.append(table)
@@ -111,9 +111,10 @@ def _too_many_csms(period: int, subject: str = "the CSMs pass") -> TooLargeError
     )
 
 
-def _classes(
+def classes(
     slms: SLMList, row: int, problem: Problem, distance: float, keep_shorter: bool, room: int, stop: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The CSMs of one SLM, their distances, and whether they are all: no more than `room` are kept."""
     from .kernels.every import every_class
 
     imt = integers.dense(slms.imt[row])
@@ -123,7 +124,7 @@ def _classes(
     )
 
 
-def _check_forecast(slms: SLMList, bounds: np.ndarray, metric: Metric, progress: Progress | None) -> None:
+def check_forecast(slms: SLMList, bounds: np.ndarray, metric: Metric, progress: Progress | None) -> None:
     """Refuse a search that is forecast far past the limit, once short real searches have borne the forecast out."""
     from .kernels.assignment import pick
 
@@ -141,7 +142,7 @@ def _check_forecast(slms: SLMList, bounds: np.ndarray, metric: Metric, progress:
         sample = min(_SAMPLE, expected[row])
         distance = bounds[row] * np.exp((np.log(sample) - logs[row]) / (3 * periods[row] - 3))
         problem = pick(problems(slms[[row]], metric)[0], 0)
-        _, values, complete = _classes(slms, row, problem, distance, True, 4 * _SAMPLE, stop)
+        _, values, complete = classes(slms, row, problem, distance, True, 4 * _SAMPLE, stop)
         return min(np.count_nonzero(values[:, 0] <= distance) / sample, 1) if complete else 1
 
     with in_threads(share, rows, 1, progress and (lambda _done, _total: progress(0, 1))) as shares:
@@ -172,12 +173,12 @@ def _least(slms: SLMList, metric: Metric, threads: int, progress: Progress | Non
             canonicalise_all(congruence.hermite_pair(chunk.imt), integers.dense(chunk.imt), *operations, tables)
         return distances, tables.reshape(-1, 4).astype(np.int16)
 
-    with in_threads(task, _chunks(slms, 2_000_000), threads, progress) as results:
+    with in_threads(task, chunks(slms, 2_000_000), threads, progress) as results:
         distances, tables = zip((np.empty(0), np.empty((0, 4), dtype=np.int16)), *results, strict=True)
     return CSMList.from_targets(slms, np.arange(len(slms)), np.concatenate(distances), np.concatenate(tables), metric)
 
 
-def _chunks(slms: SLMList, size: int) -> list[np.ndarray]:
+def chunks(slms: SLMList, size: int) -> list[np.ndarray]:
     """Runs of rows with one period, each with about `size` for its sum of period³."""
     periods = slms.period
     runs = np.split(np.arange(len(slms)), np.flatnonzero(np.diff(periods)) + 1) if len(slms) else []

@@ -26,6 +26,11 @@ _USUAL_RMSS = 0.3
 _SLMS_PER_BALL = 500  # fitted to the counts for CsCl and Fe
 
 
+def check_protocol(protocol: str) -> None:
+    if protocol not in PROTOCOLS:
+        raise ParameterError(f"the protocol {protocol!r} is unknown; choose from {', '.join(PROTOCOLS)}.")
+
+
 def suggest_limits(
     initial: Crystal,
     final: Crystal,
@@ -35,8 +40,7 @@ def suggest_limits(
     max_rmss: limits.StrainLimit | None = None,
 ) -> tuple[int, limits.StrainLimit]:
     """`max_multiplicity` and `max_rmss`: each as given, or else as large as the protocol's effort allows."""
-    if protocol not in PROTOCOLS:
-        raise ParameterError(f"the protocol {protocol!r} is unknown; choose from {', '.join(PROTOCOLS)}.")
+    check_protocol(protocol)
     check_composition(initial, final)
     effort, unit, least = PROTOCOLS[protocol], math.lcm(len(initial), len(final)), least_rmss(initial, final)
     usual = min(max(_USUAL_RMSS, math.ceil(20 * math.hypot(least, 0.2)) / 20), limits.MAX_RMSS)

@@ -90,9 +90,9 @@ def plan_search(
     initial: Crystal,
     final: Crystal,
     max_multiplicity: int,
-    max_rmss: limits.StrainLimit | None,
-    max_strain_energy: limits.StrainLimit | None,
-    elastic: Sequence[ArrayLike] | None,
+    max_rmss: limits.StrainLimit | None = None,
+    max_strain_energy: limits.StrainLimit | None = None,
+    elastic: Sequence[ArrayLike] | None = None,
 ) -> Plan:
     """Check a request, and say what there is to search."""
     check_composition(initial, final)

@@ -135,7 +135,9 @@ def _endpoint(name: str, start: Band, relaxed: Band, end: int) -> tuple[str, str
         return None
     if change := _phase_change(_phase(start, end), _phase(relaxed, end)):
         return OTHER_PHASE, f"the {name} endpoint {change}"
-    same_axes = np.abs(_point_group(start, end)[:, None] - _point_group(relaxed, end)).max(axis=(2, 3)).min(axis=1).max() < 0.1
+    same_axes = (
+        np.abs(_point_group(start, end)[:, None] - _point_group(relaxed, end)).max(axis=(2, 3)).min(axis=1).max() < 0.1
+    )
     if farthest > 0.3 * np.cbrt(abs(np.linalg.det(cell)) / len(moves)) or not same_axes:
         return OTHER_MATCH, f"the {name} endpoint slid into another setting of its phase, so this is another match"
     return None

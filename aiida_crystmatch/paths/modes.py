@@ -88,7 +88,7 @@ class Modes:
             else:
                 # The residual of solving (H + flat) x = start bounds the share of `start` on any falling mode.
                 settled = remainder * abs(vectors[-1] @ (vectors[0] / (values + flat))) < DOUBT / np.sqrt(freedom)
-                # The errors of the differences blur that bound, but a mode that is emerging drags the lowest value down.
+                # The differences' errors blur that bound, but an emerging mode drags the lowest value down.
                 settled &= lowest_before - values[0] < STEADY * (abs(values[0]) + flat)
             lowest_before = values[0]
             if not (settled or is_last):

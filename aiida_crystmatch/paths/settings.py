@@ -97,7 +97,7 @@ def check_range(name: str, value: Any, least: float, most: float = math.inf, *, 
     is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
     if not (is_number and least <= value <= most and value != math.inf):
         limits = f"of at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
-        raise ParameterError(f"{name} is {value!r}; give a {'whole ' * whole}number {limits}.")
+        raise ParameterError(f"{name} is {value!r}; give {'a whole number' if whole else 'a number'} {limits}.")
 
 
 def check_pressure(pressure: Any) -> None:

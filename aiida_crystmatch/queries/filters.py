@@ -10,6 +10,7 @@ from aiida import orm
 
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching.limits import TOLERANCE, check_number
+from aiida_crystmatch.settings import QUERY_LIMITS
 
 #: The number of a space group, or its symbol as in Fm-3m or P6_3/mmc.
 SpaceGroup = int | str
@@ -23,14 +24,16 @@ def transition_filters(formula: str | None, space_groups: SpaceGroup | Sequence[
         raise ParameterError(f"a transition has two space groups, and {len(numbers)} were given; give one or two.")
     phases = ("attributes.initial_space_group", "attributes.final_space_group")
     orders = [dict(zip(names, numbers, strict=False)) for names in (phases, phases[::-1])]
-    return filters + [{"or": [{"and": [{name: n} for name, n in order.items()]} for order in orders]}] * bool(numbers)
+    if numbers:
+        filters.append({"or": [{"and": [{name: n} for name, n in order.items()]} for order in orders]})
+    return filters
 
 
-def at_most(limits: Mapping[str, tuple[str, float | None]]) -> list[dict[str, Any]]:
-    """Filters for upper limits, each given as argument: (attribute, limit). A node without the attribute fails."""
+def at_most(limits: Mapping[str, float | None]) -> list[dict[str, Any]]:
+    """Filters for some of `QUERY_LIMITS`. A node without the attribute fails."""
     return [
-        {f"attributes.{attribute}": {"<=": check_number(name, limit) + TOLERANCE}}
-        for name, (attribute, limit) in limits.items()
+        {f"attributes.{QUERY_LIMITS[name]}": {"<=": check_number(name, limit) + TOLERANCE}}
+        for name, limit in limits.items()
         if limit is not None
     ]
 

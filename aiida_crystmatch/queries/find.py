@@ -1,5 +1,6 @@
 """What was searched, and which candidates and barriers were found. No query here opens an array."""
 
+import inspect
 import json
 from collections.abc import Sequence
 from typing import Any
@@ -7,17 +8,22 @@ from typing import Any
 from aiida import orm
 from aiida.common import LinkType
 
-from aiida_crystmatch.calculations.arguments import SLM_LIMITS
-from aiida_crystmatch.calculations.screening import MATCH_COLUMNS
+from aiida_crystmatch import columns
+from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS
+from aiida_crystmatch.columns import BARRIER, VERIFIED, Group
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, SlmListData
-from aiida_crystmatch.data.barrier import BARRIER_COLUMNS, PATH_COLUMNS
+from aiida_crystmatch.settings import QUERY_LIMITS, SETTINGS, Kind, lists_all_csms
 
 from .filters import SpaceGroup, all_of, at_most, find_group, transition_filters
-from .results import MATCH_PROCESS
 from .table import Table
 
 _TRANSITION = ("formula", "initial_space_group", "final_space_group")
-_LIMITS = (*SLM_LIMITS, "max_distance", "max_distance_ratio", "orientation", "max_deviation")
+_LIMITS = [name for name, each in SETTINGS.items() if each.is_limit and each.kind is not Kind.FLAG and not each.choices]
+_MATCH, _HEIGHT, _PATH = (
+    columns.names(Group.MATCH, Group.ORIENTATION),
+    columns.names(Group.BARRIER),
+    columns.names(Group.PATH),
+)
 _LISTS = ("slms", "oriented_slms", "representatives", "csms")  # each is made from the one before
 _LEAST = ("least_rmss", "least_strain_energy_gpa", "least_distance_angstrom")
 _BAND = ("pressure_gpa", "calculator", "method")
@@ -62,41 +68,46 @@ def find_searches(
     within = set(called.all(flat=True))
     for pk, kind, attributes in created(project=["id", "node_type", "attributes"]).all():
         if pk not in within:
-            is_complete = any(name.startswith("max_distance") for name in attributes["limits"])
-            label = "slms" if kind == SlmListData.class_node_type else "csms" if is_complete else "representatives"
+            label = "csms" if lists_all_csms(attributes["limits"]) else "representatives"
+            if kind == SlmListData.class_node_type:
+                label = "slms"
             rows[pk] = {"node": pk, "state": "finished", "exit_status": 0} | _list_row(label, attributes)
     names = ("node", *_TRANSITION, *_LIMITS, *_LISTS, *_LEAST, "state", "exit_status")
     return Table(names, (rows[pk] for pk in sorted(rows)))
 
 
+def _with_limits(function: Any) -> Any:
+    """Show each limit of the queries as an argument of its own, in the place of `**limits`."""
+    signature = inspect.signature(function)
+    *own, _ = signature.parameters.values()
+    limits = [own[0].replace(name=name, annotation=float | None, default=None) for name in QUERY_LIMITS]
+    function.__signature__ = signature.replace(parameters=[*own, *limits])
+    return function
+
+
+@_with_limits
 def find_candidates(
     *,
     formula: str | None = None,
     space_groups: SpaceGroup | Sequence[SpaceGroup] = (),
     group: orm.Group | str | None = None,
-    max_multiplicity: int | None = None,
-    max_rmss: float | None = None,
-    max_strain_energy: float | None = None,
-    max_distance: float | None = None,
-    max_deviation: float | None = None,
-    max_barrier: float | None = None,
+    **limits: float | None,
 ) -> Table:
     """The candidates within all the given limits, each with the lowest of its converged barriers, the oldest first.
 
-    A verified barrier goes before any that is not. The units are GPa, Å, degrees and meV/atom. A candidate that lacks
-    a quantity is not within a limit on it. The other arguments are those of `find_searches`.
+    A verified barrier goes before any that is not. The limits, such as `max_rmss` and `max_barrier`, are in GPa, Å,
+    degrees and meV/atom. A candidate that lacks a quantity is not within a limit on it. The other arguments are those
+    of `find_searches`.
     """
-    limits = {
-        "max_multiplicity": ("multiplicity", max_multiplicity),
-        "max_rmss": ("rmss", max_rmss),
-        "max_strain_energy": ("strain_energy_gpa", max_strain_energy),
-        "max_distance": ("distance_angstrom", max_distance),
-        "max_deviation": ("deviation_deg", max_deviation),
-    }
-    conditions = transition_filters(formula, space_groups) + at_most(limits)
-    low = at_most({"max_barrier": (BARRIER_COLUMNS[0], max_barrier)})
+    if unknown := sorted(limits.keys() - QUERY_LIMITS.keys()):
+        raise TypeError(f"find_candidates has no argument {unknown[0]!r}; its limits are {', '.join(QUERY_LIMITS)}.")
+    low = at_most({name: limit for name, limit in limits.items() if QUERY_LIMITS[name] == BARRIER})
+    conditions = transition_filters(formula, space_groups)
+    conditions += at_most({name: limit for name, limit in limits.items() if QUERY_LIMITS[name] != BARRIER})
     barriers = _lowest_barriers(low, all_of(conditions))
-    filters = all_of(conditions + [{"id": {"in": list(barriers) or [0]}}] * bool(low))
+    if low:
+        conditions.append({"id": {"in": list(barriers) or [0]}})
+    filters = all_of(conditions)
     query = orm.QueryBuilder().append(CandidateData, filters=filters, project=["id", _ATTRIBUTES])
     candidates = {}
     for pk, text in query.all():
@@ -115,9 +126,9 @@ def find_candidates(
         members = _members(group).append(CandidateData, project="id", **_joined(group)).all(flat=True)
         candidates = {pk: candidates[pk] for pk in candidates.keys() & {*searches, *members}}
 
-    further = sorted(set().union(*candidates.values()).difference(_TRANSITION, MATCH_COLUMNS))
-    names = ("node", *_TRANSITION, *MATCH_COLUMNS, *further, *BARRIER_COLUMNS, *_BAND, "barrier_node", "search_node")
-    names += (*PATH_COLUMNS, "verified")
+    further = sorted(set().union(*candidates.values()).difference(_TRANSITION, _MATCH))
+    names = ("node", *_TRANSITION, *_MATCH, *further, *_HEIGHT, *_BAND, "barrier_node", "search_node")
+    names += (*_PATH, VERIFIED)
     rows = (
         barriers.get(pk, {}) | candidates[pk] | {"node": pk, "search_node": searches.get(pk)}
         for pk in sorted(candidates)
@@ -133,19 +144,19 @@ def _lowest_barriers(low: list[dict[str, Any]], filters: dict[str, Any]) -> dict
     query.append(orm.CalcFunctionNode, with_outgoing="barrier", tag="record")
     query.append(CandidateData, with_outgoing="record", filters=filters, project="id")
     barriers: dict[int, dict[str, Any]] = {}
-    bands = [(pk, _barrier_row(barrier, json.loads(text))) for barrier, text, pk in query.all()]
-    for pk, row in sorted(bands, key=lambda band: _preference(band[1])):
-        barriers.setdefault(pk, row)
+    bands = [_barrier_row(barrier, json.loads(text)) | {"node": pk} for barrier, text, pk in query.all()]
+    for row in sorted(bands, key=_preference):
+        barriers.setdefault(row["node"], row)
     return barriers
 
 
 def _barrier_row(pk: int, attributes: dict[str, Any]) -> dict[str, Any]:
-    row = {name: attributes.get(name) for name in (*BARRIER_COLUMNS, *PATH_COLUMNS, *_BAND)}
-    return row | {"barrier_node": pk, "verified": attributes.get("verified", False)}
+    row = {name: attributes.get(name) for name in (*_HEIGHT, *_PATH, *_BAND)}
+    return row | {"barrier_node": pk, VERIFIED: attributes.get(VERIFIED, False)}
 
 
 def _preference(row: dict[str, Any]) -> tuple[bool, float, int]:
-    return not row["verified"], row["barrier_mev_per_atom"], row["barrier_node"]
+    return not row[VERIFIED], row[BARRIER], row["barrier_node"]
 
 
 def _members(group: orm.Group | str | None) -> orm.QueryBuilder:

@@ -6,9 +6,9 @@ from typing import Any
 from aiida import orm
 from aiida.common import LinkType
 
-from aiida_crystmatch.calculations.arguments import PHASES
 from aiida_crystmatch.data import BarrierData, CandidateData, ElasticTensorData
 from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.settings import PHASES
 
 _ENUMERATION = "aiida.calculations:crystmatch.enumerate_slms"
 _PSEUDOS = ("pseudos", "potential")  # the namespaces of our job and aiida-quantumespresso, and of aiida-vasp

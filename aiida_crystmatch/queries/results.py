@@ -11,12 +11,12 @@ from aiida import orm
 from aiida.common import LinkType
 
 from aiida_crystmatch.analysis import tabulate
+from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS, has_failed
+from aiida_crystmatch.columns import DEVIATION, FORCE_CALLS, INDEX, OF_BANDS, STATUS, VERIFIED, Group, names
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, SlmListData
-from aiida_crystmatch.data.barrier import BARRIER_COLUMNS, PATH_COLUMNS
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSMList
-
-MATCH_PROCESS = "aiida.workflows:crystmatch.match"
+from aiida_crystmatch.settings import lists_all_csms
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +40,7 @@ class Result:
     @property
     def wants_csms(self) -> bool:
         """Whether the search was to list all CSMs."""
-        return isinstance(self.node, orm.ProcessNode) and any(
-            name in self.node.inputs for name in ("max_distance", "max_distance_ratio")
-        )
+        return isinstance(self.node, orm.ProcessNode) and lists_all_csms(dict.fromkeys(self.node.inputs, True))
 
     @cached_property
     def matches(self) -> CSMList:
@@ -52,31 +50,28 @@ class Result:
     def columns(self) -> dict[str, np.ndarray]:
         """The table, as in a CSV file. A barrier is NaN unless its band converged to the transition asked for."""
         stored = self.outputs.get("columns")
-        names = [] if stored is None else sorted(stored.get_arraynames(), key=lambda n: (n != "deviation_deg", n))
-        table = tabulate(self.matches, {name: self.outputs["columns"].get_array(name) for name in names})
-        # A criterion of the user's own keeps its name.
+        measured = [] if stored is None else sorted(stored.get_arraynames(), key=lambda n: (n != DEVIATION, n))
+        table = tabulate(self.matches, {name: self.outputs["columns"].get_array(name) for name in measured})
+        # A criterion that an earlier release stored keeps its name.
         return table | {name: column for name, column in self._barrier_columns().items() if name not in table}
 
     def _barrier_columns(self) -> dict[str, np.ndarray]:
         if not self.ranking:
             return {}
         count = len(self.matches)
-        table = {name: np.full(count, np.nan) for name in BARRIER_COLUMNS}
-        table["barrier_status"] = np.full(count, "", dtype=object)
-        table["verified"] = np.full(count, "", dtype=object)
-        table |= {name: np.full(count, np.nan) for name in PATH_COLUMNS}
+        table = {name: np.full(count, np.nan) for name in names(*OF_BANDS)}
+        table |= {name: np.full(count, "", dtype=object) for name in names(Group.OUTCOME)}
         for row in self.ranking:
-            table["barrier_status"][row["index"]] = row["status"]
-            table["verified"][row["index"]] = row["verified"]
-            for name in ("force_calls",) if row["rank"] is None else (*BARRIER_COLUMNS, *PATH_COLUMNS):
-                table[name][row["index"]] = np.nan if row[name] is None else row[name]
+            table[STATUS][row[INDEX]], table[VERIFIED][row[INDEX]] = row["status"], row[VERIFIED]
+            for name in (FORCE_CALLS,) if row["rank"] is None else names(Group.BARRIER, Group.PATH):
+                table[name][row[INDEX]] = np.nan if row[name] is None else row[name]
         return table
 
     @property
     def ranking(self) -> list[dict[str, Any]]:
         """One row for each candidate that was handed to an NEB, the lowest barrier first."""
         rows = self.outputs["ranking"]["rows"] if "ranking" in self.outputs else []
-        return [{**dict.fromkeys(PATH_COLUMNS), "verified": False, **row} for row in rows]  # format 1 lacks these
+        return [{**dict.fromkeys(names(Group.PATH)), VERIFIED: False, **row} for row in rows]  # format 1 lacks these
 
     @property
     def lowest_of_each_period(self) -> list[dict[str, Any]]:
@@ -102,6 +97,11 @@ class Result:
         return {name: limit for node in lists for name, limit in node.limits.items()}
 
     @property
+    def has_failed(self) -> bool:
+        """Whether the WorkChain has ended without an answer. An empty list is an answer."""
+        return isinstance(self.node, orm.ProcessNode) and has_failed(self.node)
+
+    @property
     def message(self) -> str | None:
         """Why the WorkChain has not come to a full result, if it has not."""
         node = self.node
@@ -124,8 +124,7 @@ def load_result(node: orm.Node | int | str) -> Result:
     if isinstance(node, SlmListData):
         return Result(node, {"slms": node})
     if isinstance(node, CsmListData):
-        is_complete = any(name.startswith("max_distance") for name in node.limits)
-        return Result(node, {"csms" if is_complete else "representatives": node})
+        return Result(node, {"csms" if lists_all_csms(node.limits) else "representatives": node})
     kind = node.process_label if isinstance(node, orm.ProcessNode) else type(node).__name__
     raise ParameterError(f"node {node.pk} is a {kind}; give a CrystMatchWorkChain or a list of matches.")
 

@@ -6,6 +6,7 @@ from typing import Any
 from aiida import orm
 
 from aiida_crystmatch.calculations.screening import FORMAT_VERSION, PAIR_COLUMNS, ROUTE_COLUMNS
+from aiida_crystmatch.columns import BARRIER, VERIFIED
 from aiida_crystmatch.errors import FormatError, ParameterError
 
 from .results import Result
@@ -42,8 +43,8 @@ def load_screening(node: orm.Node | int | str) -> Screening:
     def table(name: str, columns: tuple[str, ...]) -> Table:
         rows = [row | {"search_node": pks.get(row["search_uuid"])} for row in summary[name]]
         for row in rows:
-            if row["barrier_mev_per_atom"] is not None:
-                row["verified"] = bool(row.get("verified"))  # format 1 lacks it
+            if row[BARRIER] is not None:
+                row[VERIFIED] = bool(row.get(VERIFIED))  # format 1 lacks it
         place = columns.index("search_uuid") + 1
         return Table((*columns[:place], "search_node", *columns[place:]), rows)
 

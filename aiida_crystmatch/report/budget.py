@@ -3,10 +3,10 @@
 import numpy as np
 
 from aiida_crystmatch.analysis import pareto_front
+from aiida_crystmatch.columns import DISTANCE
 from aiida_crystmatch.matching import CSMList
 
 from .contents import Contents
-from .style import DISTANCE
 
 MAX_DATA_BYTES = 9_000_000  # Plotly adds about five million
 MAX_SPECTRUM_POINTS = 8000  # each is an SVG element in both panels

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aiida_crystmatch.analysis import pareto_front
+from aiida_crystmatch.analysis.selection import own_columns
+from aiida_crystmatch.columns import BARRIER, DEVIATION, DISTANCE, MULTIPLICITY, RMSS, STRAIN_ENERGY, STRAINS, column
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSMList, SLMList
-
-from .style import BARRIER, DISTANCE, STRAINS
 
 if TYPE_CHECKING:
     from aiida import orm
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from aiida_crystmatch.data.spectrum import SpectrumData
 
 _SERIES_PROCESS = "aiida.workflows:crystmatch.pressure_series"
-_NO_COLOUR = ("index", "period", "path_space_group")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +40,7 @@ class Contents:
     message: str | None = None
 
     def __len__(self) -> int:
-        return len(self.columns["multiplicity"])
+        return len(self.columns[MULTIPLICITY])
 
     @property
     def strains(self) -> list[str]:
@@ -51,15 +50,15 @@ class Contents:
     @property
     def ordinate(self) -> str:
         """SLMs have no distance."""
-        return DISTANCE if DISTANCE in self.columns else "multiplicity"
+        return DISTANCE if DISTANCE in self.columns else MULTIPLICITY
 
     @property
     def colours(self) -> list[str]:
         """The columns that can colour the map, the most telling first."""
-        names = dict.fromkeys([BARRIER, "deviation_deg", "multiplicity", *self.columns])
+        names = dict.fromkeys([BARRIER, DEVIATION, MULTIPLICITY, *self.columns])
         numeric = [name for name in names if name in self.columns and self.columns[name].dtype.kind in "iuf"]
-        usable = [name for name in numeric if np.isfinite(self.columns[name]).any() or name == "multiplicity"]
-        return [name for name in usable if name not in _NO_COLOUR]
+        usable = [name for name in numeric if np.isfinite(self.columns[name]).any() or name == MULTIPLICITY]
+        return [name for name in usable if column(name).is_quantity]
 
     def front(self, strain: str) -> np.ndarray:
         """The rows on the Pareto front of the map, from left to right."""
@@ -89,9 +88,7 @@ def load_contents(node: orm.Node | int | str) -> Contents:
     result = load_result(node)
     if isinstance(result.node, SlmListData):
         slms = result.node.get_slms()
-        table = {"index": np.arange(len(slms)), "multiplicity": slms.multiplicity, "period": slms.period}
-        table |= {"rmss": slms.rmss} | ({} if slms.elastic is None else {"strain_energy_gpa": slms.strain_energy})
-        return Contents(result.node, result.node, "SLM", table, result.limits, slms)
+        return Contents(result.node, result.node, "SLM", own_columns(slms), result.limits, slms)
     barriers = result.barriers
     return Contents(
         result.node,
@@ -109,9 +106,9 @@ def load_contents(node: orm.Node | int | str) -> Contents:
 
 
 def _spectrum(node: orm.Node, spectrum: SpectrumData, message: str | None) -> Contents:
-    columns = {"multiplicity": spectrum.multiplicity, "rmss": spectrum.rmss, DISTANCE: spectrum.distance}
+    columns = {MULTIPLICITY: spectrum.multiplicity, RMSS: spectrum.rmss, DISTANCE: spectrum.distance}
     if np.isfinite(energy := spectrum.strain_energy).any():
-        columns["strain_energy_gpa"] = energy
+        columns[STRAIN_ENERGY] = energy
     return Contents(
         node, spectrum, "deformation gradient", columns, spectrum.limits, spectrum=spectrum, message=message
     )

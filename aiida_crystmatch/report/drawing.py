@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from aiida_crystmatch.analysis import filter_rows, pareto_front
+from aiida_crystmatch.columns import DISTANCE, column
 from aiida_crystmatch.errors import ParameterError
 
 from . import style
@@ -100,7 +101,7 @@ def draw_spectrum(figure: Figure, contents: Contents, strain: str) -> None:
     """Strain against pressure, and the way of each gradient across the map. Open points are past the limits."""
     assert contents.spectrum is not None
     order = np.argsort(-contents.columns["multiplicity"], kind="stable")
-    multiplicity, strains, distances = (_scaled(contents, n)[order] for n in ("multiplicity", strain, style.DISTANCE))
+    multiplicity, strains, distances = (_scaled(contents, n)[order] for n in ("multiplicity", strain, DISTANCE))
     within, pressures = contents.spectrum.within_limit[order], contents.spectrum.pressures
     left, right = figure.subplots(1, 2)
     scale = _colour_bar(figure, [left, right], multiplicity, "multiplicity")
@@ -113,7 +114,7 @@ def draw_spectrum(figure: Figure, contents: Contents, strain: str) -> None:
             strains,
             np.ones(len(pressures)),
         ),
-        (_axes(right, strain, style.DISTANCE), strains, distances, growth),
+        (_axes(right, strain, DISTANCE), strains, distances, growth),
     )
     for axes, x, y, sizes in panels:
         for layer, value in enumerate(np.unique(multiplicity)[::-1]):
@@ -124,9 +125,9 @@ def draw_spectrum(figure: Figure, contents: Contents, strain: str) -> None:
             axes.add_collection(LineCollection(lines, colors=[colour], linewidths=width, **look))
             look |= {"facecolors": np.where(within[rows].reshape(-1, 1), colour, 1.0), "edgecolors": [colour]}
             axes.scatter(x[rows], y[rows], np.tile(size * sizes, rows.sum()), linewidths=0.35, **look)
-    left.set_title("(a)" + " Open points are past the limits" * (not within.all()), loc="left", size=8)
+    left.set_title("(a)" if within.all() else "(a) Open points are past the limits", loc="left", size=8)
     span = f" Points grow from {pressures[0]:g} to {pressures[-1]:g} GPa"
-    right.set_title("(b)" + span * (len(pressures) > 1), loc="left", size=8)
+    right.set_title(f"(b){span}" if len(pressures) > 1 else "(b)", loc="left", size=8)
 
 
 def plain(text: str) -> str:
@@ -147,13 +148,13 @@ def _check_labels(labels: Mapping[int, str], indices: np.ndarray, name: str) -> 
 
 
 def _scaled(contents: Contents, name: str) -> np.ndarray:
-    factor = style.axis(name).factor
+    factor = column(name).factor
     return contents.columns[name] if factor == 1 else contents.columns[name] * factor
 
 
 def _axes(axes: Axes, x: str, y: str) -> Axes:
     """Label the axes; `x` and `y` are columns, or else the labels themselves."""
-    axes.set(xlabel=style.axis(x).label, ylabel=style.axis(y).label)
+    axes.set(xlabel=column(x).label, ylabel=column(y).label)
     if y == "multiplicity":
         axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return axes
@@ -167,7 +168,7 @@ def _colour_bar(figure: Figure, axes: list[Axes], values: np.ndarray, name: str)
     colours = LinearSegmentedColormap.from_list("scale", style.SCALE, int(most - least + 1) if stepped else 256)
     scale = ScalarMappable(Normalize(least - margin, most + margin), colours)
     ticks = np.arange(least, most + 1).tolist() if stepped else None
-    figure.colorbar(scale, ax=axes, label=style.axis(name).label, ticks=ticks, pad=0.02, aspect=25)
+    figure.colorbar(scale, ax=axes, label=column(name).label, ticks=ticks, pad=0.02, aspect=25)
     return scale
 
 

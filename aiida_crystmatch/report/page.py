@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aiida_crystmatch.analysis.path_symmetry import space_group_symbols
+from aiida_crystmatch.columns import SPACE_GROUP, VERIFIED, column
 from aiida_crystmatch.formats.output import check_file, open_whole
 from aiida_crystmatch.formats.text import AnyPath, naming
 
 from . import budget, provenance, style
 from .contents import Contents, load_contents
 from .scenes import pack, pack_path, pack_scenes
-from .tables import HEADINGS, VERIFIED
+from .tables import VERDICTS
 
 if TYPE_CHECKING:
     from aiida import orm
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
 
 _SCRIPTS = ("data", "charts", "map", "table", "scene", "player", "main")
 _CURVE_POINTS = 61
-_SHORT_HEADINGS = {"barrier_status": "status", "path_space_group": "path symmetry"}
 
 
 def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool = False) -> str | None:
@@ -52,7 +52,7 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
         left_out=left_out,
         facts=provenance.facts(contents),
         links=provenance.linked_nodes(contents.node),
-        axis=style.axis,
+        axis=column,
         typeset=_typeset,
         style=assets["page.css"],
         data=_data(contents, rows) if len(rows) else None,
@@ -85,7 +85,7 @@ def _data(contents: Contents, rows: np.ndarray) -> dict[str, Any]:
     """What `assets/data.js` reads. There, a row is a place in `rows`."""
     data = {
         "noun": contents.noun,
-        "columns": [_column(name, column[rows]) for name, column in contents.columns.items()],
+        "columns": [_column(name, values[rows]) for name, values in contents.columns.items()],
         "strains": contents.strains,
         "ordinate": contents.ordinate,
         "axes": {"pressure": style.PRESSURE, "reaction_coordinate": style.COORDINATE, "enthalpy": style.ENTHALPY},
@@ -110,18 +110,19 @@ def _data(contents: Contents, rows: np.ndarray) -> dict[str, Any]:
 
 def _column(name: str, values: np.ndarray) -> dict[str, Any]:
     """Numbers with the decimals and the letter of their format, or else numbers that stand for `words`."""
-    heading, form = HEADINGS.get(name, (_SHORT_HEADINGS.get(name, name), "{:.4g}" if values.dtype.kind == "f" else ""))
-    digits, letter = found.groups() if (found := re.search(r"\.(\d+)([fg%])", form)) else (0, "f")
-    column = {"name": name, "heading": heading, "digits": int(digits), "letter": letter, **style.axis(name)._asdict()}
-    if name == "verified":
-        values = np.array([VERIFIED.get(value, value) for value in values], dtype=object)
+    shown = column(name)
+    form = shown.format or (".4g" if values.dtype.kind == "f" else ".0f")
+    packed: dict[str, Any] = {"name": name, "heading": shown.heading, "label": shown.label, "factor": shown.factor}
+    packed |= {"digits": int(form[1:-1]), "letter": form[-1]}
+    if name == VERIFIED:
+        values = np.array([VERDICTS.get(value, value) for value in values], dtype=object)
     if values.dtype.kind not in "iuf":
         words, values = np.unique(values.astype(str), return_inverse=True)
-        column["words"] = dict(enumerate(words.tolist()))
+        packed["words"] = dict(enumerate(words.tolist()))
         values = np.where(words[values] == "", np.nan, values)
-    elif name == "path_space_group":
-        column["words"] = {int(number): space_group_symbols()[int(number)] for number in np.unique(values)}
-    return column | {"values": pack(values.round(9), "f8")}
+    elif name == SPACE_GROUP:
+        packed["words"] = {int(number): space_group_symbols()[int(number)] for number in np.unique(values)}
+    return packed | {"values": pack(values.round(9), "f8")}
 
 
 def _profile(barrier: BarrierData, matches: CSMList | SLMList) -> dict[str, Any]:

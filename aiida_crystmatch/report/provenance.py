@@ -7,7 +7,9 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from aiida_crystmatch import __version__
+from aiida_crystmatch.columns import Column, column
 from aiida_crystmatch.matching import CSMList
+from aiida_crystmatch.settings import SETTINGS
 
 from .contents import Contents
 
@@ -15,25 +17,29 @@ if TYPE_CHECKING:
     from aiida import orm
 
 _LONGEST_VALUE = 400
-_LIMITS = {
-    "max_multiplicity": ("μ", "{:g}"),
-    "max_rmss": ("RMSS", "{:g}%"),
-    "max_strain_energy": ("w", "{:g} GPa"),
-    "max_distance": ("d", "{:g} Å"),
-    "max_distance_ratio": ("d", "{:g} × its SLM's least"),
-    "max_deviation": ("deviation", "{:g}°"),
-}
 
 
 def limits_in_words(limits: dict[str, Any]) -> list[str]:
     """Such as "μ ≤ 6"."""
     words = []
-    for name, (symbol, form) in _LIMITS.items():
-        if (limit := limits.get(name)) is not None:
-            steps = sorted((int(k), v) for k, v in limit.items()) if isinstance(limit, dict) else [(1, limit)]
-            texts = [form.format(v * (100 if name == "max_rmss" else 1)) + f" from μ = {k}" * (k > 1) for k, v in steps]
-            words.append(f"{symbol} ≤ {', '.join(texts)}")
-    return words + ["shorter periods repeated"] * bool(limits.get("include_shorter_periods"))
+    for name, setting in SETTINGS.items():
+        if limits.get(name) is None or limits[name] is False:
+            continue
+        if setting.bounds is not None:
+            words.append(_upper_limit(column(setting.bounds), limits[name]))
+        elif setting.in_words is not None:
+            words.append(setting.in_words.format(limits[name]))
+    return words
+
+
+def _upper_limit(bounded: Column, limit: float | dict[str, float]) -> str:
+    steps = {int(mu): value for mu, value in limit.items()} if isinstance(limit, dict) else {1: limit}
+    unit = "%" if bounded.is_percentage else bounded.unit or ""
+    texts = []
+    for multiplicity, value in sorted(steps.items()):
+        text = f"{value * bounded.factor:g}{unit}" if unit in ("", "%", "°") else f"{value:g} {unit}"
+        texts.append(text if multiplicity == 1 else f"{text} from μ = {multiplicity}")
+    return f"{bounded.symbol} ≤ {', '.join(texts)}"
 
 
 def facts(contents: Contents) -> dict[str, str]:
@@ -104,4 +110,4 @@ def _text(node: orm.Node) -> str:
     else:
         name = node.label or getattr(node, "filename", "")
         text = ": ".join(dict.fromkeys(filter(None, (name, node.get_description())))) or _kind(node)
-    return text[:_LONGEST_VALUE] + " …" * (len(text) > _LONGEST_VALUE)
+    return f"{text[:_LONGEST_VALUE]} …" if len(text) > _LONGEST_VALUE else text

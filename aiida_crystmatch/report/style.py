@@ -1,13 +1,8 @@
 """The words and colours that the page and the figures share."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
-
-DISTANCE, BARRIER = "distance_angstrom", "barrier_mev_per_atom"
-#: The columns that measure strain, the preferred one first.
-STRAINS = ("strain_energy_gpa", "rmss")
 
 #: Viridis without its yellow, which is lost on white. The least value is the darkest.
 SCALE = ("#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#a0da39")
@@ -17,35 +12,7 @@ FRONT, NO_VALUE = "#d1342f", "#c3c8cf"
 MOST_STEPS = 12  # whole numbers over a wider range get a smooth colour bar
 _ALIKE = 0.3  # the distance in RGB below which two species would be mistaken for each other
 
-
-class Axis(NamedTuple):
-    label: str
-    factor: float = 1  #: from the column's unit to the label's
-
-
-_AXES = {
-    "multiplicity": Axis("Multiplicity μ"),
-    "rmss": Axis("Root-mean-square strain (%)", 100),
-    DISTANCE: Axis("Shuffle distance d (Å)"),
-    "strain_energy_gpa": Axis("Strain energy w (GPa)"),
-    "deviation_deg": Axis("Deviation (°)"),
-    BARRIER: Axis("Barrier (meV/atom)"),
-    "reverse_barrier_mev_per_atom": Axis("Reverse barrier (meV/atom)"),
-    "barrier_ev_per_cell": Axis("Barrier (eV per cell)"),
-    "steps": Axis("Steps of the path"),
-    "largest_step_mev_per_atom": Axis("Largest step (meV/atom)"),
-    "force_calls": Axis("Force calls"),
-    "closest_approach_angstrom": Axis("Closest approach (Å)"),
-    "max_displacement_angstrom": Axis("Largest displacement (Å)"),
-    "bonds_broken": Axis("Bonds broken per atom"),
-    "bonds_formed": Axis("Bonds formed per atom"),
-}
 PRESSURE, COORDINATE, ENTHALPY = "Pressure (GPa)", "Reaction coordinate", "Enthalpy (meV/atom)"
-
-
-def axis(name: str) -> Axis:
-    """How a column is shown on an axis; a user's column goes by its name."""
-    return _AXES.get(name, Axis(name))
 
 
 def species_colours(elements: Iterable[str]) -> list[str]:

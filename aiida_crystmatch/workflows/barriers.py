@@ -1,15 +1,14 @@
 """The hand-off: one downstream NEB for each candidate, and one ranked table."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import plumpy
 from aiida import orm
-from aiida.common import exceptions
-from aiida.engine import ExitCode, Process, ProcessSpec, ToContext, while_
+from aiida.engine import ExitCode, ProcessSpec, ToContext, while_
 
-from aiida_crystmatch.calculations.arguments import PHASES
 from aiida_crystmatch.calculations.job import refusal
 from aiida_crystmatch.calculations.phases import extract_phases
 from aiida_crystmatch.calculations.ranking import rank_barriers
@@ -17,16 +16,17 @@ from aiida_crystmatch.calculations.relax import RelaxCalculation
 from aiida_crystmatch.calculations.supervision import supervision
 from aiida_crystmatch.data.barrier import BarrierData
 from aiida_crystmatch.data.candidate import CandidateData
+from aiida_crystmatch.engine.causes import cause, exit_label
+from aiida_crystmatch.engine.inputs import check_process_inputs, copy_inputs
+from aiida_crystmatch.engine.pool import PooledWorkChain
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import Crystal
 from aiida_crystmatch.paths import Band
 from aiida_crystmatch.paths.settings import check_range
+from aiida_crystmatch.settings import PHASES
 
 from .adapters import DEFAULT_ADAPTER, load_adapter
-from .adapters.base import copy_inputs
 from .adapters.steps import BandSettings, prepare_band, record_barrier
-from .causes import cause, exit_label
-from .resumable import ResumableWorkChain
 
 __all__ = ["BarriersWorkChain", "check_barrier_inputs"]
 
@@ -36,19 +36,6 @@ DEFAULT_CONCURRENT = 4
 def check_barrier_inputs(inputs: Mapping[str, Any], structure: orm.StructureData) -> None:
     """Refuse inputs of `BarriersWorkChain` that cannot work for the elements of `structure`; nothing is stored."""
     _check_for_elements(inputs, sorted(structure.get_symbols_set()))
-
-
-def check_process_inputs(process: type[Process], inputs: Mapping[str, Any]) -> None:
-    """Validate inputs as launching `process` would, and raise our own error."""
-    ports: Any = process.spec().inputs
-    try:
-        problem = ports.validate(ports.pre_process(ports.serialize(copy_inputs(inputs))))
-    except (exceptions.AiidaException, TypeError, ValueError) as error:
-        raise ParameterError(f"the inputs of {process.__name__} are invalid: {error}") from None
-    if problem is not None:
-        place = problem.port.removeprefix("inputs").strip(".")
-        is_sentence = problem.message.endswith(".")
-        raise ParameterError(problem.message if is_sentence else f"{process.__name__}, {place}: {problem.message}")
 
 
 def _check_for_elements(inputs: Mapping[str, Any], elements: list[str]) -> None:
@@ -77,7 +64,7 @@ def _elements(candidate: CandidateData) -> list[str]:
     return [site.specie.symbol for site in candidate.get_csm().endpoints()[0]]
 
 
-class BarriersWorkChain(ResumableWorkChain):
+class BarriersWorkChain(PooledWorkChain):
     """Run a NEB for each candidate, a bounded number at a time, and rank the barriers."""
 
     @classmethod
@@ -107,9 +94,10 @@ class BarriersWorkChain(ResumableWorkChain):
         spec.inputs.validator = refusal(_check_inputs)
         self: Any = cls
         spec.outline(  # type: ignore[attr-defined]
-            self.setup,
-            while_(self.has_unrelaxed_phases)(self.relax_phases),
-            while_(self.has_work)(self.run_bands),
+            self.find_phases,
+            while_(self.pool_has_work)(self.relax_phases),
+            self.queue_bands,
+            while_(self.pool_has_work)(self.run_bands),
             self.rank,
         )
         spec.output("ranking", valid_type=orm.Dict, help="`rows`: one for each candidate, the lowest barrier first.")
@@ -118,40 +106,43 @@ class BarriersWorkChain(ResumableWorkChain):
         )
         spec.exit_code(400, "ERROR_ALL_BANDS_FAILED", "No band gave a barrier. The first failed with: {message}")
 
-    def setup(self) -> None:
-        candidates = self.inputs.get("candidates", {})
-        self.ctx.waiting = sorted(candidates, key=lambda key: candidates[key].index)
-        self.ctx.running, self.ctx.prepared, self.ctx.barriers, self.ctx.failures = {}, {}, {}, {}
-        self.ctx.phases, self.ctx.unrelaxed = {}, {}
-        if self._relaxation_inputs() is not None:
-            self._find_phases()
+    def find_phases(self) -> None:
+        """Give each distinct phase the label of its job, and each candidate the labels of its two."""
+        self.ctx.phases, self.ctx.given, self.ctx.relaxed = {}, {}, {}
+        labels: dict[Crystal, str] = {}
+        for key in self._keys() if self._relaxation_inputs() is not None else ():
+            candidate = self.inputs.candidates[key]
+            crystals = dict(zip(PHASES, candidate.get_crystals(), strict=True))
+            for phase, crystal in crystals.items():
+                if crystal not in labels:
+                    labels[crystal] = f"relax_{len(labels)}"
+                    structures = self.call_once(f"phases_{key}", extract_phases, candidate=candidate).outputs
+                    self.ctx.given[labels[crystal]] = structures[phase]
+            self.ctx.phases[key] = {phase: labels[crystal] for phase, crystal in crystals.items()}
+        self.queue(self.ctx.given)
 
-    def has_unrelaxed_phases(self) -> bool:
-        return bool(self.ctx.unrelaxed)
+    def relax_phases(self) -> ExitCode | ToContext | None:
+        """Relax each phase once, for all bands. One whose job fails is left to its bands, which say why."""
 
-    def relax_phases(self) -> ToContext:
-        """Relax each phase once, for all bands."""
-        jobs = {}
-        for label in list(self.ctx.unrelaxed)[: self.inputs.max_concurrent.value]:
-            structure = self.ctx.unrelaxed.pop(label)
-            jobs[label] = self.submit_once(label, RelaxCalculation, **self._relaxation_inputs(), structure=structure)
-        return ToContext(**jobs)
+        def launch(label: str) -> orm.ProcessNode:
+            inputs = self._relaxation_inputs()
+            return self.submit_once(label, RelaxCalculation, **inputs, structure=self.ctx.given[label])
 
-    def has_work(self) -> bool:
-        return bool(self.ctx.waiting or self.ctx.running)
+        def take_in(label: str, job: orm.CalcJobNode) -> None:
+            if job.is_finished_ok:
+                self.ctx.relaxed[label] = job.outputs.structure
 
-    def run_bands(self) -> ToContext | None:
-        """Take in the bands that have ended, fill their places, and wait for the next to end."""
-        for key, child in list(self.ctx.running.items()):
-            if child.is_terminated:
-                self._guarded(self._record, key)
-        while self.ctx.waiting and len(self.ctx.running) < self.inputs.max_concurrent.value:
-            self._guarded(self._launch, self.ctx.waiting.pop(0))
+        return self.run_pool(self.inputs.max_concurrent.value, launch, take_in)
+
+    def queue_bands(self) -> None:
+        self.ctx.prepared, self.ctx.barriers, self.ctx.failures = {}, {}, {}
+        self.queue(self._keys())
+
+    def run_bands(self) -> ExitCode | ToContext | None:
+        launch, record = (functools.partial(self._guarded, step) for step in (self._launch, self._record))
+        waiting = self.run_pool(self.inputs.max_concurrent.value, launch, record)
         supervision("Barriers")["progress"](len(self.ctx.barriers | self.ctx.failures), len(self.inputs.candidates))
-        return ToContext(oldest=min(self.ctx.running.values(), key=lambda node: node.pk)) if self.ctx.running else None
-
-    def in_progress(self) -> list[int]:
-        return [band.pk for band in self.ctx.running.values()]
+        return waiting
 
     def rank(self) -> ExitCode | None:
         candidates = dict(self.inputs.get("candidates", {}))
@@ -167,48 +158,37 @@ class BarriersWorkChain(ResumableWorkChain):
     def _relaxation_inputs(self) -> Any:
         return load_adapter(self.inputs.adapter.value).relaxation_inputs(self.inputs.neb)
 
-    def _find_phases(self) -> None:
-        """Give each distinct phase the label of its job, and each candidate the labels of its two."""
-        labels: dict[Crystal, str] = {}
-        for key in self.ctx.waiting:
-            candidate = self.inputs.candidates[key]
-            crystals = dict(zip(PHASES, candidate.get_crystals(), strict=True))
-            for phase, crystal in crystals.items():
-                if crystal not in labels:
-                    labels[crystal] = f"relax_{len(labels)}"
-                    structures = self.call_once(f"phases_{key}", extract_phases, candidate=candidate).outputs
-                    self.ctx.unrelaxed[labels[crystal]] = structures[phase]
-            self.ctx.phases[key] = {phase: labels[crystal] for phase, crystal in crystals.items()}
+    def _keys(self) -> list[str]:
+        candidates = self.inputs.get("candidates", {})
+        return sorted(candidates, key=lambda key: candidates[key].index)
 
-    def _relaxed_phases(self, key: str) -> dict[str, orm.StructureData]:
-        """A phase whose job failed is left to the band, which relaxes it or says why it cannot."""
-        jobs = {phase: self.ctx[label] for phase, label in self.ctx.phases.get(key, {}).items()}
-        return {phase: job.outputs.structure for phase, job in jobs.items() if job.is_finished_ok}
-
-    def _guarded(self, step: Any, key: str) -> None:
+    def _guarded(self, step: Callable[..., Any], key: str, *more: Any) -> Any:
         try:
-            step(key)
+            return step(key, *more)
         except plumpy.KilledError:
             raise
         except Exception as error:  # an adapter is another plugin's code, and one band must not cost the others
             self._fail(key, "ERROR_ADAPTER_FAILED", f"{type(error).__name__}: {error}")
+            return None
 
-    def _launch(self, key: str) -> None:
+    def _launch(self, key: str) -> orm.ProcessNode | None:
         adapter = load_adapter(self.inputs.adapter.value)
-        inputs = {"settings": self.inputs.band, **self._identity(key), **self._relaxed_phases(key)}
-        node = self.call_once(f"prepare_{key}", prepare_band, **inputs)
+        relaxed = {phase: self.ctx.relaxed.get(label) for phase, label in self.ctx.phases.get(key, {}).items()}
+        node = self.call_once(
+            f"prepare_{key}", prepare_band, settings=self.inputs.band, **self._identity(key), **relaxed
+        )
         if not node.is_finished_ok:
             self._fail(key, "ERROR_NO_BAND", str(node.exit_message), node)
-            return
+            return None
         prepared = {name: node.outputs[name] for name in node.outputs}
         self.ctx.prepared[key] = {name: prepared.pop(name) for name in ("starting_band", "warnings")}
         for sentence in self.ctx.prepared[key]["warnings"].get_dict().values():
             self.report(f"{key}: {sentence}")
         inputs = adapter.get_inputs(prepared, copy_inputs(self.inputs.neb))
-        self.ctx.running[key] = self.submit_once(f"neb_{key}", adapter.process_class, **inputs)
+        return self.submit_once(f"neb_{key}", adapter.process_class, **inputs)
 
-    def _record(self, key: str) -> None:
-        child, prepared = self.ctx.running.pop(key), self.ctx.prepared.pop(key)
+    def _record(self, key: str, child: orm.ProcessNode) -> None:
+        prepared = self.ctx.prepared.pop(key)
         results = load_adapter(self.inputs.adapter.value).collect(child)
         if not results:
             self._fail(key, exit_label(child), cause(child), child)

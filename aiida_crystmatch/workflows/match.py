@@ -9,41 +9,108 @@ from aiida.engine import ExitCode, ProcessBuilder, ProcessSpec, ToContext, if_, 
 
 from aiida_crystmatch.calculations import enumerate_slms, use_threads
 from aiida_crystmatch.calculations.analysis import filter_by_orientation, measure_columns
-from aiida_crystmatch.calculations.arguments import CSM_LIMITS, METRIC, PHASES, SLM_LIMITS, slm_arguments, values
+from aiida_crystmatch.calculations.arguments import setting_values, slm_arguments
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
 from aiida_crystmatch.calculations.enumeration import join_batches
-from aiida_crystmatch.calculations.failures import TOO_LARGE
+from aiida_crystmatch.calculations.job import refusal
+from aiida_crystmatch.calculations.outcomes import SEARCH, TOO_LARGE, define_exit_codes
 from aiida_crystmatch.calculations.selection import select_candidates
 from aiida_crystmatch.calculations.supervision import supervision
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, ElasticTensorData, SlmListData
+from aiida_crystmatch.engine.batches import plan_batches
+from aiida_crystmatch.engine.causes import cause
+from aiida_crystmatch.engine.inputs import checked_builder, given_overrides, to_node
+from aiida_crystmatch.engine.pool import PooledWorkChain
+from aiida_crystmatch.engine.ports import check_search, define_settings
 from aiida_crystmatch.errors import ParameterError, TooLargeError
+from aiida_crystmatch.matching import limits
 from aiida_crystmatch.matching.csm_search import check_room
 from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, suggest_limits, why_no_slms
-from aiida_crystmatch.matching.slm_search import plan_search
+from aiida_crystmatch.settings import PHASES, SETTINGS, Step, lists_all_csms
 
-from .barriers import BarriersWorkChain, check_process_inputs
-from .batch import SEARCHES, BatchWorkChain, plan_batches
-from .causes import cause
-from .match_ports import SETTINGS, define_inputs, lists_all_csms, to_node
-from .resumable import ResumableWorkChain
+from .barriers import BarriersWorkChain, check_barrier_inputs
+from .batch import SEARCHES, BatchWorkChain
 
 DEFAULT_CANDIDATES = 5
+_MOST_THREADS = 1024
+_NAMESPACES = ("barriers", "elastic_calculation", "metadata")
 
 
-class CrystMatchWorkChain(ResumableWorkChain):
+def inputs_from_protocol(given: Mapping[str, Any], protocol: str) -> dict[str, Any]:
+    """The inputs of a search as nodes, with the limits that were not given chosen to suit the cells."""
+    inputs, ports = dict(given), CrystMatchWorkChain.spec().inputs
+    for name, value in given.items():
+        if isinstance(value, float) and not math.isfinite(value):
+            raise ParameterError(f"{name} is {value}; give a finite number.")
+        if name in SETTINGS:
+            inputs[name] = to_node(value)
+        if name not in _NAMESPACES and (error := ports[name].validate(inputs[name])):
+            raise ParameterError(f"{name}: {error.message}.")
+    search = slm_arguments(inputs)
+    wanted = {name: search.get(name) for name in ("max_multiplicity", "max_rmss")}
+    multiplicity, rmss = suggest_limits(search["initial"], search["final"], protocol, **wanted)
+    inputs.setdefault("max_multiplicity", to_node(multiplicity))
+    if "max_strain_energy" not in inputs:
+        inputs.setdefault("max_rmss", to_node(rmss))
+    check_search(inputs)  # a validator would lose the class of the error
+    return inputs
+
+
+def _check_inputs(inputs: Mapping[str, Any]) -> None:
+    """Refuse all that can be seen to fail before anything runs."""
+    if any(inputs.get(name) is None for name in (*PHASES, "max_multiplicity")):
+        return  # a caller that exposes these ports adds them later
+    for name in ("threads", "max_concurrent_batches", "batch_size"):
+        if inputs.get(name) is not None:
+            limits.check_count(name, inputs[name], most=_MOST_THREADS if name == "threads" else limits.MAX_SLMS)
+    check_search(inputs)
+    if inputs.get("barriers"):
+        check_barrier_inputs(inputs["barriers"], inputs["initial"])
+
+
+def _define_inputs(spec: ProcessSpec) -> None:
+    for phase, verb in zip(PHASES, ("starts from", "ends in"), strict=True):
+        spec.input(phase, valid_type=orm.StructureData, help=f"The phase that the transition {verb}.")
+        spec.input(f"{phase}_elastic", valid_type=ElasticTensorData, required=False, help=f"The tensor of `{phase}`.")
+    define_settings(spec, SETTINGS, required=["max_multiplicity"])
+    optional = {"required": False, "populate_defaults": False}
+    spec.expose_inputs(
+        ElasticCalculation,
+        namespace="elastic_calculation",
+        exclude=["structure"],
+        namespace_options={**optional, "help": "Relax both phases and compute their tensors first."},
+    )
+    spec.expose_inputs(
+        BarriersWorkChain,
+        namespace="barriers",
+        exclude=["candidates"],
+        namespace_options={**optional, "help": "Find the barrier of each candidate; five unless `selection` is given."},
+    )
+    count: dict[str, Any] = {"valid_type": int, "non_db": True}
+    spec.input("threads", default=1, help="The threads of each search.", **count)
+    spec.input("max_concurrent_batches", default=4, help="Under the daemon: the batches that run at a time.", **count)
+    spec.input(
+        "batch_size",
+        required=False,
+        help="Under the daemon: the SLMs in a batch. By default, some seconds' work.",
+        **count,
+    )
+    spec.inputs.validator = refusal(_check_inputs)
+
+
+class CrystMatchWorkChain(PooledWorkChain):
     """List every match between two phases within limits, rank them, and hand the best to NEB."""
 
     @classmethod
     def define(cls, spec: ProcessSpec) -> None:  # type: ignore[override]
         super().define(spec)
-        define_inputs(spec)
+        _define_inputs(spec)
         self: Any = cls
         spec.outline(  # type: ignore[attr-defined]
             if_(self.should_compute_tensors)(self.run_tensors, self.inspect_tensors),
-            self.run_slms,
-            while_(self.has_search)(self.run_search),
-            self.inspect_matches,
-            if_(self.should_select)(self.run_selection),
+            self.find_slms,
+            while_(self.has_shuffles_to_find)(self.find_shuffles),
+            self.choose_candidates,
             if_(self.should_find_barriers)(self.run_barriers, self.inspect_barriers),
         )
         for name, valid_type, text in (
@@ -62,14 +129,7 @@ class CrystMatchWorkChain(ResumableWorkChain):
             ("barriers", BarrierData, "One for each candidate that gave a band, as match_INDEX."),
         ):
             spec.output_namespace(name, valid_type=kind, dynamic=True, required=False, help=text)
-        spec.exit_code(200, "ERROR_INVALID_INPUT", "The request cannot be answered: {message}")
-        spec.exit_code(300, "NO_SLMS", "No SLM is within the limits: {message}")
-        spec.exit_code(301, "NO_CSMS", "No CSM is within the distance limit: {message}")
-        spec.exit_code(302, "NO_CANDIDATES", "No match meets the conditions of the selection; loosen them.")
-        spec.exit_code(400, "ERROR_TOO_LARGE", "The search is too large: {message}")
-        spec.exit_code(401, "ERROR_BATCH_FAILED", "Batch {pk} of the search did not finish: {message}")
-        spec.exit_code(410, "ERROR_TENSOR_FAILED", "No elastic tensor was found for the {phase} phase: {message}")
-        spec.exit_code(420, "ERROR_BARRIERS_FAILED", "{message}")
+        define_exit_codes(spec, SEARCH)
 
     @classmethod
     def get_builder_from_protocol(
@@ -85,30 +145,8 @@ class CrystMatchWorkChain(ResumableWorkChain):
         `overrides` holds further inputs by the names of their ports, as nodes or plain values. The protocol chooses
         `max_multiplicity` if it is not among them, and `max_rmss` if no strain limit is.
         """
-        inputs = {"initial": initial, "final": final} | {k: v for k, v in (overrides or {}).items() if v is not None}
-        ports = cls.spec().inputs
-        if unknown := [name for name in inputs if name not in ports]:
-            raise ParameterError(f"there is no input {unknown[0]!r}; choose from {', '.join(ports)}.")
-        for name, value in inputs.items():
-            if isinstance(value, float) and not math.isfinite(value):
-                raise ParameterError(f"{name} is {value}; give a finite number.")
-            inputs[name] = to_node(value) if name in (*SETTINGS, "max_multiplicity") else value
-            if name not in ("barriers", "elastic_calculation", "metadata") and (
-                error := ports[name].validate(inputs[name])
-            ):
-                raise ParameterError(f"{name}: {error.message}.")
-        search = slm_arguments(inputs)
-        given = {name: search[name] for name in ("max_multiplicity", "max_rmss")}
-        multiplicity, rmss = suggest_limits(search["initial"], search["final"], protocol, **given)
-        inputs.setdefault("max_multiplicity", to_node(multiplicity))
-        if "max_strain_energy" not in inputs:
-            inputs.setdefault("max_rmss", to_node(rmss))
-        if search["elastic"] is not None:  # an unstable tensor is to raise ElasticError, which a validator cannot
-            plan_search(**slm_arguments(inputs))
-        check_process_inputs(cls, inputs)
-        builder = cls.get_builder()
-        builder._update(inputs)
-        return builder
+        given = {"initial": initial, "final": final} | given_overrides(cls, overrides)
+        return checked_builder(cls, inputs_from_protocol(given, protocol))
 
     def should_compute_tensors(self) -> bool:
         return bool(self.inputs.get("elastic_calculation"))
@@ -132,78 +170,53 @@ class CrystMatchWorkChain(ResumableWorkChain):
             self.out(f"elastic.{phase}", job.outputs.elastic_tensor)
         return None
 
-    def run_slms(self) -> ExitCode | None:
+    def find_slms(self) -> ExitCode | None:
         """Enumerate the SLMs, and keep those near the orientation relationship."""
-        inputs = self.given(*PHASES, "initial_elastic", "final_elastic", *SLM_LIMITS, "symprec", "match_kinds")
-        self.ctx.searches = ["representatives", *["csms"] * lists_all_csms(self.inputs)]
-        self.ctx.batches = None
-        failure = self._compute("slms", enumerate_slms, **(inputs | self.ctx.get("phases", {})))
+        self.ctx.searches = ["representatives", "csms"] if lists_all_csms(self.inputs) else ["representatives"]
+        phases = self.given(*PHASES, "initial_elastic", "final_elastic") | self.ctx.get("phases", {})
+        failure = self._compute("slms", enumerate_slms, **phases, **self.settings_of(Step.CRYSTALS, Step.SLMS))
         if failure or "max_deviation" not in self.inputs:
             return failure
-        return self._compute(
-            "oriented_slms", filter_by_orientation, slms=self.ctx.slms, **self._orientation("max_deviation")
-        )
+        near = self.settings_of(Step.ORIENTATION)
+        return self._compute("oriented_slms", filter_by_orientation, slms=self.ctx.slms, **near)
 
-    def has_search(self) -> bool:
+    def has_shuffles_to_find(self) -> bool:
         return bool(self.ctx.searches)
 
-    def run_search(self) -> ExitCode | ToContext | None:
-        """Run the next search through shuffles: at once, or under the daemon a few batches at a time."""
-        search, slms = self.ctx.searches[0], self.ctx.get("oriented_slms", self.ctx.slms)
-        arguments = {"slms": slms, **self.given(*METRIC, *CSM_LIMITS * (search == "csms"))}
-        if self.ctx.batches is None:
-            size, progress = self.inputs.get("batch_size"), supervision("Trial")["progress"]
-            plan = plan_batches(search, arguments, size, progress) if self.runner.is_daemon_runner else []
-            if len(plan) < 2:
-                return self._compute(self.ctx.searches.pop(0), SEARCHES[search], **arguments)
-            self.report(f"searching {search} in {len(plan)} batches")
-            self.ctx.batches, self.ctx.running, self.ctx.done = list(enumerate(plan)), [], {}
-            return None  # another trial might give another plan, so it is in a checkpoint before any batch starts
-        if failure := self._collect_batches():
-            for batch in self.ctx.running:
-                self.runner.controller.kill_process(batch.pk, msg_text="Another batch failed.")  # type: ignore[union-attr]
+    def find_shuffles(self) -> ExitCode | ToContext | None:
+        """Go on with the next search through shuffles: at once, or under the daemon a few batches at a time."""
+        name = self.ctx.searches[0]
+        if not self.pool_has_work():
+            batches = self._plan(name)
+            if len(batches) < 2:
+                return self._compute(self.ctx.searches.pop(0), SEARCHES[name].function, **self._arguments(name))
+            self.report(f"searching {name} in {len(batches)} batches")
+            self.ctx.parts = {}
+            self.queue(batches)
+        waiting = self.run_pool(self.inputs.max_concurrent_batches, self._launch_batch, self._take_in_batch)
+        if waiting is not None:
+            return waiting
+        return self._compute(self.ctx.searches.pop(0), join_batches, **self.ctx.pop("parts"))
+
+    def choose_candidates(self) -> ExitCode | None:
+        """Say why there is no match, or else measure the further columns and select from them."""
+        matches = self.ctx.get("csms", self.ctx.representatives)
+        if not matches.count:
+            return self._why_empty()
+        wanted = setting_values(self.inputs, Step.COLUMNS)
+        if ("orientation" in wanted or wanted.get("criteria")) and (
+            failure := self._compute("columns", measure_columns, matches=matches, **self.settings_of(Step.COLUMNS))
+        ):
             return failure
-        while self.ctx.batches and len(self.ctx.running) < self.inputs.max_concurrent_batches:
-            number, rows = self.ctx.batches.pop(0)
-            inputs = {"search": search, "arguments": {**arguments, "batch": orm.List(rows)}}
-            label = f"{search}_{number:07d}"
-            self.ctx.running.append(self.submit_once(label, BatchWorkChain, **inputs, threads=self.inputs.threads))
-        if self.ctx.running:
-            return ToContext(oldest=self.ctx.running[0])
-        self.ctx.batches = None
-        parts = {f"batch_{start:07d}": orm.load_node(pk) for start, (pk, _, _) in self.ctx.done.items()}
-        return self._compute(self.ctx.searches.pop(0), join_batches, **parts)
-
-    def in_progress(self) -> list[int]:
-        return [batch.pk for batch in self.ctx.get("running", [])]
-
-    def inspect_matches(self) -> ExitCode | None:
-        """Say why there is no match, or else measure the further columns."""
-        self.ctx.matches = self.ctx.get("csms", self.ctx.representatives)
-        if not self.ctx.slms.count:
-            initial, final = self.ctx.slms.get_crystals()
-            reason = why_no_slms(initial, final, self.ctx.slms.limits)
-            return self.exit_codes.NO_SLMS.format(message=reason)
-        if not self.ctx.representatives.count:
-            reason = f"none of the {self.ctx.slms.count} is that near the orientation; raise max_deviation."
-            return self.exit_codes.NO_SLMS.format(message=reason)
-        if not self.ctx.matches.count:
-            least = math.ceil(1e4 * self.ctx.representatives.least_distance_angstrom) / 1e4
-            return self.exit_codes.NO_CSMS.format(message=f"the least distance is {least} Å; raise max_distance.")
-        if "orientation" in self.inputs or values(self.inputs, "criteria").get("criteria"):
-            return self._compute("columns", measure_columns, matches=self.ctx.matches, **self._orientation("criteria"))
-        return None
-
-    def should_select(self) -> bool:
-        return "selection" in self.inputs or self.should_find_barriers()
-
-    def run_selection(self) -> ExitCode | None:
+        if "selection" not in self.inputs and not self.should_find_barriers():
+            return None
         selection = self.inputs.get("selection", orm.Dict({"count": DEFAULT_CANDIDATES}))
-        inputs = {"matches": self.ctx.matches, "selection": selection, "columns": self.ctx.get("columns")}
-        node = self.call_once("candidates", select_candidates, **inputs)
+        node = self.call_once(
+            "candidates", select_candidates, matches=matches, selection=selection, columns=self.ctx.get("columns")
+        )
         if not node.is_finished_ok:
             return self._refusal(node)
-        self.ctx.candidates = {name: node.outputs[name] for name in node.outputs}
+        self.ctx.candidates = node.base.links.get_outgoing().nested()
         if not self.ctx.candidates:
             return self.exit_codes.NO_CANDIDATES
         self.out("candidates", dict(self.ctx.candidates))
@@ -225,8 +238,16 @@ class CrystMatchWorkChain(ResumableWorkChain):
                 self.out(name, bands.outputs[name] if name == "ranking" else dict(bands.outputs[name]))
         return None if bands.is_finished_ok else self.exit_codes.ERROR_BARRIERS_FAILED.format(message=cause(bands))
 
-    def _orientation(self, *more: str) -> dict[str, Any]:
-        return self.given("orientation", "convention", *more)
+    def _why_empty(self) -> ExitCode:
+        slms, representatives = self.ctx.slms, self.ctx.representatives
+        if not slms.count:
+            initial, final = slms.get_crystals()
+            return self.exit_codes.NO_SLMS.format(message=why_no_slms(initial, final, slms.limits))
+        if not representatives.count:
+            reason = f"none of the {slms.count} is that near the orientation; raise max_deviation."
+            return self.exit_codes.NO_SLMS.format(message=reason)
+        least = math.ceil(1e4 * representatives.least_distance_angstrom) / 1e4
+        return self.exit_codes.NO_CSMS.format(message=f"the least distance is {least} Å; raise max_distance.")
 
     def _compute(self, name: str, function: Any, **inputs: Any) -> ExitCode | None:
         """Call a calcfunction, and make its result the output `name`."""
@@ -242,17 +263,32 @@ class CrystMatchWorkChain(ResumableWorkChain):
         code = self.exit_codes.ERROR_TOO_LARGE if node.exit_status == TOO_LARGE else self.exit_codes.ERROR_INVALID_INPUT
         return code.format(message=node.exit_message)
 
-    def _collect_batches(self) -> ExitCode | None:
-        for batch in [batch for batch in self.ctx.running if batch.is_terminated]:
-            self.ctx.running.remove(batch)
-            if not batch.is_finished:
-                return self.exit_codes.ERROR_BATCH_FAILED.format(pk=batch.pk, message=cause(batch))
-            if not batch.is_finished_ok:
-                return self._refusal(batch)
-            part = batch.outputs.result
-            self.ctx.done[batch.inputs.arguments.batch[0]] = [part.pk, part.atoms, part.count]
+    def _arguments(self, search: str) -> dict[str, Any]:
+        return {"slms": self.ctx.get("oriented_slms", self.ctx.slms), **self.settings_of(SEARCHES[search].step)}
+
+    def _plan(self, search: str) -> list[list[int]]:
+        """Without a daemon there is nobody to share a search with."""
+        if not self.runner.is_daemon_runner:
+            return []
+        size, progress = self.inputs.get("batch_size"), supervision("Plan")["progress"]
+        return plan_batches(self._arguments(search), self.ctx.get("representatives"), size, progress)
+
+    def _launch_batch(self, rows: list[int]) -> orm.ProcessNode:
+        search, (start, _) = self.ctx.searches[0], rows
+        arguments = {**self._arguments(search), "batch": orm.List(rows)}
+        label = f"{search}_{start:07d}"
+        return self.submit_once(label, BatchWorkChain, search=search, arguments=arguments, threads=self.inputs.threads)
+
+    def _take_in_batch(self, rows: list[int], batch: orm.WorkChainNode) -> ExitCode | None:
+        if not batch.is_finished:
+            return self.exit_codes.ERROR_BATCH_FAILED.format(pk=batch.pk, message=cause(batch))
+        if not batch.is_finished_ok:
+            return self._refusal(batch)
+        start, _ = rows
+        self.ctx.parts[f"batch_{start:07d}"] = batch.outputs.result
+        parts = self.ctx.parts.values()
         try:
-            check_room(*(sum(part[column] for part in self.ctx.done.values()) for column in (1, 2)))
+            check_room(sum(part.atoms for part in parts), sum(part.count for part in parts))
         except TooLargeError as error:
             return self.exit_codes.ERROR_TOO_LARGE.format(message=error)
         return None

@@ -6,31 +6,31 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ExitCode, ProcessBuilder, ProcessSpec, while_
 
+from aiida_crystmatch import settings
 from aiida_crystmatch.analysis.spectrum import check_one_phase, check_pressures
-from aiida_crystmatch.calculations.arguments import METRIC, PHASES, SLM_LIMITS, STRAIN_LIMITS, slm_arguments
+from aiida_crystmatch.calculations.arguments import slm_arguments
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
 from aiida_crystmatch.calculations.job import refusal
+from aiida_crystmatch.calculations.outcomes import is_answer
 from aiida_crystmatch.calculations.spectrum import follow_gradients, point_keys
 from aiida_crystmatch.data import CsmListData, ElasticTensorData, SpectrumData
+from aiida_crystmatch.engine.campaign import CampaignWorkChain
+from aiida_crystmatch.engine.causes import cause
+from aiida_crystmatch.engine.inputs import checked_builder, copy_inputs, given_overrides, to_node
+from aiida_crystmatch.engine.ports import check_search, define_settings
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, why_no_slms
+from aiida_crystmatch.settings import OF_SERIES, PHASES
 
-from . import match_ports
-from .adapters.base import copy_inputs
-from .barriers import check_process_inputs
-from .campaign import CampaignWorkChain
-from .causes import cause
-from .match import CrystMatchWorkChain
-from .reuse import is_answer
+from .match import inputs_from_protocol
 
-_SETTINGS = (*STRAIN_LIMITS, *METRIC, "symprec", "match_kinds")
 _SERIES = (*PHASES, "initial_elastic", "final_elastic")
 
 
 def _search_inputs(inputs: Mapping[str, Any], number: int) -> dict[str, Any]:
     """The inputs of `CrystMatchWorkChain` at one pressure."""
     key = point_keys(len(inputs["pressures"]))[number]
-    search = {name: inputs[name] for name in ("max_multiplicity", *_SETTINGS) if name in inputs}
+    search = settings.only(inputs, *OF_SERIES)
     search |= {name: inputs[name][key] for name in _SERIES if inputs.get(name)}
     if inputs.get("elastic_calculation"):
         pressure = orm.Float(inputs["pressures"][number])
@@ -49,7 +49,7 @@ def _check_inputs(inputs: Mapping[str, Any]) -> None:
     for number, pressure in enumerate(pressures):
         try:
             search = _search_inputs(inputs, number)
-            match_ports.check_inputs(search)
+            check_search(search)
         except CrystMatchError as error:
             raise type(error)(f"at {pressure:g} GPa: {error}") from None
         crystals.append(slm_arguments(search))
@@ -65,7 +65,7 @@ class PressureSeriesWorkChain(CampaignWorkChain):
     @classmethod
     def define(cls, spec: ProcessSpec) -> None:  # type: ignore[override]
         super().define(spec)
-        spec.input("pressures", valid_type=orm.List, serializer=match_ports.to_node, help="In GPa; two or more.")
+        spec.input("pressures", valid_type=orm.List, serializer=to_node, help="In GPa; two or more.")
         for phase in PHASES:
             spec.input_namespace(
                 phase,
@@ -76,10 +76,7 @@ class PressureSeriesWorkChain(CampaignWorkChain):
             spec.input_namespace(
                 f"{phase}_elastic", valid_type=ElasticTensorData, dynamic=True, required=False, help="Their tensors."
             )
-        spec.input(
-            "max_multiplicity", valid_type=orm.Int, serializer=match_ports.to_node, help="The largest multiplicity."
-        )
-        cls.define_settings(spec, _SETTINGS)
+        define_settings(spec, settings.names(*OF_SERIES), required=["max_multiplicity"])
         spec.expose_inputs(
             ElasticCalculation,
             namespace="elastic_calculation",
@@ -92,7 +89,7 @@ class PressureSeriesWorkChain(CampaignWorkChain):
         )
         spec.inputs.validator = refusal(_check_inputs)
         self: Any = cls
-        spec.outline(self.setup, while_(self.has_searches)(self.run_searches), self.follow)  # type: ignore[attr-defined]
+        spec.outline(self.setup, while_(self.pool_has_work)(self.run_searches), self.follow)  # type: ignore[attr-defined]
         spec.output("spectrum", valid_type=SpectrumData, help="w, RMSS and d₀ of each gradient against pressure.")
         spec.output_namespace(
             "representatives", valid_type=CsmListData, dynamic=True, help="The list at each pressure, as pressure_N."
@@ -117,15 +114,14 @@ class PressureSeriesWorkChain(CampaignWorkChain):
         the override `elastic_calculation`, one structure of a phase will do: it is relaxed at each pressure.
         """
         check_pressures(pressures := list(pressures))
-        inputs = {name: value for name, value in (overrides or {}).items() if value is not None}
-        if unknown := [name for name in inputs if name not in cls.spec().inputs]:
-            raise ParameterError(f"there is no input {unknown[0]!r}; choose from {', '.join(cls.spec().inputs)}.")
+        inputs = given_overrides(cls, overrides)
         inputs |= {"pressures": orm.List([float(level) for level in pressures]), "initial": initial, "final": final}
         if calculation := inputs.get("elastic_calculation"):
             inputs["elastic_calculation"] = {name: value for name, value in calculation.items() if name != "pressure"}
         for name in (name for name in _SERIES if name in inputs):
             nodes = [inputs[name]] if isinstance(inputs[name], orm.Node) else list(inputs[name])
-            nodes *= len(pressures) if calculation and len(nodes) == 1 else 1
+            if calculation and len(nodes) == 1:
+                nodes = nodes * len(pressures)
             if len(nodes) != len(pressures):
                 raise ParameterError(
                     f"there are {len(pressures)} pressures and {len(nodes)} of {name}; give one for each pressure"
@@ -134,16 +130,10 @@ class PressureSeriesWorkChain(CampaignWorkChain):
             inputs[name] = dict(zip(point_keys(len(pressures)), nodes, strict=True))
         search = _search_inputs(inputs, pressures.index(min(pressures)))
         try:
-            chosen = CrystMatchWorkChain.get_builder_from_protocol(
-                search.pop("initial"), search.pop("final"), protocol=protocol, overrides=search
-            )
+            chosen = inputs_from_protocol(search, protocol)
         except CrystMatchError as error:
             raise type(error)(f"at {min(pressures):g} GPa: {error}") from None
-        inputs |= {name: chosen[name] for name in (*SLM_LIMITS, *_SETTINGS) if chosen.get(name) is not None}
-        check_process_inputs(cls, inputs)
-        builder = cls.get_builder()
-        builder._update(inputs)
-        return builder
+        return checked_builder(cls, inputs | settings.only(chosen, *OF_SERIES))
 
     def setup(self) -> None:
         self.start_reusing()

@@ -1,7 +1,6 @@
 """Every pair of polymorphs in a set of structures."""
 
 import functools
-import math
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -10,9 +9,9 @@ from aiida import orm
 from aiida.common import LinkType
 from aiida.engine import ExitCode, ProcessSpec, while_
 
-from aiida_crystmatch import analysis
-from aiida_crystmatch.calculations.arguments import PHASES, values
+from aiida_crystmatch.calculations.arguments import setting_values, values
 from aiida_crystmatch.calculations.job import refusal
+from aiida_crystmatch.calculations.outcomes import is_answer
 from aiida_crystmatch.calculations.screening import (
     FAILED,
     NO_BARRIER,
@@ -21,46 +20,40 @@ from aiida_crystmatch.calculations.screening import (
     pair_structures,
     tabulate_screening,
 )
+from aiida_crystmatch.columns import Group
 from aiida_crystmatch.data import ElasticTensorData
+from aiida_crystmatch.engine import causes
+from aiida_crystmatch.engine.campaign import CampaignWorkChain
+from aiida_crystmatch.engine.inputs import copy_inputs, to_node
+from aiida_crystmatch.engine.ports import check_request, define_settings
+from aiida_crystmatch.engine.reuse import FINGERPRINT
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.matching import limits
-from aiida_crystmatch.matching.csm_search import check_distance_limits
-from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, PROTOCOLS
+from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, check_protocol
+from aiida_crystmatch.settings import PHASES, SETTINGS, Step
 
-from . import causes
-from .adapters.base import copy_inputs
-from .campaign import CampaignWorkChain
-from .match import DEFAULT_CANDIDATES, CrystMatchWorkChain
-from .match_ports import SETTINGS, lists_all_csms, to_node
-from .reuse import FINGERPRINT, is_answer
+from .match import DEFAULT_CANDIDATES, inputs_from_protocol
 
 
-def check_inputs(inputs: Mapping[str, Any]) -> None:
-    """Refuse what would fail every pair alike."""
+def check_choices(inputs: Mapping[str, Any], *, has_tensors: bool) -> None:
+    """Refuse settings that would fail every pair alike. This needs no structure."""
+    given, own = setting_values(inputs), values(protocol=inputs.get("protocol"), group=inputs.get("group"))
+    check_protocol(own.get("protocol", DEFAULT_PROTOCOL))
+    if not (label := own.get("group", "none")).strip() or len(label) > 255 or not label.isprintable():
+        raise ParameterError(f"the group's label is {label!r}; give 1 to 255 printable characters.")
+    check_request(given, has_tensors=has_tensors, reserved=[Group.PAIR])
+    if "max_strain_energy" in given and not has_tensors:
+        raise ParameterError("max_strain_energy needs elastic tensors, and no structure has one; use max_rmss.")
+    if given.get("selection", {}).get("method") == "index":
+        raise ParameterError("a row's index means another match in each pair; select by pareto or top.")
+
+
+def _check_inputs(inputs: Mapping[str, Any]) -> None:
     if strays := sorted(inputs.get("elastic", {}).keys() - inputs.get("structures", {}).keys()):
         raise ParameterError(f"the tensor {strays[0]} has no structure; give it the key of its structure.")
-    for row in values(inputs, "skipped").get("skipped", []):
+    for row in values(skipped=inputs.get("skipped")).get("skipped", []):
         if not isinstance(row, dict) or row.keys() != {"name", "cause"}:
             raise ParameterError(f"skipped holds {row!r}; give mappings with the keys name and cause.")
-    given = values(inputs, *SETTINGS, "max_multiplicity", "protocol", "group")
-    if given.get("protocol", DEFAULT_PROTOCOL) not in PROTOCOLS:
-        raise ParameterError(f"the protocol {given['protocol']!r} is unknown; choose from {', '.join(PROTOCOLS)}.")
-    if not (label := given.get("group", "none")).strip() or len(label) > 255 or not label.isprintable():
-        raise ParameterError(f"the group's label is {label!r}; give 1 to 255 printable characters.")
-    limits.check_count("max_multiplicity", given.get("max_multiplicity", 1), most=limits.MAX_MULTIPLICITY)
-    for name, most in (("max_rmss", limits.MAX_RMSS), ("max_strain_energy", math.inf)):
-        if isinstance(limit := given.get(name), dict):
-            limit = {int(key) if key.isdecimal() else key: value for key, value in limit.items()}
-        limits.per_multiplicity(name, limit, 1, most)
-    if "max_strain_energy" in given and not inputs.get("elastic"):
-        raise ParameterError("max_strain_energy needs elastic tensors, and no structure has one; use max_rmss.")
-    limits.check_number("norm", given.get("norm", 2), least=1, most=limits.MAX_NORM)
-    limits.check_number("symprec", given.get("symprec", 1), least=1e-8, most=1)
-    if lists_all_csms(inputs):
-        check_distance_limits(given.get("max_distance"), given.get("max_distance_ratio"))
-    analysis.check_criteria(given.get("criteria", []))
-    if analysis.Selection.from_mapping(given.get("selection", {})).method == "index":
-        raise ParameterError("a row's index means another match in each pair; select by pareto or top.")
+    check_choices(inputs, has_tensors=bool(inputs.get("elastic")))
 
 
 class ScreenWorkChain(CampaignWorkChain):
@@ -89,15 +82,14 @@ class ScreenWorkChain(CampaignWorkChain):
         )
         for name, valid_type, text in (
             ("protocol", orm.Str, "How wide the limits are that are not given: fast, balanced or stringent."),
-            ("max_multiplicity", orm.Int, "The largest multiplicity. By default it suits each pair's cells."),
             ("group", orm.Str, "The label of a group for this screening and its searches; it is made if need be."),
             ("skipped", orm.List, "The name and cause of what was left out before, to be listed with the result."),
         ):
             spec.input(name, valid_type=valid_type, required=False, serializer=to_node, help=text)
-        cls.define_settings(spec, list(SETTINGS))
-        spec.inputs.validator = refusal(check_inputs)
+        define_settings(spec, SETTINGS)
+        spec.inputs.validator = refusal(_check_inputs)
         self: Any = cls
-        spec.outline(self.pair, while_(self.has_searches)(self.run_searches), self.tabulate)  # type: ignore[attr-defined]
+        spec.outline(self.pair, while_(self.pool_has_work)(self.run_searches), self.tabulate)  # type: ignore[attr-defined]
         spec.output("summary", valid_type=orm.Dict, help="The rows of `pairs`, `routes` and `skipped`.")
         spec.exit_code(300, "NO_PAIRS", "No two distinct structures have the same composition; add polymorphs.")
         spec.exit_code(400, "ERROR_ALL_PAIRS_FAILED", "Every pair failed, the first because: {message}")
@@ -118,7 +110,7 @@ class ScreenWorkChain(CampaignWorkChain):
             "pairs",
             pair_structures,
             names=orm.List([[key, name] for key, name in names.items()]),
-            **self.given("symprec", "match_kinds"),
+            **self.settings_of(Step.CRYSTALS),
             **{f"structure_{key}": node for key, node in structures.items()},
         ).outputs.result
         count = DEFAULT_CANDIDATES if self.inputs.get("barriers") else 1
@@ -128,21 +120,18 @@ class ScreenWorkChain(CampaignWorkChain):
     def search_inputs(self, number: int) -> dict[str, Any]:
         pair, tensors = self._pairs[number], self.inputs.get("elastic", {})
         keys = {phase: pair[f"{phase}_key"] for phase in PHASES}
-        overrides = self.given("max_multiplicity", *SETTINGS) | {"selection": self.ctx.selection}
+        overrides = self.settings_of(*Step) | {"selection": self.ctx.selection}
         if all(key in tensors for key in keys.values()):
             overrides |= {f"{phase}_elastic": tensors[key] for phase, key in keys.items()}
         else:
             overrides.pop("max_strain_energy", None)
         if barriers := self.inputs.get("barriers", {}).get(pair["formula"]):
             overrides["barriers"] = copy_inputs(barriers)
-        inputs = CrystMatchWorkChain.get_builder_from_protocol(
-            *(self.inputs.structures[key] for key in keys.values()),
-            protocol=values(self.inputs, "protocol").get("protocol", DEFAULT_PROTOCOL),
-            overrides=overrides,
-        )._inputs(prune=True)
-        for name in inputs.keys() - overrides.keys() - {*PHASES, "metadata"}:  # one node for each chosen limit
-            if isinstance(inputs[name], orm.BaseType):
-                inputs[name] = self._limits.setdefault((name, inputs[name].value), inputs[name])
+        phases = {phase: self.inputs.structures[key] for phase, key in keys.items()}
+        protocol = self.inputs.protocol.value if "protocol" in self.inputs else DEFAULT_PROTOCOL
+        inputs = inputs_from_protocol(phases | overrides, protocol)
+        for name in inputs.keys() - overrides.keys() - phases.keys():  # one node for each chosen limit
+            inputs[name] = self._limits.setdefault((name, inputs[name].value), inputs[name])
         return inputs
 
     def search_ended(self, search: orm.ProcessNode) -> None:
@@ -201,8 +190,10 @@ def _inspect(search: Any) -> tuple[dict[str, Any], dict[str, orm.Data]]:
     found = dict(outputs.get("candidates", {}))
     if search.is_finished_ok:
         status, cause = OK, None
+    elif is_answer(search):
+        status, cause = NO_MATCH, causes.cause(search)
     else:
-        status, cause = NO_MATCH if is_answer(search) else NO_BARRIER if found else FAILED, causes.cause(search)
+        status, cause = NO_BARRIER if found else FAILED, causes.cause(search)
     if status != FAILED:
         found["matches"] = outputs.get("csms", outputs["representatives"])
     if "ranking" in outputs:

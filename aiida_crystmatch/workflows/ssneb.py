@@ -6,26 +6,15 @@ from aiida import orm
 from aiida.common import AttributeDict
 from aiida.engine import BaseRestartWorkChain, ExitCode, ProcessHandlerReport, ProcessSpec, process_handler, while_
 
+from aiida_crystmatch.calculations.outcomes import JOB, UNFINISHED_BY_SCHEDULER, Meaning, meaning
 from aiida_crystmatch.calculations.ssneb import SsnebCalculation, reached_band
 
 __all__ = ["SsnebWorkChain"]
 
 _JOB = SsnebCalculation.exit_codes
-_RESUMABLE = [
-    _JOB.ERROR_OUT_OF_STEPS,
-    _JOB.ERROR_OUT_OF_WALLTIME,
-    _JOB.ERROR_SCHEDULER_OUT_OF_WALLTIME,
-    _JOB.ERROR_SCHEDULER_NODE_FAILURE,
-]
-# Another job would fail in the same way, or somebody stopped this one. The work chain's code is the job's plus 200.
-_FATAL = [
-    "ERROR_NO_RESULT",
-    "ERROR_JOB_KILLED",
-    "ERROR_CALCULATOR_UNAVAILABLE",
-    "ERROR_CALCULATOR_CRASHED",
-    "ERROR_NOT_FINITE",
-    "ERROR_NO_STRESS",
-]
+_UNFINISHED = [*(outcome.label for outcome in meaning(JOB, Meaning.UNFINISHED)), *UNFINISHED_BY_SCHEDULER]
+_FATAL = meaning(JOB, Meaning.FAILURE)
+_FATAL_OFFSET = 200  # the work chain's exit status is the job's plus this
 
 
 class SsnebWorkChain(BaseRestartWorkChain):
@@ -46,8 +35,8 @@ class SsnebWorkChain(BaseRestartWorkChain):
         )
         spec.exit_code(410, "ERROR_NOT_CONVERGED", "No restart is left after job {jobs}. {message}")
         spec.exit_code(411, "ERROR_NOT_VERIFIED", _JOB.ERROR_NOT_VERIFIED.message)
-        for label in _FATAL:
-            spec.exit_code(_JOB[label].status + 200, label, _JOB[label].message)
+        for outcome in _FATAL:
+            spec.exit_code(outcome.status + _FATAL_OFFSET, outcome.label, outcome.message)
 
     def setup(self) -> None:
         super().setup()
@@ -59,7 +48,7 @@ class SsnebWorkChain(BaseRestartWorkChain):
         if exit_code != self.exit_codes.ERROR_MAXIMUM_ITERATIONS_EXCEEDED:
             return exit_code
         if with_band := [job for job in self.ctx.children if "results" in job.outputs]:
-            self._attach_outputs(with_band[-1])
+            self.out_many(self.exposed_outputs(with_band[-1], SsnebCalculation))
         message = self.ctx.children[-1].exit_message
         return self.exit_codes.ERROR_NOT_CONVERGED.format(jobs=self.ctx.iteration, message=message)
 
@@ -68,18 +57,18 @@ class SsnebWorkChain(BaseRestartWorkChain):
             self.report(sentence)
         return super().results()
 
-    @process_handler(priority=500, exit_codes=[_JOB[label] for label in _FATAL])
+    @process_handler(priority=500, exit_codes=[_JOB[outcome.label] for outcome in _FATAL])
     def handle_fatal(self, node: orm.CalcJobNode) -> ProcessHandlerReport:
         """Stop, with the job's own words."""
-        return ProcessHandlerReport(True, ExitCode((node.exit_status or 0) + 200, node.exit_message))
+        return ProcessHandlerReport(True, ExitCode((node.exit_status or 0) + _FATAL_OFFSET, node.exit_message))
 
     @process_handler(priority=450, exit_codes=_JOB.ERROR_NOT_VERIFIED)
     def handle_unverified(self, node: orm.CalcJobNode) -> ProcessHandlerReport:
         """Return the band as it stands; another job would make the same attempts."""
-        self._attach_outputs(node)
+        self.out_many(self.exposed_outputs(node, SsnebCalculation))
         return ProcessHandlerReport(True, ExitCode(self.exit_codes.ERROR_NOT_VERIFIED.status, node.exit_message))
 
-    @process_handler(priority=400, exit_codes=_RESUMABLE)
+    @process_handler(priority=400, exit_codes=[_JOB[label] for label in _UNFINISHED])
     def handle_unfinished(self, node: orm.CalcJobNode) -> ProcessHandlerReport:
         """Go on where the job stopped."""
         if reached_band(node.outputs.retrieved) is not None:

@@ -90,7 +90,11 @@ def main(python):
     from aiida_crystmatch.paths.search import relax_band
     from aiida_crystmatch.paths.settings import NebSettings
 
-    print("| calls (barrier in meV/atom) | ours, verified | ours, plain |", " | ".join(f"varneb {name}" for name in OPTIMISERS), "|")
+    print(
+        "| calls (barrier in meV/atom) | ours, verified | ours, plain |",
+        " | ".join(f"varneb {name}" for name in OPTIMISERS),
+        "|",
+    )
     for name, endpoints in cases():
         element = endpoints[0][0].specie.symbol
         relaxed = relax_band(build_band(*endpoints, 1), calculator(element)).band.to_structures()

@@ -1,4 +1,4 @@
-"""What format version 1 stored still opens, whole. The archives and their values are never made again."""
+"""What each format version stored still opens, whole. The archives and their values are never made again."""
 
 import json
 from pathlib import Path
@@ -11,10 +11,12 @@ from aiida.tools.archive.abstract import get_format
 
 from aiida_crystmatch.queries import find_candidates, load_result, load_screening, trace_barrier
 from aiida_crystmatch.report import write_report
+from tests.support.command import invoke
 
 pytestmark = pytest.mark.postgresql
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "archives"
+KINDS = frozenset({"SlmListData", "CsmListData", "CandidateData", "ElasticTensorData", "BarrierData", "SpectrumData"})
 
 
 def read(node):
@@ -48,14 +50,13 @@ def assert_kept(found, expected):
         assert found == (pytest.approx(expected, abs=1e-9) if isinstance(expected, float) else expected)
 
 
-def restore(name, folder):
+def restore(name, folder, kinds=KINDS):
     """Import an archive, check every value that was recorded with it, and return its nodes by their labels."""
     get_format().migrate(FIXTURES / f"{name}.aiida", folder / "current.aiida", get_format().latest_version)
     import_archive(folder / "current.aiida")
     expected = json.loads((FIXTURES / f"{name}.json").read_text())
     nodes = {uuid: orm.load_node(uuid) for uuid in expected}
     assert_kept({uuid: read(node) for uuid, node in nodes.items()}, expected)
-    kinds = {"SlmListData", "CsmListData", "CandidateData", "ElasticTensorData", "BarrierData", "SpectrumData"}
     assert kinds <= {type(node).__name__ for node in nodes.values()}
     return {node.label: node for node in nodes.values()}
 
@@ -79,3 +80,22 @@ def test_the_graph_of_every_process_of_format_1(tmp_path):
     for label in ("barrier search", "series"):
         write_report(nodes[label], tmp_path / f"{label}.html")
         assert nodes[label].uuid in (tmp_path / f"{label}.html").read_text()
+
+
+def test_a_barrier_of_format_1_is_not_verified_and_still_has_its_path(tmp_path):
+    search = restore("format-1-graph", tmp_path)["barrier search"]
+    assert "converged, not verified" in invoke("show", search.pk)
+    barrier = load_result(search).barriers[0]
+    assert (barrier.verified, barrier.steps, barrier.minima) == (False, None, [])
+    assert f"{len(barrier.get_profile().enthalpy)} frames" in invoke("export", search.pk, "--relaxed", "-o", tmp_path)
+
+
+def test_the_verified_barrier_and_the_tables_of_format_2(tmp_path):
+    nodes = restore("format-2", tmp_path, KINDS - {"ElasticTensorData", "SpectrumData"})
+    (pair,) = load_screening(nodes["screening with barriers"]).pairs
+    assert (pair["barrier_mev_per_atom"], pair["steps"], pair["verified"]) == (pytest.approx(12.21, abs=0.02), 2, True)
+    (barrier,) = load_result(pair["search_node"]).barriers.values()
+    assert (barrier.format_version, barrier.minima[0].space_group) == (2, 166)
+    assert len(barrier.get_band()) == len(barrier.get_profile().enthalpy)
+    assert len(trace_barrier(barrier).minima[0].sites) == 4
+    write_report(pair["search_node"], tmp_path / "page.html")

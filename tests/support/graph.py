@@ -8,9 +8,9 @@ from aiida.common import LinkType, timezone
 from aiida.manage import get_manager
 from aiida.orm.entities import EntityTypes
 
+from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData
 from aiida_crystmatch.matching import find_representatives
-from aiida_crystmatch.queries.results import MATCH_PROCESS
 from tests.support.workloads import CSCL, search
 
 TRANSITIONS = [("CsCl", 225, 221), ("SiO2", 92, 154), ("Fe", 229, 225), ("Fe", 225, 194), ("Ce", 225, 225)]

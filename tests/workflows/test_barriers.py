@@ -9,9 +9,9 @@ from aiida import orm
 from aiida.engine import run_get_node, submit
 
 from aiida_crystmatch.data import structure_to_node
+from aiida_crystmatch.engine import localhost
 from aiida_crystmatch.errors import CrystMatchError
 from aiida_crystmatch.matching import Crystal, enumerate_slms, find_representatives
-from aiida_crystmatch.workflows import localhost
 from aiida_crystmatch.workflows.barriers import BarriersWorkChain
 from aiida_crystmatch.workflows.inputs import CalculatorChoice, barrier_inputs
 from tests.support.bands import IRON_POTENTIAL, SILICON_PSEUDO, as_candidates, copper_matches, faulty, silicon_family

@@ -5,10 +5,8 @@ from aiida import orm
 from aiida.engine import run, submit
 from aiida.engine.processes.control import kill_processes
 
-from aiida_crystmatch.data import SlmListData
-from aiida_crystmatch.workflows.batch import plan_batches
 from tests.support.nodes import builder, kill_workers, wait_until
-from tests.support.workloads import CSCL, workload
+from tests.support.workloads import CSCL
 
 pytestmark = pytest.mark.postgresql
 
@@ -46,15 +44,3 @@ def test_a_long_search_lets_others_pass_and_obeys_a_kill(daemon):
     wait_until(lambda: all(each.is_terminated for each in [endless, *endless.called_descendants]), "the kill")
     assert endless.is_killed
     assert orm.load_node(endless.pk).outputs.slms.count == 6
-
-
-def test_few_slms_with_many_shuffles_go_in_batches_that_cover_each_once():
-    minutes = {"slms": SlmListData(workload("C")), "max_distance": orm.Float(2.0), "norm": orm.Int(1)}
-    plan = plan_batches("csms", minutes | {"weights": orm.Str("mass")}, None, lambda *_: None)
-    assert len(plan) > 2
-    assert [row for start, stop in plan for row in range(start, stop)] == list(range(15))
-
-
-def test_a_hopeless_search_is_left_whole_to_be_refused():
-    hopeless = {"slms": SlmListData(workload("A")), "max_distance": orm.Float(10)}
-    assert plan_batches("csms", hopeless, None, lambda *_: None) == [[0, 609]]

@@ -13,10 +13,10 @@ from aiida.manage.caching import enable_caching
 from aiida_crystmatch.calculations.screening import pair_structures
 from aiida_crystmatch.calculations.supervision import listen
 from aiida_crystmatch.data import CsmListData, ElasticTensorData, structure_to_node
+from aiida_crystmatch.engine.resumable import ResumableWorkChain
 from aiida_crystmatch.matching import enumerate_slms, find_representatives
 from aiida_crystmatch.queries import load_screening
 from aiida_crystmatch.workflows import ScreenWorkChain
-from aiida_crystmatch.workflows.resumable import ResumableWorkChain
 from tests.support.crystals import crystal, disguised, stiffness, structure
 from tests.support.nodes import wait_until
 

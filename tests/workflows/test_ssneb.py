@@ -17,8 +17,8 @@ from pymatgen.core import Structure
 
 from aiida_crystmatch.calculations.band import trajectory_from_band
 from aiida_crystmatch.calculations.ssneb import SsnebCalculation
+from aiida_crystmatch.engine import localhost
 from aiida_crystmatch.paths import build_band
-from aiida_crystmatch.workflows import localhost
 from aiida_crystmatch.workflows.inputs import CalculatorChoice, barrier_inputs
 from aiida_crystmatch.workflows.ssneb import SsnebWorkChain
 from tests.support.bands import IRON_POTENTIAL, SILICON_PSEUDO, copper_glide, faulty, iron_bain, silicon_family

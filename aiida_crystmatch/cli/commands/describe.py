@@ -16,8 +16,7 @@ if TYPE_CHECKING:
 @click.command("describe")
 @click.argument("node", type=options.NODE)
 @click.argument("indices", nargs=-1, type=click.IntRange(min=0), metavar="[INDEX]...")
-@options.column_options
-@options.metric_options
+@options.setting_options("orientation", "convention", "criteria", "weights", "norm")
 @options.profile_option
 def command(
     node: Any,
@@ -59,7 +58,7 @@ def command(
 
 def _crystallography(description: Description, convention: str) -> list[tuple[str, str]]:
     rows = [
-        ("Principal strains" * (not number), f"{round(strain, 6) + 0.0:+8.2%} along {_near(axis)}")
+        ("" if number else "Principal strains", f"{round(strain, 6) + 0.0:+8.2%} along {_near(axis)}")
         for number, (strain, axis) in enumerate(
             zip(description.principal_strains, description.principal_axes, strict=True)
         )

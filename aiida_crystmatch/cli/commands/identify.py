@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from aiida_crystmatch.cli import matches, options, results
+from aiida_crystmatch.columns import DISTANCE
 
 if TYPE_CHECKING:
     from pymatgen.core import Structure
@@ -20,8 +21,7 @@ if TYPE_CHECKING:
 @click.option("--in", "node", type=options.NODE, help="A search or list: use its crystals, and find the match in it.")
 @click.option("--crystals", nargs=2, metavar="INITIAL FINAL", help="The two crystals.  [default: found in the frames]")
 @matches.wrapped_option
-@options.symprec_option
-@options.metric_options
+@options.setting_options("symprec", "weights", "norm")
 @click.option("--max-distance", type=options.NUMBER, metavar="Å", help="List all shuffles that the cells allow.")
 @click.option("--max-multiplicity", type=int, metavar="N", help="The largest multiplicity μ of those shuffles.")
 @click.option("--top", type=click.IntRange(min=0), default=10, show_default=True, help="The shuffles to print.")
@@ -81,7 +81,7 @@ def command(
         columns, own = analysis.tabulate(shuffles), shuffles.find(csm)
         place = "this one is beyond the limits" if own is None else f"this one is number {own}"
         click.echo(f"\nShuffles that the two cells allow within {max_distance:g} Å: {len(shuffles)}; {place}.")
-        results.print_matches(shuffles, columns, (), "distance_angstrom", top)
+        results.print_matches(shuffles, columns, (), DISTANCE, top)
     if csv:
         results.write_rows(csv, columns, (), overwrite)
 

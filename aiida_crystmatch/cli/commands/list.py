@@ -12,8 +12,17 @@ from aiida_crystmatch.cli import options
 from aiida_crystmatch.cli.phases import printable
 from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.tables import print_table, write_table
+from aiida_crystmatch.columns import FORCE_CALLS, column
+from aiida_crystmatch.settings import QUERY_LIMITS, SETTINGS, Kind
 
-_HIDDEN = ("period", "method", "least_strain_energy_gpa", "force_calls")
+_HIDDEN = ("period", "method", "least_strain_energy_gpa", FORCE_CALLS)
+
+
+def _limit_option(name: str) -> options.Decorator:
+    bounded, flag = column(QUERY_LIMITS[name]), f"--{name.replace('_', '-')}"
+    is_count = name in SETTINGS and SETTINGS[name].kind is Kind.COUNT
+    value = click.IntRange(min=1) if is_count else options.NUMBER
+    return click.option(flag, type=value, metavar="NUMBER", help=f"Candidates up to this {bounded.heading}.")
 
 
 @click.command("list")
@@ -27,12 +36,7 @@ _HIDDEN = ("period", "method", "least_strain_energy_gpa", "force_calls")
     help="Only transitions from or to this space group, as 225 or Fm-3m; twice for both phases.",
 )
 @click.option("--group", metavar="LABEL", help="Only what is in this AiiDA group.")
-@click.option("--max-multiplicity", type=click.IntRange(min=1), metavar="N", help="Candidates up to this μ.")
-@click.option("--max-rmss", type=options.NUMBER, help="Candidates up to this strain, as 0.15 or 15%.")
-@click.option("--max-strain-energy", type=options.NUMBER, metavar="GPA", help="Candidates up to this strain energy.")
-@click.option("--max-distance", type=options.NUMBER, metavar="Å", help="Candidates up to this shuffle distance.")
-@click.option("--max-deviation", type=options.NUMBER, metavar="DEG", help="Candidates up to this deviation angle.")
-@click.option("--max-barrier", type=options.NUMBER, metavar="MEV", help="Candidates up to this barrier, in meV/atom.")
+@options.together(*(_limit_option(name) for name in QUERY_LIMITS))
 @click.option("--barrier", metavar="NODE", help="Show the match, structures, calculator and minima of this barrier.")
 @click.option("--top", type=click.IntRange(min=0), default=50, show_default=True, help="The rows to print, the newest.")
 @click.option("--csv", type=click.Path(), metavar="FILE", help="Write all rows to a CSV file.")
@@ -46,7 +50,7 @@ def command(what: str | None, barrier: str | None, top: int, csv: str | None, ov
     from aiida_crystmatch.formats.output import check_file
 
     given = {name: value for name, value in given.items() if value not in (None, ())}
-    limits = [f"--{name.replace('_', '-')}" for name in given if name.startswith("max_")]
+    limits = [f"--{name.replace('_', '-')}" for name in given if name in QUERY_LIMITS]
     if barrier is not None:
         if what or given or csv:
             raise click.UsageError("--barrier shows one barrier; leave the other arguments out.")
@@ -64,10 +68,15 @@ def command(what: str | None, barrier: str | None, top: int, csv: str | None, ov
     table = queries.find_searches(**given) if what == "searches" else queries.find_candidates(**given)
     shown = min(top, len(table))
     if shown:
-        print_table({name: column[-shown:] for name, column in table.columns.items()}, _HIDDEN)
+        print_table({name: values[-shown:] for name, values in table.columns.items()}, _HIDDEN)
     click.echo(f"{what.capitalize()}: {len(table)}" + (f", of which {shown} are shown." if shown < len(table) else "."))
     if csv:
         write_table(csv, table.columns, overwrite)
+
+
+def _describe(node: Any) -> str:
+    text = f"node {node.pk}, {node.get_description()}"
+    return f"{text} ({node.label})" if node.label else text
 
 
 def _print_origin(node: Any) -> None:
@@ -77,12 +86,10 @@ def _print_origin(node: Any) -> None:
     nodes: dict[str, Any] = {"barrier": origin.barrier, "match": origin.candidate}
     nodes |= {f"{phase} structure": node for phase, node in origin.structures.items()}
     nodes |= {f"{phase} tensor": node for phase, node in origin.tensors.items()}
-    lines = {
-        name: f"node {node.pk}, {node.get_description()}" + f" ({node.label})" * bool(node.label)
-        for name, node in nodes.items()
-        if node is not None
-    }
-    lines["calculator"] = origin.calculator + f" {json.dumps(origin.parameters)}" * bool(origin.parameters)
+    lines = {name: _describe(node) for name, node in nodes.items() if node is not None}
+    lines["calculator"] = origin.calculator
+    if origin.parameters:
+        lines["calculator"] += f" {json.dumps(origin.parameters)}"
     lines |= {f"file {name}": f"node {node.pk}" for name, node in origin.files.items()}
     for element, pseudo in origin.pseudopotentials.items():
         names = [pseudo.base.attributes.get(name, None) for name in ("filename", "full_name", "md5")]

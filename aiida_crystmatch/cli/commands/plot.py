@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from aiida_crystmatch.cli import options
+from aiida_crystmatch.columns import STRAINS
 
 
 def _labels(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> dict[int, str]:
@@ -28,7 +29,7 @@ def _labels(_context: click.Context, _option: click.Parameter, texts: tuple[str,
 @click.option("--color", metavar="COLUMN", help="What colours the map.  [default: barrier, deviation or multiplicity]")
 @click.option(
     "--strain",
-    type=click.Choice(["strain_energy_gpa", "rmss"]),
+    type=click.Choice(STRAINS),
     help="The measure of strain.  [default: the energy, if there is one]",
 )
 @click.option("--where", multiple=True, metavar="TEXT", help="Draw only rows as in 'multiplicity<=4'; repeatable.")

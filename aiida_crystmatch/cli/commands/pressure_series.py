@@ -12,7 +12,9 @@ from aiida_crystmatch.cli.barrier_options import calculator_options, calculator_
 from aiida_crystmatch.cli.phases import read_phase, read_tensor
 from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.tables import print_table, write_table
+from aiida_crystmatch.columns import DISTANCE, MULTIPLICITY, RMSS, STRAIN_ENERGY, column
 from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.settings import OF_SERIES, PHASES, Step, names, only
 
 if TYPE_CHECKING:
     from aiida.engine import ProcessBuilder
@@ -29,11 +31,8 @@ _SLOT = "{}"
 @click.option("--elastic", nargs=2, metavar="FILE_A FILE_B", help="The tensors of both phases, with {} as in INITIAL.")
 @options.elastic_unit_option
 @calculator_options
-@options.strain_options
+@options.setting_options(*names(*OF_SERIES))
 @options.protocol_option
-@options.metric_options
-@options.symprec_option
-@options.match_kinds_option
 @campaigns.campaign_options
 @click.option("--top", type=click.IntRange(min=0), default=10, show_default=True, help="The gradients to print.")
 @click.option("--csv", type=click.Path(), metavar="FILE", help="Write a row for each gradient and pressure.")
@@ -77,7 +76,7 @@ def command(
 
 
 def _builder(
-    names: tuple[str, str],
+    patterns: tuple[str, str],
     pressures: str | None,
     elastic: tuple[str, str] | None,
     elastic_unit: str | None,
@@ -91,26 +90,27 @@ def _builder(
         raise click.UsageError("--pressures is missing; give two or more in GPa, as in --pressures 0,10,20.")
     if elastic_unit and not elastic:
         raise click.UsageError("--elastic-unit has no effect without --elastic.")
-    if not calculator.calculator and not any(_SLOT in name for name in names):
+    if not calculator.calculator and not any(_SLOT in name for name in patterns):
         raise click.UsageError("the structures would not change; write {} for the pressure, or give --calculator.")
     texts = [text.strip() for text in pressures.split(",")]
     levels = [options.NUMBER.convert(text, None, None) for text in texts]
     check_pressures(levels)
-    files = [[name.replace(_SLOT, text) for text in texts] for name in names]
+    files = [[name.replace(_SLOT, text) for text in texts] for name in patterns]
     distinct = dict.fromkeys(files[0] + files[1])
-    phases = {file: read_phase(file, given["symprec"], given["match_kinds"]) for file in distinct}
+    phases = {file: read_phase(file, **only(given, Step.CRYSTALS)) for file in distinct}
     for phase in phases.values():
         click.echo(phase.describe())
     open_profile(create=True)
 
-    from aiida_crystmatch.calculations.arguments import PHASES, SLM_LIMITS, values
+    from aiida_crystmatch.calculations.arguments import limit_values
+    from aiida_crystmatch.engine.reuse import stored_twin
     from aiida_crystmatch.workflows import PressureSeriesWorkChain
 
-    nodes = {file: campaigns.stored_twin(phase.to_node()) for file, phase in phases.items()}
+    nodes = {file: stored_twin(phase.to_node()) for file, phase in phases.items()}
     overrides = options.given_settings(given)
     for port, pattern, series in zip(PHASES, elastic or (), files, strict=False):
         overrides[f"{port}_elastic"] = [
-            campaigns.stored_twin(read_tensor(pattern.replace(_SLOT, text), phases[file], nodes[file], elastic_unit))
+            stored_twin(read_tensor(pattern.replace(_SLOT, text), phases[file], nodes[file], elastic_unit))
             for text, file in zip(texts, series, strict=True)
         ]
     if calculator.calculator:
@@ -118,7 +118,7 @@ def _builder(
     builder = PressureSeriesWorkChain.get_builder_from_protocol(
         levels, *([nodes[file] for file in series] for series in files), protocol=protocol, overrides=overrides
     )
-    limits = values(builder, *SLM_LIMITS)
+    limits = limit_values(builder, Step.SLMS)
     click.echo(results.describe_limits(limits, [name for name in limits if name not in overrides]))
     return builder
 
@@ -130,14 +130,14 @@ def _print(spectrum: SpectrumData, top: int) -> None:
     counts = ", ".join(f"{count} at {level:g} GPa" for level, count in zip(pressures, within.sum(axis=0), strict=True))
     click.echo(f"{spectrum.count} deformation gradients; within the limits: {counts}.")
     has_energy = not np.isnan(spectrum.strain_energy).all()
-    strain, name = (spectrum.strain_energy, "w (GPa)") if has_energy else (spectrum.rmss, "RMSS")
+    strain, name = (spectrum.strain_energy, STRAIN_ENERGY) if has_energy else (spectrum.rmss, RMSS)
     rows = np.argsort(strain.min(axis=1).round(9), kind="stable")[:top]
     if not len(rows):
         return
-    table = {"gradient": rows.tolist(), "multiplicity": spectrum.multiplicity[rows].tolist()}
+    table = {"gradient": rows.tolist(), MULTIPLICITY: spectrum.multiplicity[rows].tolist()}
     for level, *cells in zip(pressures, strain[rows].T, spectrum.distance[rows].T, within[rows].T, strict=True):
-        table[f"{level:g} GPa"] = [f"{'*' * (not ok)}{w:.4g}, {d:.3f}" for w, d, ok in zip(*cells, strict=True)]
-    click.echo(f"\nThe {len(rows)} with the least strain, as {name}, d₀ (Å); * is past the limits:")
+        table[f"{level:g} GPa"] = [f"{'' if ok else '*'}{w:.4g}, {d:.3f}" for w, d, ok in zip(*cells, strict=True)]
+    click.echo(f"\nThe {len(rows)} with the least strain, as {column(name).heading}, d₀ (Å); * is past the limits:")
     print_table(table)
 
 
@@ -147,11 +147,11 @@ def _columns(spectrum: SpectrumData) -> dict[str, list[Any]]:
     gradient, level = np.indices(spectrum.index.shape)
     columns = {
         "gradient": gradient,
-        "multiplicity": spectrum.multiplicity[gradient],
+        MULTIPLICITY: spectrum.multiplicity[gradient],
         "pressure_gpa": spectrum.pressures[level],
-        "rmss": spectrum.rmss,
-        "strain_energy_gpa": spectrum.strain_energy,
-        "distance_angstrom": spectrum.distance,
+        RMSS: spectrum.rmss,
+        STRAIN_ENERGY: spectrum.strain_energy,
+        DISTANCE: spectrum.distance,
         "within_limit": spectrum.within_limit,
     }
-    return {name: column.ravel().tolist() for name, column in columns.items()}
+    return {name: values.ravel().tolist() for name, values in columns.items()}

@@ -13,18 +13,18 @@ from aiida_crystmatch.cli.launch import run_here
 from aiida_crystmatch.cli.phases import Phase, read_phase, read_tensor
 from aiida_crystmatch.cli.profile import open_profile
 from aiida_crystmatch.errors import CompositionError, ElasticError, ParameterError
+from aiida_crystmatch.settings import PHASES, SETTINGS, Step, only
 
 
 @click.command("run")
 @click.argument("initial")
 @click.argument("final")
-@options.strain_options
+@options.setting_options(*SETTINGS)
 @options.protocol_option
 @click.option("--elastic", nargs=2, metavar="FILE_A FILE_B", help="The elastic tensors of both phases.")
 @options.elastic_unit_option
 @click.option("--compute-elastic", is_flag=True, help="Relax both phases and compute the tensors with --calculator.")
 @click.option("--csmcar", metavar="FILE", help="Take tensors, weights and orientation from a CSMCAR of crystmatch.")
-@options.matching_options
 @click.option("--candidates", type=click.IntRange(min=1), metavar="N", help="Store the N best matches as nodes.")
 @click.option("--index", "indices", type=click.IntRange(min=0), multiple=True, help="Make this row a candidate.")
 @barrier_options
@@ -56,18 +56,21 @@ def command(
 
     for path in filter(None, (csv, report)):
         check_file(Path(path), overwrite, path)
-    phases = [read_phase(name, given["symprec"], given["match_kinds"]) for name in (initial, final)]
+    phases = [read_phase(name, **only(given, Step.CRYSTALS)) for name in (initial, final)]
+    start, end = phases
     try:
-        check_composition(phases[0].crystal, phases[1].crystal)
+        check_composition(start.crystal, end.crystal)
     except CompositionError as error:
-        raise CompositionError(f"{phases[0].name} and {phases[1].name}: {error}") from None
+        raise CompositionError(f"{start.name} and {end.name}: {error}") from None
     for phase in phases:
         click.echo(phase.describe())
     open_profile(create=True)
 
-    from aiida_crystmatch.calculations.arguments import CSM_LIMITS, SLM_LIMITS, values
+    from aiida_crystmatch.calculations.arguments import limit_values
+    from aiida_crystmatch.engine.inputs import checked_builder
+    from aiida_crystmatch.engine.ports import check_columns, check_search
     from aiida_crystmatch.queries import load_result
-    from aiida_crystmatch.workflows import CrystMatchWorkChain
+    from aiida_crystmatch.workflows.match import CrystMatchWorkChain, inputs_from_protocol
 
     nodes, tensor_files = [phase.to_node() for phase in phases], given["elastic"] or [given["csmcar"]]
     overrides = _tensors(phases, nodes, given) | _candidates(barrier_settings, where, sort, given)
@@ -81,10 +84,12 @@ def command(
     given["criteria"] = results.with_criteria(given["criteria"], wanted)
     overrides |= options.given_settings(given)
     try:
-        builder = CrystMatchWorkChain.get_builder_from_protocol(*nodes, protocol=protocol, overrides=overrides)
+        inputs = inputs_from_protocol(dict(zip(PHASES, nodes, strict=True)) | overrides, protocol)
     except ElasticError as error:
         raise ElasticError(f"{' and '.join(tensor_files)}: {error}") from None
-    limits = values(builder, *SLM_LIMITS, *CSM_LIMITS, "max_deviation")
+    check_columns(wanted, check_search(inputs))
+    builder = checked_builder(CrystMatchWorkChain, inputs)
+    limits = limit_values(inputs, *Step)
     click.echo(results.describe_limits(limits, [name for name in limits if name not in overrides]))
 
     result = load_result(run_here(builder))
@@ -115,22 +120,22 @@ def _tensors(phases: list[Phase], nodes: list[Any], given: dict[str, Any]) -> di
     inputs: dict[str, Any] = {}
     if csmcar:
         blocks = read_csmcar(csmcar)
-        inputs = {"weights": blocks.weights, "orientation": blocks.orientation}
+        inputs = options.given_settings({"weights": blocks.weights, "orientation": blocks.orientation})
         if blocks.initial_elastic is not None or blocks.final_elastic is not None:
             files = files or (csmcar, csmcar)
-    for name, file, phase, node in zip(("initial", "final"), files or (), phases, nodes, strict=False):
+    for name, file, phase, node in zip(PHASES, files or (), phases, nodes, strict=False):
         inputs[f"{name}_elastic"] = read_tensor(file, phase, node, unit, name)
     return inputs
 
 
 def _candidates(settings: BarrierSettings, where: tuple[str, ...], sort: str | None, given: dict[str, Any]) -> dict:
     """The selection that --candidates, --barriers or --index asks for."""
-    count, indices = given.pop("candidates"), given.pop("indices")
+    count, indices = given.pop("candidates"), list(dict.fromkeys(given.pop("indices")))
     if count and settings.count:
         raise click.UsageError("--barriers N already chooses N candidates; leave --candidates out.")
     count = count or settings.count
     if indices and count not in (None, len(indices)):
         raise ParameterError(f"{count} candidates are asked for, and --index names {len(indices)}; make them agree.")
     if indices:
-        return {"selection": {"method": "index", "indices": list(indices)}}
+        return {"selection": {"method": "index", "indices": indices}}
     return {"selection": results.ranking_selection(where, sort, count)} if count else {}

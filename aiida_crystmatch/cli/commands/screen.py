@@ -15,6 +15,7 @@ from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.sources import Sources
 from aiida_crystmatch.cli.tables import print_table, write_table
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
+from aiida_crystmatch.settings import SETTINGS, Step, only
 
 if TYPE_CHECKING:
     from aiida.engine import ProcessBuilder
@@ -25,10 +26,9 @@ if TYPE_CHECKING:
 @click.option(
     "--group", default="crystmatch-screening", show_default=True, metavar="LABEL", help="The group for the results."
 )
-@options.strain_options
+@options.setting_options(*SETTINGS)
 @options.protocol_option
 @options.elastic_unit_option
-@options.matching_options
 @click.option("--candidates", type=click.IntRange(min=1), metavar="N", help="Store N matches a pair.  [default: 1]")
 @click.option("--where", multiple=True, metavar="TEXT", help="Take only candidates as in 'rmss<=0.2'; repeatable.")
 @options.sort_option
@@ -93,10 +93,9 @@ def _builder(
     **given: Any,
 ) -> ProcessBuilder:
     from aiida_crystmatch.analysis import Selection
+    from aiida_crystmatch.engine.inputs import checked_builder, to_node
     from aiida_crystmatch.workflows import ScreenWorkChain
-    from aiida_crystmatch.workflows.barriers import check_process_inputs
-    from aiida_crystmatch.workflows.match_ports import to_node
-    from aiida_crystmatch.workflows.screen import check_inputs
+    from aiida_crystmatch.workflows.screen import check_choices
 
     if candidates and barrier_settings.count:
         raise click.UsageError("--barriers N already chooses N candidates; leave --candidates out.")
@@ -107,9 +106,9 @@ def _builder(
     given["criteria"] = [_absolute(name) for name in criteria]
     settings = options.given_settings(given)
     inputs = {name: value if name == "max_concurrent" else to_node(value) for name, value in settings.items()}
-    check_inputs({name: node for name, node in inputs.items() if name != "max_strain_energy"})  # before the reading
+    check_choices(inputs, has_tensors=True)  # before the reading, which shows whether there are any
 
-    sources = Sources(given["symprec"], given["match_kinds"], elastic_unit)
+    sources = Sources(only(given, Step.CRYSTALS), elastic_unit)
     sources.read(names)
     click.echo(f"Read {len(sources.structures)} structures and {len(sources.elastic)} elastic tensors.")
     if not sources.structures:
@@ -120,10 +119,7 @@ def _builder(
         inputs["barriers"] = _barriers(barrier_settings, sources)
     if sources.skipped:
         inputs["skipped"] = to_node(sources.skipped)
-    check_process_inputs(ScreenWorkChain, inputs)
-    builder = ScreenWorkChain.get_builder()
-    builder._update(inputs)
-    return builder
+    return checked_builder(ScreenWorkChain, inputs)
 
 
 def _absolute(criterion: str) -> str:
@@ -137,8 +133,10 @@ def _barriers(settings: BarrierSettings, sources: Sources) -> dict[str, Any]:
     inputs: dict[str, Any] = {}
     errors = []
     for formula, nodes in sources.formulas.items():
+        if len(nodes) < 2:
+            continue
         try:
-            inputs |= {formula: settings.barrier_inputs(nodes[0])} if len(nodes) > 1 else {}
+            inputs[formula] = settings.barrier_inputs(nodes[0])
         except CrystMatchError as error:
             errors.append(error)
             sources.skip(f"the barriers of {formula}", str(error))
@@ -148,7 +146,7 @@ def _barriers(settings: BarrierSettings, sources: Sources) -> dict[str, Any]:
 
 
 def _print(node: Any, screening: Any) -> None:
-    from aiida_crystmatch.workflows.campaign import PROGRESS
+    from aiida_crystmatch.engine.campaign import PROGRESS
 
     if len(screening.pairs):
         click.echo("\nThe best mechanism of each pair:")

@@ -8,12 +8,12 @@ from typing import Any
 import click
 
 from aiida_crystmatch.cli import options, results
+from aiida_crystmatch.columns import DEVIATION, DISTANCE
 
 
 @click.command("show")
 @click.argument("node", type=options.NODE)
-@options.column_options
-@options.metric_options
+@options.setting_options("orientation", "convention", "criteria", "weights", "norm")
 @options.table_options
 @options.profile_option
 def command(
@@ -55,11 +55,11 @@ def command(
                 "norm": matches.metric.norm if norm is None else norm,
             }
             matches = matches.with_metric(**metric)
-            columns["distance_angstrom"] = matches.distance
+            columns[DISTANCE] = matches.distance
         if orientation:
             relationship = analysis.parse_orientation(orientation, matches.initial, matches.final)
             convention = convention or analysis.CONVENTIONS[0]
-            columns["deviation_deg"] = analysis.deviation_angles(matches, relationship, convention=convention)
+            columns[DEVIATION] = analysis.deviation_angles(matches, relationship, convention=convention)
         columns |= analysis.measure(matches, results.with_criteria(criteria, [n for n in wanted if n not in columns]))
         results.print_matches(matches, columns, where, sort, top)
         results.print_barriers(result)

@@ -11,11 +11,11 @@ from aiida.engine import Process
 from aiida.plugins import WorkflowFactory
 from aiida.plugins.entry_point import get_entry_point_names, load_entry_point
 
+from aiida_crystmatch.engine.calculators import CalculatorChoice
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.paths import Band
 from aiida_crystmatch.paths.findings import Minimum
 from aiida_crystmatch.paths.profile import Profile
-from aiida_crystmatch.workflows.calculators import CalculatorChoice
 
 GROUP = "aiida_crystmatch.neb_adapters"
 DEFAULT_ADAPTER = "crystmatch.ssneb"
@@ -92,11 +92,3 @@ def load_adapter(name: str) -> NebAdapter:
     adapter = load_entry_point(GROUP, name)()
     _ = adapter.process_class
     return adapter
-
-
-def copy_inputs(inputs: Mapping[str, Any]) -> dict[str, Any]:
-    """Nested namespaces as plain dictionaries, with the same nodes."""
-    return {
-        key: copy_inputs(value) if isinstance(value, Mapping) and not isinstance(value, orm.Node) else value
-        for key, value in inputs.items()
-    }

@@ -9,12 +9,12 @@ from aiida import orm
 from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
 from aiida_crystmatch.calculations.calculator import check_moments
 from aiida_crystmatch.calculations.espresso import DEFAULT_KPOINTS_DISTANCE, split_parameters, starting_magnetization
+from aiida_crystmatch.engine import localhost
+from aiida_crystmatch.engine.calculators import CalculatorChoice, load_code, load_pseudos, to_dict_node, with_cutoffs
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.paths import Band, half_distorted_band
 from aiida_crystmatch.paths.calculators import ESPRESSO
 from aiida_crystmatch.paths.profile import Profile
-from aiida_crystmatch.workflows import localhost
-from aiida_crystmatch.workflows.calculators import CalculatorChoice, load_code, load_pseudos, to_dict_node, with_cutoffs
 
 from .base import BandResult, NebAdapter
 

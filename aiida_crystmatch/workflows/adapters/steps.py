@@ -7,7 +7,7 @@ from aiida import orm
 from aiida.engine import calcfunction
 
 from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
-from aiida_crystmatch.calculations.failures import exit_code
+from aiida_crystmatch.calculations.outcomes import exit_code
 from aiida_crystmatch.calculations.phases import between_relaxed
 from aiida_crystmatch.data.barrier import BarrierData
 from aiida_crystmatch.data.candidate import CandidateData

@@ -11,12 +11,12 @@ from aiida.engine import Process
 
 from aiida_crystmatch.calculations.band import image_to_structure
 from aiida_crystmatch.calculations.espresso import kpoint_mesh
+from aiida_crystmatch.engine.calculators import CalculatorChoice, load_code, to_dict_node
 from aiida_crystmatch.errors import ParameterError, TooLargeError
 from aiida_crystmatch.paths import Band
 from aiida_crystmatch.paths.interpolation import without_rotation
 from aiida_crystmatch.paths.profile import Profile
 from aiida_crystmatch.paths.settings import check_range
-from aiida_crystmatch.workflows.calculators import CalculatorChoice, load_code, to_dict_node
 
 from .base import BandResult, NebAdapter
 

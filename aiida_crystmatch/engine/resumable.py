@@ -1,21 +1,22 @@
 """A WorkChain whose steps can be repeated after a crash without repeating their work, and that Ctrl-C ends cleanly."""
 
-import time
 from functools import cached_property
 from typing import Any
 
 import plumpy
 from aiida import orm
 from aiida.common import AiidaException, LinkType
-from aiida.engine import Process, ProcessState, WorkChain
+from aiida.engine import Process, ProcessState
+
+from aiida_crystmatch.settings import Step, only
 
 from . import reuse
+from .private import AnyChildWorkChain
 
 _CALLS = (LinkType.CALL_CALC, LinkType.CALL_WORK)
-_LEAST_WAIT, _MOST_WAIT = 0.1, 10.0  # seconds between two looks at the children in progress
 
 
-class ResumableWorkChain(WorkChain):
+class ResumableWorkChain(AnyChildWorkChain):
     """A worker that dies in a step starts that step again. So each call has a label, and is made only once.
 
     Within a campaign, a call is not made at all if an earlier one had the same inputs; see `reuse`.
@@ -58,26 +59,9 @@ class ResumableWorkChain(WorkChain):
     def given(self, *names: str) -> dict[str, Any]:
         return {name: self.inputs[name] for name in names if name in self.inputs}
 
-    def in_progress(self) -> list[int]:
-        """The pks of children that share a bounded number of places. A step that awaits one goes on when any ends."""
-        return []
-
-    def _action_awaitables(self) -> None:
-        """AiiDA would wait for the awaited child alone, and one slow child would keep the other places empty."""
-        since, children = time.monotonic(), self.in_progress()
-
-        def look() -> None:
-            if self.has_terminated():
-                return
-            if terminated(children):
-                self.call_soon(self._on_awaitable_finished, self._awaitables[0])
-            else:
-                self.loop.call_later(min(max((time.monotonic() - since) / 10, _LEAST_WAIT), _MOST_WAIT), look)
-
-        if children:
-            self.loop.call_later(_LEAST_WAIT, look)
-        else:
-            super()._action_awaitables()
+    def settings_of(self, *steps: Step) -> dict[str, Any]:
+        """The input nodes of the settings that these steps take."""
+        return only(self.inputs, *steps)
 
     def on_killed(self) -> None:
         if self.runner.controller is None:  # without a broker, AiiDA leaves the children running
@@ -92,14 +76,6 @@ class ResumableWorkChain(WorkChain):
     def _children(self, label: str) -> list[orm.ProcessNode]:
         links = self.node.base.links.get_outgoing(link_type=_CALLS, link_label_filter=label).all()
         return [link.node for link in links if link.link_label == label]  # type: ignore[misc]
-
-
-def terminated(pks: list[int]) -> list[int]:
-    """Those of these processes that have ended."""
-    if not pks:
-        return []
-    filters = {"id": {"in": pks}, "attributes.process_state": {"in": ["finished", "excepted", "killed"]}}
-    return orm.QueryBuilder().append(orm.ProcessNode, filters=filters, project="id").all(flat=True)
 
 
 def abandon(node: orm.ProcessNode, reason: str) -> None:

@@ -12,7 +12,10 @@ from aiida.common import LinkType
 from aiida.common.hashing import make_hash
 
 from aiida_crystmatch import __version__
+from aiida_crystmatch.calculations.outcomes import is_answer
 from aiida_crystmatch.calculations.ranking import FAILED
+
+from .private import HASH_EXTRA
 
 FINGERPRINT = "crystmatch_fingerprint"
 
@@ -21,7 +24,6 @@ _IGNORED = {
     *("call_link_label", "threads", "batch_size", "max_concurrent", "max_concurrent_batches"),
     *("resources", "max_wallclock_seconds", "max_memory_kb", "queue_name", "account", "qos", "priority"),
 }
-_EMPTY_RESULTS = (300, 301, 302)  # of CrystMatchWorkChain
 
 
 def fingerprint(process: Any, inputs: Mapping[str, Any]) -> str:
@@ -58,11 +60,13 @@ def find_finished(process: Any, key: str | None) -> orm.ProcessNode | None:
     return None if key is None else next(filter(_is_final, with_fingerprint(process, key)), None)
 
 
-def is_answer(search: orm.ProcessNode) -> bool:
-    """Whether a process came to a result. That no match is within the limits is one too."""
-    return search.is_finished_ok or (
-        search.process_type == "aiida.workflows:crystmatch.match" and search.exit_status in _EMPTY_RESULTS
-    )
+def stored_twin(node: Any) -> Any:
+    """A stored node with the same content and label, so that a file that is read again is not stored again."""
+    if node.is_stored:
+        return node
+    filters = {"label": {"==": node.label}, f"extras.{HASH_EXTRA}": content_hash(node)}
+    query = orm.QueryBuilder().append(type(node), filters=filters, tag="twin").order_by({"twin": "id"})
+    return query.first(flat=True) or node
 
 
 def _is_final(node: orm.ProcessNode) -> bool:

@@ -1,0 +1,79 @@
+"""The exit codes of a search, of its steps and of the jobs, each with what it means for whoever called."""
+
+from collections.abc import Iterable
+from enum import Enum, auto
+from typing import NamedTuple
+
+from aiida import orm
+from aiida.engine import ExitCode, ProcessSpec
+
+from aiida_crystmatch.errors import CrystMatchError, TooLargeError
+
+MATCH_PROCESS = "aiida.workflows:crystmatch.match"
+INVALID_INPUT, TOO_LARGE = 200, 400
+
+
+class Meaning(Enum):
+    EMPTY = auto()  #: an answer: nothing is within the limits
+    FAILURE = auto()  #: the same call would fail again, or somebody stopped it
+    UNFINISHED = auto()  #: worth another job, which goes on from this one
+
+
+class Outcome(NamedTuple):
+    status: int
+    label: str
+    message: str
+    meaning: Meaning = Meaning.FAILURE
+    invalidates_cache: bool = False  #: whether the same inputs may end otherwise another time
+
+
+#: Of `CrystMatchWorkChain`.
+SEARCH = (
+    Outcome(INVALID_INPUT, "ERROR_INVALID_INPUT", "The request cannot be answered: {message}"),
+    Outcome(300, "NO_SLMS", "No SLM is within the limits: {message}", Meaning.EMPTY),
+    Outcome(301, "NO_CSMS", "No CSM is within the distance limit: {message}", Meaning.EMPTY),
+    Outcome(302, "NO_CANDIDATES", "No match meets the conditions of the selection; loosen them.", Meaning.EMPTY),
+    Outcome(TOO_LARGE, "ERROR_TOO_LARGE", "The search is too large: {message}"),
+    Outcome(401, "ERROR_BATCH_FAILED", "Batch {pk} of the search did not finish: {message}"),
+    Outcome(410, "ERROR_TENSOR_FAILED", "No elastic tensor was found for the {phase} phase: {message}"),
+    Outcome(420, "ERROR_BARRIERS_FAILED", "{message}"),
+)
+#: Of every job that runs a calculator.
+JOB = (
+    Outcome(300, "ERROR_NO_RESULT", "The job left no result: {message}", invalidates_cache=True),
+    Outcome(301, "ERROR_JOB_KILLED", "The job was killed before it ended.", invalidates_cache=True),
+    Outcome(310, "ERROR_CALCULATOR_UNAVAILABLE", "The calculator cannot be set up: {message}", invalidates_cache=True),
+    Outcome(311, "ERROR_CALCULATOR_CRASHED", "The calculator crashed: {message}", invalidates_cache=True),
+    Outcome(312, "ERROR_NOT_FINITE", "The calculator returned {message}."),
+    Outcome(313, "ERROR_NO_STRESS", "{message}, which a changing cell needs; choose another calculator."),
+    Outcome(400, "ERROR_OUT_OF_WALLTIME", "The job ran out of wall time.", Meaning.UNFINISHED, invalidates_cache=True),
+    Outcome(410, "ERROR_OUT_OF_STEPS", "Not converged: {message}.", Meaning.UNFINISHED),
+)
+#: AiiDA's own exit codes of a job that leave it unfinished.
+UNFINISHED_BY_SCHEDULER = ("ERROR_SCHEDULER_OUT_OF_WALLTIME", "ERROR_SCHEDULER_NODE_FAILURE")
+
+
+def define_exit_codes(spec: ProcessSpec, outcomes: Iterable[Outcome]) -> None:
+    for outcome in outcomes:
+        spec.exit_code(outcome.status, outcome.label, outcome.message, invalidates_cache=outcome.invalidates_cache)
+
+
+def meaning(outcomes: Iterable[Outcome], wanted: Meaning) -> list[Outcome]:
+    return [outcome for outcome in outcomes if outcome.meaning is wanted]
+
+
+def is_answer(process: orm.ProcessNode) -> bool:
+    """Whether a process came to a result. That no match is within the limits is one too."""
+    if process.is_finished_ok:
+        return True
+    empty = [outcome.status for outcome in meaning(SEARCH, Meaning.EMPTY)]
+    return process.process_type == MATCH_PROCESS and process.exit_status in empty
+
+
+def has_failed(process: orm.ProcessNode) -> bool:
+    return process.is_terminated and not is_answer(process)
+
+
+def exit_code(error: CrystMatchError) -> ExitCode:
+    """That of a calcfunction for one of our errors. It is not taken from the cache later."""
+    return ExitCode(TOO_LARGE if isinstance(error, TooLargeError) else INVALID_INPUT, str(error), True)

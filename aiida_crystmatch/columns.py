@@ -1,0 +1,107 @@
+"""Every column of the tables: its name, how it is shown, and which tables have it. It imports nothing heavy."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Group(Enum):
+    """Where a column comes from."""
+
+    MATCH = auto()  #: every list of matches has it, as far as it has elastic tensors
+    ORIENTATION = auto()  #: measured against an orientation relationship
+    CRITERION = auto()  #: measured on request, by `analysis.criteria`
+    BARRIER = auto()  #: the height of a band, an attribute of `BarrierData`
+    OUTCOME = auto()  #: how far that height can be trusted
+    PATH = auto()  #: what else is known of a band, an attribute of `BarrierData`
+    ORIGIN = auto()  #: stands beside a match in its node, or in the list of candidates
+    PAIR = auto()  #: stands beside a match only in the table of a screening
+
+
+@dataclass(frozen=True)
+class Column:
+    """`name` is that in a CSV file, a condition, and a node's attributes."""
+
+    name: str
+    group: Group | None = None  #: None for a column of the user's own
+    symbol: str | None = None  #: its heading without the unit; the name by default
+    unit: str | None = None
+    format: str | None = None  #: as for `format`; by default four digits of a float
+    quantity: str | None = None  #: its label on an axis, without the unit
+    attribute: str | None = None  #: of a match and of a list of them, if it is not the name
+    is_quantity: bool = True  #: False if its numbers only name something, so that they cannot colour a map
+
+    @property
+    def is_percentage(self) -> bool:
+        return self.format is not None and self.format.endswith("%")
+
+    @property
+    def heading(self) -> str:
+        return _with_unit(self.symbol or self.name, self.unit)
+
+    @property
+    def label(self) -> str:
+        """On an axis, whose values are the column's times `factor`."""
+        return _with_unit(self.quantity or self.name, "%" if self.is_percentage else self.unit)
+
+    @property
+    def factor(self) -> int:
+        return 100 if self.is_percentage else 1
+
+
+INDEX, MULTIPLICITY, RMSS, DISTANCE = "index", "multiplicity", "rmss", "distance_angstrom"
+STRAIN_ENERGY, DEVIATION, SPACE_GROUP = "strain_energy_gpa", "deviation_deg", "path_space_group"
+BARRIER, REVERSE_BARRIER = "barrier_mev_per_atom", "reverse_barrier_mev_per_atom"
+STATUS, VERIFIED, FORCE_CALLS = "barrier_status", "verified", "force_calls"
+#: The columns that measure strain, the preferred one first.
+STRAINS = (STRAIN_ENERGY, RMSS)
+
+_COLUMNS = (
+    Column(INDEX, Group.MATCH, is_quantity=False),
+    Column(MULTIPLICITY, Group.MATCH, "μ", quantity="Multiplicity μ"),
+    Column("period", Group.MATCH, is_quantity=False),
+    Column(RMSS, Group.MATCH, "RMSS", None, ".2%", "Root-mean-square strain"),
+    Column(DISTANCE, Group.MATCH, "d", "Å", ".4f", "Shuffle distance d", attribute="distance"),
+    Column(STRAIN_ENERGY, Group.MATCH, "w", "GPa", ".4g", "Strain energy w", attribute="strain_energy"),
+    Column(DEVIATION, Group.ORIENTATION, "deviation", "°", ".3f", "Deviation"),
+    Column("bonds_broken", Group.CRITERION, quantity="Bonds broken per atom"),
+    Column("bonds_formed", Group.CRITERION, quantity="Bonds formed per atom"),
+    Column("closest_approach_angstrom", Group.CRITERION, quantity="Closest approach (Å)"),
+    Column("max_displacement_angstrom", Group.CRITERION, quantity="Largest displacement (Å)"),
+    Column(SPACE_GROUP, Group.CRITERION, "path symmetry", is_quantity=False),
+    Column(BARRIER, Group.BARRIER, "barrier", "meV/atom", ".2f", "Barrier"),
+    Column(REVERSE_BARRIER, Group.BARRIER, "reverse", None, ".2f", "Reverse barrier (meV/atom)"),
+    Column(STATUS, Group.OUTCOME, "status"),
+    Column(VERIFIED, Group.OUTCOME),
+    Column("barrier_ev_per_cell", Group.PATH, "per cell", "eV", ".3f", "Barrier per cell"),
+    Column("steps", Group.PATH, "steps", None, ".0f", "Steps of the path"),
+    Column("largest_step_mev_per_atom", Group.PATH, "largest step", None, ".2f", "Largest step (meV/atom)"),
+    Column(FORCE_CALLS, Group.PATH, "calls", None, ".0f", "Force calls"),
+    Column("initial_space_group", Group.ORIGIN, "from"),
+    Column("final_space_group", Group.ORIGIN, "to"),
+    Column("pressure_gpa", Group.ORIGIN, "P", "GPa"),
+    Column("search_node", Group.ORIGIN, "search"),
+    *(Column(name, Group.ORIGIN) for name in ("node", "formula", "calculator", "method", "barrier_node")),
+    *(Column(name, Group.ORIGIN) for name in ("format_version", "column_names", "weights", "norm")),
+    *(Column(f"{phase}_space_group_symbol", Group.ORIGIN) for phase in ("initial", "final")),
+    *(Column(f"{phase}_primitive_atoms", Group.ORIGIN) for phase in ("initial", "final")),
+    *(Column(name, Group.PAIR) for name in ("initial", "final", "status", "matches", "cause", "search_uuid")),
+)
+_BY_NAME = {each.name: each for each in _COLUMNS}
+
+#: The groups of a search's own table, and those among them that its bands fill.
+OF_BANDS = (Group.BARRIER, Group.OUTCOME, Group.PATH)
+OF_MATCHES = (Group.MATCH, Group.ORIENTATION, Group.CRITERION, *OF_BANDS)
+
+
+def column(name: str) -> Column:
+    """The column of this name; one of the user's own goes by its name alone."""
+    return _BY_NAME.get(name) or Column(name)
+
+
+def names(*groups: Group) -> tuple[str, ...]:
+    """The names in these groups, in the order of the tables."""
+    return tuple(each.name for each in _COLUMNS if each.group in groups)
+
+
+def _with_unit(text: str, unit: str | None) -> str:
+    return text if unit is None else f"{text} ({unit})"

@@ -1,0 +1,42 @@
+"""All that we take from AiiDA beyond its public interface. `tests/engine/test_private.py` fails if that changes."""
+
+import time
+
+from aiida import orm
+from aiida.engine import WorkChain
+
+#: The extra that holds a node's hash, by which its twins can be queried.
+HASH_EXTRA = "_aiida_hash"
+_LEAST_WAIT, _MOST_WAIT = 0.1, 10.0  # seconds between two looks at the children in progress
+
+
+class AnyChildWorkChain(WorkChain):
+    """AiiDA goes on when all awaited children have ended. This goes on when any of `in_progress` has."""
+
+    def in_progress(self) -> list[int]:
+        """The pks of those children. A step awaits one of them, and no other process."""
+        return []
+
+    def _action_awaitables(self) -> None:
+        since, children = time.monotonic(), self.in_progress()
+
+        def look() -> None:
+            if self.has_terminated():
+                return
+            if terminated(children):
+                self.call_soon(self._on_awaitable_finished, self._awaitables[0])
+            else:
+                self.loop.call_later(min(max((time.monotonic() - since) / 10, _LEAST_WAIT), _MOST_WAIT), look)
+
+        if children:
+            self.loop.call_later(_LEAST_WAIT, look)
+        else:
+            super()._action_awaitables()
+
+
+def terminated(pks: list[int]) -> list[int]:
+    """Those of these processes that have ended."""
+    if not pks:
+        return []
+    filters = {"id": {"in": pks}, "attributes.process_state": {"in": ["finished", "excepted", "killed"]}}
+    return orm.QueryBuilder().append(orm.ProcessNode, filters=filters, project="id").all(flat=True)

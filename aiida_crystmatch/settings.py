@@ -1,0 +1,261 @@
+"""Every setting of a search, declared once.
+
+The ports of the WorkChains, the arguments of the calcfunctions, their checks, the options of the command and the
+limits of the queries all follow from `SETTINGS`. This module imports nothing heavy, so that --help is quick.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+from . import columns
+from .errors import ParameterError
+
+PHASES = ("initial", "final")
+CONVENTIONS = ("rotation-free", "habit-plane")
+
+
+class Kind(Enum):
+    """What a value is; the ports and the options each have a type for every kind."""
+
+    COUNT = auto()
+    NUMBER = auto()
+    TOLERANCE = auto()  #: a number that is never whole
+    LIMIT = auto()  #: a number, or one from each multiplicity upwards
+    FLAG = auto()
+    TEXT = auto()
+    WEIGHTS = auto()  #: a word, or a number for each species
+    NAMES = auto()
+    FIELDS = auto()  #: a mapping, which the command fills from several options
+
+
+class Step(Enum):
+    """What takes a setting. It goes to that step's library function as the keyword argument of its name."""
+
+    CRYSTALS = auto()  #: `data.crystal_from_node`
+    SLMS = auto()  #: `matching.enumerate_slms`
+    ORIENTATION = auto()  #: `analysis.within_angle`
+    REPRESENTATIVES = auto()  #: `matching.find_representatives`
+    CSMS = auto()  #: `matching.enumerate_csms`
+    COLUMNS = auto()  #: `calculations.analysis.measure_columns`
+    SELECTION = auto()  #: `analysis.Selection`
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    kind: Kind
+    steps: tuple[Step, ...]
+    help: str
+    check: Callable[[str, Any], object] | None = None  #: refuses, by name and value, what suits no pair of crystals
+    needs: tuple[str, ...] = ()  #: it has no effect without one of these
+    is_limit: bool = False  #: whether a list records it among its `limits`
+    bounds: str | None = None  #: the column that it is an upper limit on, for a query too
+    in_words: str | None = None  #: how the report states a limit that bounds no column
+    example: str = ""  #: how it is typed at the command line
+    metavar: str | None = None
+    choices: tuple[str, ...] = ()
+    option: str | None = None  #: if it is not the name with dashes
+
+    @property
+    def flag(self) -> str:
+        return self.option or f"--{self.name.replace('_', '-')}"
+
+
+def _within(least: float, most: str | float) -> Callable[[str, Any], float]:
+    """`most` is a number, or the name of one in `matching.limits`."""
+
+    def check(name: str, value: Any) -> float:
+        from .matching import limits
+
+        return limits.check_number(
+            name, value, least=least, most=getattr(limits, most) if isinstance(most, str) else most
+        )
+
+    return check
+
+
+def _check_multiplicity(name: str, value: Any) -> None:
+    from .matching import limits
+
+    limits.check_count(name, value, most=limits.MAX_MULTIPLICITY)
+
+
+def _check_strain(name: str, value: Any) -> None:
+    from .matching import limits
+
+    limits.per_multiplicity(name, value, 1, limits.MAX_RMSS if name == "max_rmss" else float("inf"))
+
+
+def _check_weights(name: str, value: Any) -> None:
+    if isinstance(value, Mapping):
+        for species, weight in value.items():
+            _within(1e-9, float("inf"))(f"The weight of {species}", weight)
+    elif value not in ("equal", "mass"):
+        raise ParameterError(f"{name} is {value!r}; give 'equal', 'mass' or a weight for each species.")
+
+
+_SHUFFLES = (Step.REPRESENTATIVES, Step.CSMS)
+_ORIENTED = (Step.ORIENTATION, Step.COLUMNS)
+_DISTANCE_LIMITS = ("max_distance", "max_distance_ratio")
+
+_SETTINGS = (
+    Setting(
+        "max_multiplicity",
+        Kind.COUNT,
+        (Step.SLMS,),
+        "The largest multiplicity μ.",
+        _check_multiplicity,
+        is_limit=True,
+        bounds=columns.MULTIPLICITY,
+        metavar="N",
+    ),
+    Setting(
+        "max_rmss",
+        Kind.LIMIT,
+        (Step.SLMS,),
+        "The limit on the root-mean-square strain: a fraction, or one from each multiplicity upwards.",
+        _check_strain,
+        is_limit=True,
+        bounds=columns.RMSS,
+        example="0.3, 30% or 1=0.3,4=0.15",
+    ),
+    Setting(
+        "max_strain_energy",
+        Kind.LIMIT,
+        (Step.SLMS,),
+        "The limit on the strain energy in GPa, or one from each multiplicity upwards. It needs elastic tensors.",
+        _check_strain,
+        is_limit=True,
+        bounds=columns.STRAIN_ENERGY,
+    ),
+    Setting(
+        "max_distance",
+        Kind.NUMBER,
+        (Step.CSMS,),
+        "List all CSMs with a shuffle distance up to this, in Å.",
+        _within(0, "MAX_DISTANCE"),
+        is_limit=True,
+        bounds=columns.DISTANCE,
+        metavar="Å",
+    ),
+    Setting(
+        "max_distance_ratio",
+        Kind.NUMBER,
+        (Step.CSMS,),
+        "List all CSMs up to this multiple of their SLM's least distance.",
+        _within(1, "MAX_DISTANCE_RATIO"),
+        is_limit=True,
+        in_words="d ≤ {:g} × its SLM's least",
+    ),
+    Setting(
+        "include_shorter_periods",
+        Kind.FLAG,
+        (Step.CSMS,),
+        "List a CSM under every SLM that can hold it, not only under its own.",
+        needs=_DISTANCE_LIMITS,
+        is_limit=True,
+        in_words="shorter periods repeated",
+    ),
+    Setting(
+        "weights",
+        Kind.WEIGHTS,
+        _SHUFFLES,
+        "The weights of the shuffle distance: equal (the default), mass, or one for each species.",
+        _check_weights,
+        example="Cs=132.9,Cl=35.5",
+    ),
+    Setting("norm", Kind.NUMBER, _SHUFFLES, "The norm ℓ ≥ 1 of the distance; 2 by default.", _within(1, "MAX_NORM")),
+    Setting(
+        "symprec",
+        Kind.TOLERANCE,
+        (Step.CRYSTALS,),
+        "The tolerance of the symmetry search in Å; 0.01 by default.",
+        _within(1e-8, 1),
+        metavar="Å",
+    ),
+    Setting("match_kinds", Kind.FLAG, (Step.CRYSTALS,), "Treat kinds such as Fe1 and Fe2 as different species."),
+    Setting(
+        "orientation",
+        Kind.TEXT,
+        _ORIENTED,
+        "An orientation relationship, which adds the column deviation_deg: a name such as bain, or parallelisms such "
+        "as '(111)||(110), [1-10]||[1-11]'.",
+        is_limit=True,
+    ),
+    Setting(
+        "convention",
+        Kind.TEXT,
+        _ORIENTED,
+        "How the phases lie to each other: rotation-free (the default) or habit-plane.",
+        needs=("orientation",),
+        is_limit=True,
+        choices=CONVENTIONS,
+    ),
+    Setting(
+        "max_deviation",
+        Kind.NUMBER,
+        (Step.ORIENTATION,),
+        "Search shuffles only for the SLMs within so many degrees of the orientation relationship.",
+        _within(0, 180),
+        needs=("orientation",),
+        is_limit=True,
+        bounds=columns.DEVIATION,
+        metavar="DEG",
+    ),
+    Setting(
+        "criteria",
+        Kind.NAMES,
+        (Step.COLUMNS,),
+        f"Further columns: {', '.join(columns.names(columns.Group.CRITERION))}, or a function of your own as "
+        "file.py:function or module:function.",
+        metavar="NAME",
+        option="--criterion",
+    ),
+    Setting(
+        "selection",
+        Kind.FIELDS,
+        (Step.SELECTION,),
+        "Which matches become candidates: the fields of `analysis.Selection`.",
+    ),
+)
+SETTINGS = {setting.name: setting for setting in _SETTINGS}
+
+#: The steps of a search in a pressure series.
+OF_SERIES = (Step.CRYSTALS, Step.SLMS, Step.REPRESENTATIVES)
+#: The upper limits that a query for candidates takes, each with its column.
+QUERY_LIMITS = {each.name: each.bounds for each in _SETTINGS if each.bounds} | {"max_barrier": columns.BARRIER}
+
+
+def names(*steps: Step) -> tuple[str, ...]:
+    """The settings that any of these steps takes."""
+    return tuple(setting.name for setting in _SETTINGS if set(steps) & set(setting.steps))
+
+
+def only(values: Mapping[str, Any], *steps: Step) -> dict[str, Any]:
+    """Those of the values that any of these steps takes."""
+    return {name: values[name] for name in names(*steps) if values.get(name) is not None}
+
+
+def limits_among(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: values[name] for name, setting in SETTINGS.items() if setting.is_limit and name in values}
+
+
+def lists_all_csms(values: Mapping[str, Any]) -> bool:
+    """Whether these inputs or limits are of a search for all CSMs, and not only for the representatives."""
+    return any(values.get(name) is not None for name in _DISTANCE_LIMITS)
+
+
+def check_settings(values: Mapping[str, Any]) -> None:
+    """Refuse values that would fail for any pair of crystals."""
+    for name, value in only(values, *Step).items():
+        setting = SETTINGS[name]
+        if setting.needs and value is not False and not values.keys() & setting.needs:
+            raise ParameterError(f"{name} has no effect without {' or '.join(setting.needs)}; give that too.")
+        if setting.choices and value not in setting.choices:
+            raise ParameterError(f"{name} is {value!r}; choose from {', '.join(setting.choices)}.")
+        if setting.check is not None:
+            setting.check(name, value)

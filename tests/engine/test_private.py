@@ -1,0 +1,33 @@
+"""What `engine/private.py` takes from AiiDA's insides is still there. If not, that file must follow AiiDA's change."""
+
+import inspect
+import re
+from pathlib import Path
+
+from aiida import orm
+from aiida.engine import WorkChain
+
+import aiida_crystmatch
+from aiida_crystmatch.engine.private import HASH_EXTRA
+
+ADVICE = "AiiDA has changed how a WorkChain waits; adapt AnyChildWorkChain in engine/private.py."
+
+
+def test_a_work_chain_waits_through_the_methods_that_we_take_over():
+    for name, arguments in (("_action_awaitables", ["self"]), ("_on_awaitable_finished", ["self", "awaitable"])):
+        assert hasattr(WorkChain, name), ADVICE
+        assert list(inspect.signature(getattr(WorkChain, name)).parameters) == arguments, ADVICE
+    assert "self._action_awaitables()" in inspect.getsource(WorkChain.on_wait), ADVICE
+    assert "not self._awaitables" in inspect.getsource(WorkChain._on_awaitable_finished), ADVICE
+
+
+def test_a_stored_node_has_its_hash_in_the_extra_that_we_query():
+    node = orm.Int(1).store()
+    assert node.base.extras.get(HASH_EXTRA, None) == node.base.caching.get_hash(), "adapt HASH_EXTRA to AiiDA's change"
+
+
+def test_no_other_file_uses_a_private_name_of_a_process_or_a_builder():
+    package = Path(aiida_crystmatch.__file__).parent
+    names = r"\._(update|merge|inputs|attach_outputs|awaitables|action_awaitables|on_awaitable_finished)\b|_aiida_hash"
+    users = [file.relative_to(package) for file in package.rglob("*.py") if re.search(names, file.read_text())]
+    assert users == [Path("engine/private.py")]
