@@ -1,5 +1,7 @@
 """The command `aiida-crystmatch`. Its modules import AiiDA and NumPy inside functions, so that --help is quick."""
 
+import atexit
+import gc
 import importlib
 import pkgutil
 import warnings
@@ -14,9 +16,17 @@ from . import commands
 from .options import profile_option
 from .supercell import in_three_words
 
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000
+
 
 class _Commands(click.Group):
     """Each module of `commands` is one command, and our errors are messages."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """As the program itself. Collecting garbage among the libraries' objects takes a sixth of a short run."""
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
+        return super().__call__(*args, **kwargs)
 
     def list_commands(self, context: click.Context) -> list[str]:
         return sorted(module.name.replace("_", "-") for module in pkgutil.iter_modules(commands.__path__))

@@ -1,6 +1,8 @@
 """All that we take from AiiDA beyond its public interface. `tests/engine/test_private.py` fails if that changes."""
 
 import time
+from collections.abc import Mapping
+from typing import Any
 
 from aiida import orm
 from aiida.engine import WorkChain
@@ -10,8 +12,30 @@ HASH_EXTRA = "_aiida_hash"
 _LEAST_WAIT, _MOST_WAIT = 0.1, 10.0  # seconds between two looks at the children in progress
 
 
-class AnyChildWorkChain(WorkChain):
-    """AiiDA goes on when all awaited children have ended. This goes on when any of `in_progress` has."""
+class LeanWorkChain(WorkChain):
+    """AiiDA goes on when all awaited children have ended; this goes on when any of `in_progress` has.
+
+    It also spares each step the work that AiiDA would repeat on what has not changed since the last.
+    """
+
+    _linked: dict[str, Any] | None = None  # the outputs at the last step
+    _encoded: tuple[tuple[Any, str], ...] = ()
+
+    def update_outputs(self) -> None:
+        if (outputs := _labels(self.outputs)) != (self._linked or {}):
+            super().update_outputs()
+            self._linked = outputs
+
+    def encode_input_args(self, inputs: Any) -> str:
+        """For a checkpoint. Inputs never change, and encoding them takes a query for each node."""
+        if inputs is not self.raw_inputs and inputs is not self.inputs:  # the outputs come this way too
+            return super().encode_input_args(inputs)
+        for known, text in self._encoded:
+            if known is inputs:
+                return text
+        text = super().encode_input_args(inputs)
+        self._encoded += ((inputs, text),)
+        return text
 
     def in_progress(self) -> list[int]:
         """The pks of those children. A step awaits one of them, and no other process."""
@@ -32,6 +56,10 @@ class AnyChildWorkChain(WorkChain):
             self.loop.call_later(_LEAST_WAIT, look)
         else:
             super()._action_awaitables()
+
+
+def _labels(outputs: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _labels(value) if isinstance(value, dict) else None for name, value in outputs.items()}
 
 
 def terminated(pks: list[int]) -> list[int]:

@@ -1,5 +1,6 @@
 """A WorkChain whose steps can be repeated after a crash without repeating their work, and that Ctrl-C ends cleanly."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +12,12 @@ from aiida.engine import Process, ProcessState
 from aiida_crystmatch.settings import Step, only
 
 from . import reuse
-from .private import AnyChildWorkChain
+from .private import LeanWorkChain
 
 _CALLS = (LinkType.CALL_CALC, LinkType.CALL_WORK)
 
 
-class ResumableWorkChain(AnyChildWorkChain):
+class ResumableWorkChain(LeanWorkChain):
     """A worker that dies in a step starts that step again. So each call has a label, and is made only once.
 
     Within a campaign, a call is not made at all if an earlier one had the same inputs; see `reuse`.
@@ -25,28 +26,40 @@ class ResumableWorkChain(AnyChildWorkChain):
     def call_once(self, label: str, function: Any, **inputs: Any) -> orm.ProcessNode:
         """Run a calcfunction, unless a call with this label has finished. Inputs that are None are left out."""
         inputs = {name: node for name, node in inputs.items() if node is not None}
-        key = reuse.fingerprint(function, inputs) if self._reuses else None
-        for child in self._children(label):
-            if not child.is_terminated and "result" in child.base.links.get_outgoing().all_link_labels():
+        return self.earlier_call(label, function, inputs) or self.call(label, function, inputs)
+
+    def earlier_call(
+        self, label: str, function: Any, inputs: Mapping[str, Any], last_output: str = "result"
+    ) -> orm.ProcessNode | None:
+        """The finished call with this label, or one to reuse. A call that has stored `last_output` has finished."""
+        key = self.reuse_key(function, inputs)
+        for child in self.children(label):
+            if not child.is_terminated and last_output in child.outputs:
                 child.set_exit_status(0)  # its worker stopped after storing the result
                 child.set_process_state(ProcessState.FINISHED)
                 child.seal()
             if child.is_finished:
                 return reuse.mark(child, key)
             abandon(child, "Its worker stopped; it was started again.")
-        if earlier := reuse.find_finished(function, key):
-            return earlier
+        return reuse.find_finished(function, key)
+
+    def call(self, label: str, function: Any, inputs: Mapping[str, Any]) -> orm.ProcessNode:
         try:
-            return reuse.mark(function.run_get_node(**inputs, metadata={"call_link_label": label})[1], key)
+            _, node = function.run_get_node(**inputs, metadata={"call_link_label": label})
         except plumpy.KilledError:  # Ctrl-C reaches only the innermost process
             if not self.is_killing:
                 self.kill("Its running step was killed.")
             raise
+        return reuse.mark(node, self.reuse_key(function, inputs))
+
+    def reuse_key(self, process: Any, inputs: Mapping[str, Any]) -> str | None:
+        """The fingerprint of a call; None outside a campaign."""
+        return reuse.fingerprint(process, inputs) if self.in_campaign else None
 
     def submit_once(self, label: str, process: type[Process], **inputs: Any) -> orm.ProcessNode:
         """Submit a process, unless one with this label has started."""
-        key = reuse.fingerprint(process, inputs) if self._reuses else None
-        for child in self._children(label):
+        key = self.reuse_key(process, inputs)
+        for child in self.children(label):
             if child.process_state is ProcessState.CREATED:  # it may never have reached the broker
                 abandon(child, "Its caller's worker stopped; it was submitted again.")
             elif not child.is_killed:
@@ -70,12 +83,13 @@ class ResumableWorkChain(AnyChildWorkChain):
         super().on_killed()
 
     @cached_property
-    def _reuses(self) -> bool:
+    def in_campaign(self) -> bool:
         return reuse.in_campaign(self.node)
 
-    def _children(self, label: str) -> list[orm.ProcessNode]:
+    def children(self, label: str) -> list[Any]:
+        """The calls with this label."""
         links = self.node.base.links.get_outgoing(link_type=_CALLS, link_label_filter=label).all()
-        return [link.node for link in links if link.link_label == label]  # type: ignore[misc]
+        return [link.node for link in links if link.link_label == label]
 
 
 def abandon(node: orm.ProcessNode, reason: str) -> None:

@@ -5,7 +5,7 @@ the outputs of such a call as they are, where AiiDA's cache would store a copy o
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from aiida import orm
 from aiida.common import LinkType
@@ -14,8 +14,11 @@ from aiida.common.hashing import make_hash
 from aiida_crystmatch import __version__
 from aiida_crystmatch.calculations.outcomes import is_answer
 from aiida_crystmatch.calculations.ranking import FAILED
+from aiida_crystmatch.data import CsmListData, SlmListData
 
 from .private import HASH_EXTRA
+
+AnyNode = TypeVar("AnyNode", bound=orm.Node)
 
 FINGERPRINT = "crystmatch_fingerprint"
 
@@ -48,8 +51,8 @@ def with_fingerprint(process: Any, key: str) -> list[orm.ProcessNode]:
     return query.order_by({"process": "id"}).all(flat=True)
 
 
-def mark(node: orm.ProcessNode, key: str | None) -> orm.ProcessNode:
-    """Give a process its fingerprint, if it is to have one."""
+def mark(node: AnyNode, key: str | None) -> AnyNode:
+    """Give a process its fingerprint, or a list that of the call that gives it, if it is to have one."""
     if key is not None:
         node.base.extras.set(FINGERPRINT, key)
     return node
@@ -58,6 +61,15 @@ def mark(node: orm.ProcessNode, key: str | None) -> orm.ProcessNode:
 def find_finished(process: Any, key: str | None) -> orm.ProcessNode | None:
     """A run of `process` with this fingerprint that another try could not improve."""
     return None if key is None else next(filter(_is_final, with_fingerprint(process, key)), None)
+
+
+def find_list(key: str | None) -> orm.Data | None:
+    """The list that a call with this fingerprint gives, whichever calcfunction made it."""
+    if key is None:
+        return None
+    query = orm.QueryBuilder().append((SlmListData, CsmListData), filters={f"extras.{FINGERPRINT}": key}, tag="list")
+    lists = query.order_by({"list": "id"}).all(flat=True)
+    return next((node for node in lists if node.creator.base.caching.is_valid_cache), None)
 
 
 def stored_twin(node: Any) -> Any:

@@ -40,8 +40,8 @@ def _counts(slms: SLMList, metric: Metric, bounds: np.ndarray, progress: Progres
     def task(rows: np.ndarray, stop: np.ndarray) -> list[float]:
         period, stack, counts = int(slms.period[rows[0]]), problems(slms[rows], quadratic)[0], []
         # The distance at which ℓ = 2 gives as many CSMs, if the sites lay at random.
-        gap = np.subtract(*(forecast.log_csms(slms.initial, slms.final, period, each) for each in (metric, quadratic)))
-        scale, shrink = np.exp(gap / max(3 * period - 3, 1)), _SHARE ** (-1 / (_GROWTH * period))
+        own, pilot = (forecast.log_csms(slms.initial, slms.final, period, each) for each in (metric, quadratic))
+        scale, shrink = np.exp((own - pilot) / max(3 * period - 3, 1)), _SHARE ** (-1 / (_GROWTH * period))
         for place, row in enumerate(rows):
             distance, factor, complete = scale * bounds[row], 1.0, False
             while not (complete or stop[0]):

@@ -10,7 +10,7 @@ from aiida_crystmatch.data import BarrierData, CandidateData, ElasticTensorData
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.settings import PHASES
 
-_ENUMERATION = "aiida.calculations:crystmatch.enumerate_slms"
+_ENUMERATIONS = ("aiida.calculations:crystmatch.enumerate_slms", "aiida.calculations:crystmatch.search_at_once")
 _PSEUDOS = ("pseudos", "potential")  # the namespaces of our job and aiida-quantumespresso, and of aiida-vasp
 
 
@@ -78,7 +78,7 @@ def _inputs(process: orm.Node | None) -> dict[str, Any]:
 
 def _enumeration(node: orm.Data | None) -> orm.Node | None:
     """The search for SLMs from which a match descends, by way of the lists that hold it."""
-    while node is not None and node.creator is not None and node.creator.process_type != _ENUMERATION:
+    while node is not None and node.creator is not None and node.creator.process_type not in _ENUMERATIONS:
         lists = [source for source in _inputs(node.creator).values() if hasattr(type(source), "limits")]
         node = lists[0] if lists else None
     return None if node is None else node.creator

@@ -7,7 +7,7 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ExitCode, ProcessBuilder, ProcessSpec, ToContext, if_, while_
 
-from aiida_crystmatch.calculations import enumerate_slms, use_threads
+from aiida_crystmatch.calculations import at_once, enumerate_slms, use_threads
 from aiida_crystmatch.calculations.analysis import filter_by_orientation, measure_columns
 from aiida_crystmatch.calculations.arguments import setting_values, slm_arguments
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
@@ -17,6 +17,7 @@ from aiida_crystmatch.calculations.outcomes import SEARCH, TOO_LARGE, define_exi
 from aiida_crystmatch.calculations.selection import select_candidates
 from aiida_crystmatch.calculations.supervision import supervision
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, ElasticTensorData, SlmListData
+from aiida_crystmatch.engine import reuse
 from aiida_crystmatch.engine.batches import plan_batches
 from aiida_crystmatch.engine.causes import cause
 from aiida_crystmatch.engine.inputs import checked_builder, given_overrides, to_node
@@ -107,10 +108,14 @@ class CrystMatchWorkChain(PooledWorkChain):
         _define_inputs(spec)
         self: Any = cls
         spec.outline(  # type: ignore[attr-defined]
-            if_(self.should_compute_tensors)(self.run_tensors, self.inspect_tensors),
-            self.find_slms,
-            while_(self.has_shuffles_to_find)(self.find_shuffles),
-            self.choose_candidates,
+            if_(self.should_compute_tensors)(self.run_tensors, self.inspect_tensors).elif_(self.is_plain_pair)(
+                self.search_at_once
+            ),
+            if_(self.lacks_candidates)(
+                self.find_slms,
+                while_(self.has_shuffles_to_find)(self.find_shuffles),
+                self.choose_candidates,
+            ),
             if_(self.should_find_barriers)(self.run_barriers, self.inspect_barriers),
         )
         for name, valid_type, text in (
@@ -170,11 +175,43 @@ class CrystMatchWorkChain(PooledWorkChain):
             self.out(f"elastic.{phase}", job.outputs.elastic_tensor)
         return None
 
+    def is_plain_pair(self) -> bool:
+        """Whether this is one search of many, which needs nothing but its representatives and a choice among them."""
+        wanted = setting_values(self.inputs, Step.COLUMNS)
+        is_plain = not (lists_all_csms(self.inputs) or "orientation" in wanted or wanted.get("criteria"))
+        return is_plain and self.in_campaign
+
+    def search_at_once(self) -> ExitCode | None:
+        """One process in the place of three, unless the SLMs are known. The later steps make what it leaves out."""
+        inputs = self._phases() | self.settings_of(*at_once.STEPS)
+        node = self.earlier_call("search", at_once.search_at_once, inputs, last_output="representatives")
+        if node is None:
+            if salvaged := [child.outputs.slms for child in self.children("search") if "slms" in child.outputs]:
+                self._keep("slms", salvaged[0])
+                return None
+            if reuse.find_list(self.reuse_key(enumerate_slms, self._slm_inputs())) is not None:
+                return None
+            with use_threads(self.inputs.threads):
+                node = self.call("search", at_once.search_at_once, inputs)
+        if not node.is_finished_ok:
+            return self._refusal(node)
+        outputs = node.base.links.get_outgoing().nested()
+        self._keep("slms", reuse.mark(outputs.pop("slms"), self.reuse_key(enumerate_slms, self._slm_inputs())))
+        if "representatives" in outputs:
+            key = self.reuse_key(SEARCHES["representatives"].function, self._arguments("representatives"))
+            self._keep("representatives", reuse.mark(outputs.pop("representatives"), key))
+        if outputs:
+            self._keep("candidates", outputs)
+        return None
+
+    def lacks_candidates(self) -> bool:
+        return "candidates" not in self.ctx
+
     def find_slms(self) -> ExitCode | None:
         """Enumerate the SLMs, and keep those near the orientation relationship."""
-        self.ctx.searches = ["representatives", "csms"] if lists_all_csms(self.inputs) else ["representatives"]
-        phases = self.given(*PHASES, "initial_elastic", "final_elastic") | self.ctx.get("phases", {})
-        failure = self._compute("slms", enumerate_slms, **phases, **self.settings_of(Step.CRYSTALS, Step.SLMS))
+        searches = ["representatives", "csms"] if lists_all_csms(self.inputs) else ["representatives"]
+        self.ctx.searches = [name for name in searches if name not in self.ctx]
+        failure = None if "slms" in self.ctx else self._compute("slms", enumerate_slms, **self._slm_inputs())
         if failure or "max_deviation" not in self.inputs:
             return failure
         near = self.settings_of(Step.ORIENTATION)
@@ -216,10 +253,9 @@ class CrystMatchWorkChain(PooledWorkChain):
         )
         if not node.is_finished_ok:
             return self._refusal(node)
-        self.ctx.candidates = node.base.links.get_outgoing().nested()
-        if not self.ctx.candidates:
+        if not (candidates := node.base.links.get_outgoing().nested()):
             return self.exit_codes.NO_CANDIDATES
-        self.out("candidates", dict(self.ctx.candidates))
+        self._keep("candidates", candidates)
         return None
 
     def should_find_barriers(self) -> bool:
@@ -249,15 +285,27 @@ class CrystMatchWorkChain(PooledWorkChain):
         least = math.ceil(1e4 * representatives.least_distance_angstrom) / 1e4
         return self.exit_codes.NO_CSMS.format(message=f"the least distance is {least} Å; raise max_distance.")
 
+    def _phases(self) -> dict[str, Any]:
+        return self.given(*PHASES, "initial_elastic", "final_elastic") | self.ctx.get("phases", {})
+
+    def _slm_inputs(self) -> dict[str, Any]:
+        return self._phases() | self.settings_of(Step.CRYSTALS, Step.SLMS)
+
     def _compute(self, name: str, function: Any, **inputs: Any) -> ExitCode | None:
         """Call a calcfunction, and make its result the output `name`."""
-        with use_threads(self.inputs.threads):
-            node = self.call_once(name, function, **inputs)
-        if not node.is_finished_ok:
-            return self._refusal(node)
-        self.ctx[name] = node.outputs.result
-        self.out(name, self.ctx[name])
+        key = self.reuse_key(function, inputs)
+        if (result := reuse.find_list(key)) is None:
+            with use_threads(self.inputs.threads):
+                node = self.call_once(name, function, **inputs)
+            if not node.is_finished_ok:
+                return self._refusal(node)
+            result = reuse.mark(node.outputs.result, key)
+        self._keep(name, result)
         return None
+
+    def _keep(self, name: str, output: Any) -> None:
+        self.ctx[name] = output
+        self.out(name, dict(output) if isinstance(output, dict) else output)
 
     def _refusal(self, node: orm.ProcessNode) -> ExitCode:
         code = self.exit_codes.ERROR_TOO_LARGE if node.exit_status == TOO_LARGE else self.exit_codes.ERROR_INVALID_INPUT

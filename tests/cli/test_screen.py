@@ -45,7 +45,7 @@ def test_a_folder_with_broken_files_and_a_second_run(folder, tmp_path):
     assert "'=hcp[1]\ufffd.vasp" in (copper["initial"], copper["final"])
 
     assert "2 taken from earlier screenings" in invoke(*arguments)
-    assert count("enumerate_slms") == 2
+    assert count("search_at_once") == 2
     assert [orm.QueryBuilder().append(kind).count() for kind in (orm.StructureData, ElasticTensorData)] == [4, 2]
     assert invoke("screen", stored_pk(output)).strip() in output
 
@@ -67,7 +67,7 @@ def test_barriers_are_added_later_and_give_the_routes(folder, tmp_path):
     invoke(*arguments)
     arguments += ("--barriers", 1, "--calculator", "emt", "--images", 3)
     output = invoke(*arguments, "--csv", tmp_path / "pairs.csv", "--routes-csv", tmp_path / "routes.csv")
-    assert count("enumerate_slms") == 4
+    assert count("search_at_once") == 4
     assert "Skipped the barriers of CsCl: EMT lacks Cl, Cs" in output
     pairs = rows(tmp_path / "pairs.csv")
     assert pairs[0]["status"] == "no barrier"
@@ -106,7 +106,7 @@ def test_a_retry_repeats_only_the_band_that_failed(folder):
     output = invoke(*arguments)
     failed = int(re.search(r"([12]) of 3 bands gave no barrier.*licence server", output)[1])
     invoke(*arguments)
-    assert (count("SsnebCalculation"), count("find_representatives")) == (3 + failed, 1)
+    assert (count("SsnebCalculation"), count("search_at_once")) == (3 + failed, 1)
     assert orm.QueryBuilder().append(BarrierData).count() == 3 - failed
     assert orm.load_group("crystmatch-screening").count() == 2 + 1  # the retry has replaced the first try
 
@@ -118,7 +118,7 @@ def test_the_daemon_takes_it_and_a_second_call_joins_the_first(folder, daemon):
     assert "Pairs: 2 ok" in output
     assert "2 of 2" in output
     assert stored_pk(output) == pk
-    assert count("enumerate_slms") == 2
+    assert count("search_at_once") == 2
 
 
 def test_bad_requests_are_messages(folder, tmp_path):

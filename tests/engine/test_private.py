@@ -4,13 +4,14 @@ import inspect
 import re
 from pathlib import Path
 
+import plumpy
 from aiida import orm
 from aiida.engine import WorkChain
 
 import aiida_crystmatch
 from aiida_crystmatch.engine.private import HASH_EXTRA
 
-ADVICE = "AiiDA has changed how a WorkChain waits; adapt AnyChildWorkChain in engine/private.py."
+ADVICE = "AiiDA has changed how a WorkChain waits or saves itself; adapt LeanWorkChain in engine/private.py."
 
 
 def test_a_work_chain_waits_through_the_methods_that_we_take_over():
@@ -19,6 +20,11 @@ def test_a_work_chain_waits_through_the_methods_that_we_take_over():
         assert list(inspect.signature(getattr(WorkChain, name)).parameters) == arguments, ADVICE
     assert "self._action_awaitables()" in inspect.getsource(WorkChain.on_wait), ADVICE
     assert "not self._awaitables" in inspect.getsource(WorkChain._on_awaitable_finished), ADVICE
+
+
+def test_each_step_links_outputs_and_encodes_inputs_through_the_methods_that_we_take_over():
+    assert "self.update_outputs()" in inspect.getsource(WorkChain.on_entered), ADVICE
+    assert "self.encode_input_args(self.raw_inputs)" in inspect.getsource(plumpy.Process.save_instance_state), ADVICE
 
 
 def test_a_stored_node_has_its_hash_in_the_extra_that_we_query():

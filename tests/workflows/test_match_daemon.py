@@ -23,7 +23,7 @@ def test_batches_survive_a_killed_worker_and_give_the_same_bytes(daemon):
     wait_until(lambda: any(search.is_finished for search in searches(node, "enumerate_csms")), "the first batch")
     kill_workers(daemon.get_worker_info()["info"])
     wait_until(lambda: node.is_terminated, "the search")
-    assert node.is_finished_ok
+    assert node.is_finished_ok, node.exception or node.exit_message
     assert all(child.is_terminated for child in node.called_descendants)
     finished = sorted(search.inputs.batch[0] for search in searches(node, "enumerate_csms") if search.is_finished_ok)
     assert finished == list(range(0, 395, 60))

@@ -75,7 +75,7 @@ def test_each_curve_through_disguised_cells_equals_the_direct_one():
 def test_one_more_pressure_costs_one_search_and_the_last_step_can_be_cached():
     run_get_node(carbon([0, 1], max_multiplicity=2))
     outputs, node = run_get_node(carbon([0, 1, 2], max_multiplicity=2))
-    assert [child.process_label for child in node.called_descendants].count("enumerate_slms") == 1
+    assert [child.process_label for child in node.called_descendants].count("search_at_once") == 1
     with enable_caching():
         again = follow_gradients.run_get_node(node.inputs.pressures.clone(), **outputs["representatives"])[1]
     assert again.base.caching.is_created_from_cache

@@ -10,15 +10,16 @@ from aiida.engine import run_get_node, submit
 from aiida.engine.processes.control import kill_processes
 from aiida.manage.caching import enable_caching
 
+from aiida_crystmatch.calculations import at_once
 from aiida_crystmatch.calculations.screening import pair_structures
 from aiida_crystmatch.calculations.supervision import listen
-from aiida_crystmatch.data import CsmListData, ElasticTensorData, structure_to_node
+from aiida_crystmatch.data import CandidateData, CsmListData, ElasticTensorData, SlmListData, structure_to_node
 from aiida_crystmatch.engine.resumable import ResumableWorkChain
 from aiida_crystmatch.matching import enumerate_slms, find_representatives
 from aiida_crystmatch.queries import load_screening
-from aiida_crystmatch.workflows import ScreenWorkChain
+from aiida_crystmatch.workflows import CrystMatchWorkChain, ScreenWorkChain
 from tests.support.crystals import crystal, disguised, stiffness, structure
-from tests.support.nodes import wait_until
+from tests.support.nodes import builder, wait_until
 
 pytestmark = pytest.mark.usefixtures("aiida_profile_clean")
 
@@ -83,21 +84,23 @@ def test_only_what_is_missing_is_computed(caching):
         assert again.outputs.summary.pk == first.outputs.summary.pk
         hcp = structure("Cu-hcp").replace_species({"Cu": "Fe"})
         more = screen(nodes(*SALT[::-1], *IRON[::-1], hcp=hcp), group="results")
-        assert called(more).count("enumerate_slms") == 2
+        assert called(more).count("search_at_once") == 2
         assert orm.load_group("results").count() == 3 + 4
         assert orm.QueryBuilder().append(CsmListData).count() == 4
 
 
 def test_a_changed_setting_repeats_the_steps_that_depend_on_it():
     screen(nodes(*SALT), max_rmss=0.2)
-    assert "enumerate_slms" in called(screen(nodes(*SALT), max_rmss=0.21))
+    assert "search_at_once" in called(screen(nodes(*SALT), max_rmss=0.21))
+    more = called(screen(nodes(*SALT), max_rmss=0.2, selection={"count": 2}))
+    assert more == ["CrystMatchWorkChain", "select_candidates", "tabulate_screening"]
     weighted = screen(nodes(*SALT), max_rmss=0.2, weights="mass")
     assert "find_representatives" in called(weighted)
-    assert "enumerate_slms" not in called(weighted)
+    assert not {"enumerate_slms", "search_at_once"} & set(called(weighted))
     search = orm.load_node(load_screening(weighted).pairs[0]["search_node"])
     assert search.outputs.representatives.get_csms().metric.weights["Cs"] == pytest.approx(132.9, abs=0.1)
     larger = structure("CsCl-B2").apply_strain(1e-4, inplace=False)
-    assert "enumerate_slms" in called(screen(nodes("CsCl-B1", larger=larger), max_rmss=0.2))
+    assert "search_at_once" in called(screen(nodes("CsCl-B1", larger=larger), max_rmss=0.2))
 
 
 def test_an_edited_criterion_is_measured_again(tmp_path):
@@ -114,12 +117,64 @@ def test_an_edited_criterion_is_measured_again(tmp_path):
 def test_a_pair_that_crashed_goes_on_from_its_last_finished_step(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("aiida_crystmatch.matching.find_representatives", lambda *_, **__: 1 / 0)
-        crashed = screen(nodes(*IRON))
+        crashed = screen(nodes(*IRON), criteria=["bonds_broken"])
     assert crashed.exit_status == 400
     assert "ZeroDivisionError" in load_screening(crashed).pairs[0]["cause"]
-    retried = screen(nodes(*IRON))
+    retried = screen(nodes(*IRON), criteria=["bonds_broken"])
     assert retried.is_finished_ok
     assert "enumerate_slms" not in called(retried)
+
+
+def test_a_pair_takes_two_processes_and_gives_the_nodes_that_the_single_steps_give():
+    structures = nodes(*SALT)
+    search = orm.load_node(load_screening(screen(structures, max_rmss=0.3)).pairs[0]["search_node"])
+    assert called(search) == ["search_at_once"]
+    alone = run_get_node(builder(SALT, max_multiplicity=2, max_rmss=0.3, selection={"count": 1})).node
+    assert called(alone) == ["enumerate_slms", "find_representatives", "select_candidates"]
+    hashes = [
+        {link.link_label: link.node.base.caching.get_hash() for link in each.base.links.get_outgoing(orm.Data).all()}
+        for each in (search, alone)
+    ]
+    assert hashes[0] == hashes[1] and len(hashes[0]) == 3
+    assert search.outputs.representatives.creator.inputs.initial == structures["CsCl_B1"]
+
+
+def test_representatives_that_would_take_long_are_a_step_of_their_own(monkeypatch):
+    monkeypatch.setattr(at_once, "LONGEST_SECONDS", 0)
+    node = screen(nodes(*IRON))
+    assert {"search_at_once", "find_representatives", "select_candidates"} < set(called(node))
+    assert load_screening(node).pairs[0]["status"] == "ok"
+
+
+@pytest.mark.parametrize("stored", [1, 3])
+def test_what_a_worker_stored_of_a_pair_before_it_died_is_not_stored_again(stored, monkeypatch):
+    """The call is left running with its first outputs, as a dead worker leaves it, and the step starts again."""
+
+    def cut_off(self):
+        made, _ = at_once.search_at_once.run_get_node(
+            **self.given("initial", "final", "max_multiplicity", "max_rmss", "selection"),
+            metadata={"store_provenance": False},
+        )
+        cut = orm.CalcFunctionNode()
+        cut.set_process_state("running")
+        cut.base.links.add_incoming(self.node, LinkType.CALL_CALC, "search")
+        cut.store()
+        for name, output in list(made.items())[:stored]:
+            output.base.links.add_incoming(cut, LinkType.CREATE, name)
+            output.store()
+        monkeypatch.setattr(CrystMatchWorkChain, "earlier_call", earlier_call)
+
+    def after_a_cut(self, label, *arguments, **keywords):
+        if label == "search":
+            cut_off(self)
+        return earlier_call(self, label, *arguments, **keywords)
+
+    earlier_call = CrystMatchWorkChain.earlier_call
+    monkeypatch.setattr(CrystMatchWorkChain, "earlier_call", after_a_cut)
+    node = screen(nodes(*IRON))
+    assert load_screening(node).pairs[0]["status"] == "ok"
+    assert all(child.is_terminated for child in node.called_descendants)
+    assert [orm.QueryBuilder().append(kind).count() for kind in (SlmListData, CsmListData, CandidateData)] == [1, 1, 1]
 
 
 def test_a_result_that_was_stored_just_before_a_crash_is_not_stored_again():
