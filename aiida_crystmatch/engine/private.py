@@ -28,7 +28,7 @@ class LeanWorkChain(WorkChain):
 
     def encode_input_args(self, inputs: Any) -> str:
         """For a checkpoint. Inputs never change, and encoding them takes a query for each node."""
-        if inputs is not self.raw_inputs and inputs is not self.inputs:  # the outputs come this way too
+        if id(inputs) not in (id(self.raw_inputs), id(self.inputs)):  # the outputs come this way too
             return super().encode_input_args(inputs)
         for known, text in self._encoded:
             if known is inputs:
