@@ -45,9 +45,12 @@ class Walker:
     def modes(self, image: Image) -> Modes:
         return Modes(self._surface, image, self._springs, self._random)
 
-    def cross(self, image: Image, uphill: np.ndarray, ceiling: float) -> None:
-        """Find the saddle near `image`, across which `uphill` points, and go down on both sides."""
-        mode = self._saddle(image, uphill, ceiling)
+    def cross(self, image: Image, uphill: np.ndarray, ceiling: float, *, symmetric: bool = False) -> None:
+        """Find the saddle near `image`, across which `uphill` points, and go down on both sides.
+
+        If the image may be `symmetric`, the descents stay so where they can: DFT is several times as quick there.
+        """
+        mode = self._saddle(image, uphill, ceiling, symmetric)
         if mode is None:
             return
         saddle, sides = image.sample, []
@@ -106,7 +109,7 @@ class Walker:
             self._push(image, mode, OFF_SHOULDER)
         return None
 
-    def _saddle(self, image: Image, uphill: np.ndarray, ceiling: float) -> np.ndarray | None:
+    def _saddle(self, image: Image, uphill: np.ndarray, ceiling: float, symmetric: bool) -> np.ndarray | None:
         """Move `image` to a new first-order saddle, and return its falling mode."""
         network = self._network
 
@@ -117,14 +120,21 @@ class Walker:
             direction = climb(self._surface, image, uphill, self._max_force, is_futile)
             if network.is_known_saddle(image.sample):
                 return None
-            first, second = (None, None) if direction is None else self.modes(image).two_lowest(direction)
+            if direction is None:
+                self.settle(image)
+                return None
+            unprobed = image.hessian
+            first, second = self.modes(image).two_lowest(direction)
             if first is None:  # no saddle here, but the minimum below may narrow a gap
                 self.settle(image)
                 return None
+            if second is None and symmetric and np.allclose(first, direction):
+                image.hessian = unprobed  # what the random probes taught it would lead off the symmetry
+                return first
             if second is None:
                 curvatures, modes = np.linalg.eigh(image.hessian)
                 return modes[:, 0] * np.sign(modes[:, 0] @ first) if curvatures[0] < 0 else first
-            uphill = first
+            uphill, symmetric = first, False
             self._push(image, second, OFF_RIDGE)
         return None
 

@@ -154,7 +154,8 @@ class Explorer:
             return
         for guess, uphill in self._peaks(band):
             top = max(guess.enthalpy, *heights)
-            self._walker.cross(guess, uphill, ceiling=top + max((top - base) / 2, LEAST_HEADROOM))
+            ceiling = top + max((top - base) / 2, LEAST_HEADROOM)
+            self._walker.cross(guess, uphill, ceiling, symmetric=band is self.first_band)
         if retries:
             for before, image, after in zip(images, images[1:], images[2:], strict=False):
                 if image.enthalpy < min(before.enthalpy, after.enthalpy):

@@ -130,4 +130,4 @@ def test_bad_requests_are_messages(folder, tmp_path):
     assert "EMT lacks" in invoke("screen", *salt, "--barriers", 1, "--calculator", "emt", status=1)
     assert count("ScreenWorkChain") == 0
     assert "add polymorphs" in invoke("screen", salt[0], status=1)
-    assert "Every pair failed" in invoke("screen", *salt, "--sort", "colour", status=1)
+    assert "Every pair failed" in invoke("screen", *salt, "--weights", "Cs=1", status=1)
