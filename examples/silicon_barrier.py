@@ -1,10 +1,10 @@
 """Silicon, diamond → β-tin at 8 GPa: the solid-state NEB with pw.x, checked by a scan of c/a that uses no NEB.
 
     verdi daemon start
-    verdi run examples/silicon_barrier.py [--coarse] [--pseudo FILE] [--figure FILE]
+    verdi run examples/silicon_barrier.py [--coarse | --verify] [--mesh N] [--pseudo FILE] [--figure FILE]
 
-It needs pw.x on the PATH, and takes about ten minutes on one core.
---coarse takes a few rough steps, and verifies nothing.
+It needs pw.x on the PATH, and takes about ten minutes on one core. Like the scan, the band keeps the symmetry of the
+match. --verify lets it leave that for a first-order saddle, which takes far longer; --coarse takes a few rough steps.
 """
 
 import argparse
@@ -33,7 +33,7 @@ from aiida_crystmatch.workflows.inputs import CalculatorChoice, barrier_inputs
 
 PRESSURE = 8.0  # GPa
 CUTOFF = 24.0  # Ry
-FINE, COARSE = {"kpoints": [10, 10, 10]}, {"kpoints": [4, 4, 4], "ecutwfc": 14}
+COARSE = {"kpoints": [4, 4, 4], "ecutwfc": 14}
 SMEARING = {"occupations": "smearing", "smearing": "cold", "degauss": 0.02}
 
 
@@ -56,13 +56,13 @@ def install_family(pseudo):
     return family.label
 
 
-def run_band(family, coarse):
+def run_band(family, settings, coarse, verify):
     start, end = find_endpoints()
     inputs = barrier_inputs(
         orm.StructureData(pymatgen=start),
-        CalculatorChoice("espresso", SMEARING | (COARSE if coarse else FINE), pseudo_family=family),
+        CalculatorChoice("espresso", SMEARING | settings, pseudo_family=family),
         pressure=PRESSURE,
-        neb_parameters={"max_force": 0.25} if coarse else {"max_force": 0.02},
+        neb_parameters={"max_force": 0.25 if coarse else 0.02, "verify": verify},
     )["neb"]
     inputs["ssneb"]["band"] = trajectory_from_band(build_band(start, end, 3 if coarse else 7))
     workchain = WorkflowFactory("crystmatch.ssneb")
@@ -102,10 +102,10 @@ def axial_ratios(cells):
     return stretches[:, 2] / stretches[:, 0]
 
 
-def compare(node, pseudo, coarse, figure_file):
+def compare(node, pseudo, settings, coarse, figure_file):
     band_ratios = axial_ratios(node.outputs.band.get_cells())
     ratios = np.array([1, 0.65, 0.58, 0.51]) if coarse else np.geomspace(1, 0.37, 15)
-    enthalpies = scan(pseudo, ratios, **(COARSE if coarse else FINE))
+    enthalpies = scan(pseudo, ratios, **settings)
     fine = np.linspace(ratios[-1], 1, 500)
     curve = CubicSpline(ratios[::-1], enthalpies[::-1])(fine)
     print(f"Scan: {curve.max():.1f} meV/atom at c/a = {fine[curve.argmax()]:.3f}")
@@ -126,12 +126,15 @@ def compare(node, pseudo, coarse, figure_file):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--coarse", action="store_true")
+    parser.add_argument("--verify", action="store_true")
+    parser.add_argument("--mesh", type=int, default=10, help="k-points along each axis")
     parser.add_argument("--pseudo", type=Path, default="/usr/share/espresso/pseudo/Si.pz-vbc.UPF")
     parser.add_argument("--figure", default="silicon-barrier.png")
     arguments = parser.parse_args()
     pseudo = arguments.pseudo.absolute()
 
-    node = run_band(install_family(pseudo), arguments.coarse)
+    settings = COARSE if arguments.coarse else {"kpoints": [arguments.mesh] * 3}
+    node = run_band(install_family(pseudo), settings, arguments.coarse, arguments.verify)
     if "results" not in node.outputs:
         raise SystemExit(f"The band failed: {node.exit_message}")
     results = node.outputs.results
@@ -140,7 +143,7 @@ def main():
         f"NEB <{node.pk}>: {results['barrier_mev_per_atom']:.1f} meV/atom at c/a = {saddle:.3f}, "
         f"{'verified' if results['verified'] else 'not verified'} after {results['force_calls']} calls of pw.x"
     )
-    compare(node, pseudo, arguments.coarse, arguments.figure)
+    compare(node, pseudo, settings, arguments.coarse, arguments.figure)
 
 
 main()
