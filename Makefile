@@ -5,9 +5,12 @@ STRUCTURES := tests/fixtures/structures
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/pytest
 BENCHMARK := $(ONE_THREAD) $(BIN)/python -m tests.benchmarks
+OLDEST := $(VENV)/oldest
+CORE_TESTS := tests/matching/test_reference.py tests/paths/test_neb.py tests/formats/test_structures.py \
+	tests/data/test_archive.py tests/cli/test_barriers.py
 PEER := $(VENV)/peer
 
-.PHONY: demo test lint docs package benchmark
+.PHONY: demo test test-oldest lint docs package benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/aiida-crystmatch run $(STRUCTURES)/CsCl-B1.vasp $(STRUCTURES)/CsCl-B2.vasp
@@ -15,6 +18,9 @@ demo: $(VENV)/.installed
 test: $(VENV)/.developer
 	$(PYTEST) --numprocesses auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
 	$(PYTEST) --storage postgresql $(PYTEST_ARGS)
+
+test-oldest: $(OLDEST)/.installed
+	$(ONE_THREAD) $(OLDEST)/bin/pytest $(CORE_TESTS) $(PYTEST_ARGS)
 
 lint: $(VENV)/.developer
 	$(BIN)/ruff check .
@@ -40,6 +46,11 @@ benchmark: $(VENV)/.developer $(PEER)/.installed
 $(PEER)/.installed:
 	$(PYTHON) -m venv $(PEER)
 	$(PEER)/bin/pip install --quiet crystmatch==2.1.4
+	touch $@
+
+$(OLDEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	$(OLDEST)/bin/pip install --quiet --no-compile --editable . hypothesis pgtest pytest $$($(PYTHON) tests/oldest.py)
 	touch $@
 
 $(BIN)/pip:

@@ -27,8 +27,8 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         for marker in item.iter_markers("needs"):
             for name in marker.args:
-                if not (shutil.which(name) or Path(name).exists()):
-                    item.add_marker(pytest.mark.skip(reason=f"{name} is not installed"))
+                if not (os.getuid() == 0 if name == "root" else shutil.which(name) or Path(name).exists()):
+                    item.add_marker(pytest.mark.skip(reason=f"{name} is not here"))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -105,4 +105,4 @@ def oriented_endpoints(
     start, end = csm.endpoints()
     free, turned = (orientations(csm.deformation_gradient[None], name)[0] for name in (CONVENTIONS[0], convention))
     cell = end.lattice.matrix @ free[0].T @ turned[(habit_plane - 1) % len(turned)]
-    return start, type(end)(cell, end.species, end.frac_coords, labels=end.labels)
+    return start, type(end)(cell, end.species, end.frac_coords, labels=end.labels, site_properties=end.site_properties)

@@ -47,8 +47,11 @@ def unwrap_frames(frames: Sequence[IStructure], *, wrapped: bool | None = None) 
                 f"The end has atoms outside its cell, so the coordinates were taken as they stand; {count} of "
                 f"{len(jumps)} atoms go beyond their nearest image. If they were wrapped, say so (--wrapped)."
             )
-    species, labels = frames[0].species, frames[0].labels
-    return [Structure(cell, species, sites, labels=labels) for cell, sites in zip(cells, positions, strict=True)], note
+    species, labels, properties = frames[0].species, frames[0].labels, frames[0].site_properties
+    return [
+        Structure(cell, species, sites, labels=labels, site_properties=properties)
+        for cell, sites in zip(cells, positions, strict=True)
+    ], note
 
 
 def check_frames(frames: Sequence[IStructure]) -> None:

@@ -19,6 +19,8 @@ def trajectory_from_band(band: Band) -> orm.TrajectoryData:
         cells=band.cells.copy(),
         pbc=(True, True, True),
     )
+    if band.kinds != band.elements:  # as symbols, they would make `get_step_structure` raise
+        trajectory.base.attributes.set("kinds", list(band.kinds))
     return trajectory
 
 
@@ -31,12 +33,14 @@ def band_from_trajectory(trajectory: orm.TrajectoryData) -> Band:
         raise StructureError("a step of the trajectory has no cell; a band needs one for each image.")
     if unknown := sorted(set(trajectory.symbols) - set(chemical_symbols[1:])):
         raise StructureError(f"the trajectory has the symbol {unknown[0]}; a band needs plain elements.")
-    return Band(tuple(trajectory.symbols), cells, trajectory.get_positions() @ np.linalg.inv(cells))
+    positions = trajectory.get_positions() @ np.linalg.inv(cells)
+    return Band(tuple(trajectory.symbols), cells, positions, kinds=trajectory.base.attributes.get("kinds", ()))
 
 
 def image_to_structure(band: Band, image: int) -> orm.StructureData:
     """One image as an unstored node."""
     structure = orm.StructureData(cell=band.cells[image].tolist(), pbc=(True, True, True))
-    for element, position in zip(band.elements, band.positions[image] @ band.cells[image], strict=True):
-        structure.append_atom(symbols=element, position=position.tolist())
+    positions = band.positions[image] @ band.cells[image]
+    for element, kind, position in zip(band.elements, band.kinds, positions, strict=True):
+        structure.append_atom(symbols=element, name=kind, position=position.tolist())
     return structure

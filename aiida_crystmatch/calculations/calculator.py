@@ -1,5 +1,6 @@
 """The inputs that choose an ASE calculator, and their checks."""
 
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from aiida_crystmatch.paths.potentials import MEAM, PairPotential, is_meam_libra
 from aiida_crystmatch.paths.settings import check_range
 
 from .espresso import split_parameters
+from .hubbard import hubbard_terms
 
 PACKAGE = "aiida_crystmatch"
 STDOUT = "job.out"
@@ -29,7 +31,10 @@ def define_calculator(spec: CalcJobProcessSpec) -> None:
     )
     spec.input("calculator.parameters", valid_type=orm.Dict, required=False, help="Its keyword arguments.")
     spec.input(
-        "calculator.magnetic_moments", valid_type=orm.Dict, required=False, help="Initial moments in μB, by element."
+        "calculator.magnetic_moments",
+        valid_type=orm.Dict,
+        required=False,
+        help="Initial moments in μB, by element or kind.",
     )
     spec.input_namespace(
         "calculator.files",
@@ -61,9 +66,9 @@ def get_parameters(calculator: Mapping[str, Any]) -> dict[str, Any]:
     return parameters
 
 
-def check_calculator(calculator: Mapping[str, Any], code: orm.AbstractCode | None, elements: Collection[str]) -> None:
-    """Refuse, before a job is sent, what is certain to fail for these elements."""
-    name = calculator["name"].value
+def check_calculator(calculator: Mapping[str, Any], code: orm.AbstractCode | None, kinds: Mapping[str, str]) -> None:
+    """Refuse, before a job is sent, what is certain to fail for these kinds, each with its element."""
+    name, elements = calculator["name"].value, list(kinds.values())
     calculators.check_name(name)
     if code is not None and code.with_mpi:
         raise ParameterError(f"the code {code.label} is set to run with MPI; give a Python that runs without.")
@@ -71,9 +76,9 @@ def check_calculator(calculator: Mapping[str, Any], code: orm.AbstractCode | Non
     for filename in filenames:
         if filename in _RESERVED or filenames.count(filename) > 1:
             raise ParameterError(f"the job's folder already has a {filename}; rename that file of the calculator.")
-    check_moments(dict(calculator.get("magnetic_moments", {})))
+    moments_by_kind(dict(calculator.get("magnetic_moments", {})), kinds)
     if name == calculators.ESPRESSO:
-        _check_espresso(calculator, code, elements)
+        _check_espresso(calculator, code, kinds)
     elif "pw_code" in calculator or calculator.get("pseudos"):
         raise ParameterError(f"{name} takes neither pw.x nor pseudopotentials; leave them out, or choose espresso.")
     elif name == calculators.EAM:
@@ -86,16 +91,24 @@ def check_calculator(calculator: Mapping[str, Any], code: orm.AbstractCode | Non
         _check_covered("EMT", parameters, elements, "choose another calculator")
 
 
-def check_moments(moments: Mapping[str, Any]) -> None:
+def moments_by_kind(moments: Mapping[str, Any], kinds: Mapping[str, str]) -> dict[str, float]:
+    """The moment of each kind that has one, its own or its element's; `kinds` gives the element of each kind."""
     from ase.data import chemical_symbols
 
-    for element, moment in moments.items():
-        if element not in chemical_symbols:
-            raise ParameterError(f"a magnetic moment is given for {element!r}; name an element, such as Fe.")
-        check_range(f"the magnetic moment of {element}", moment, -20, 20)
+    for name, moment in moments.items():
+        # One set of moments may serve the crystals of a whole screening.
+        is_foreign = re.match("[A-Z][a-z]?|", name)[0] in set(chemical_symbols) - set(kinds.values())  # type: ignore[index]
+        if not (name in chemical_symbols or name in kinds or (is_foreign and not name.isalpha())):
+            raise ParameterError(
+                f"a magnetic moment is given for {name!r}; name an element, such as Fe, or one of the kinds "
+                f"({', '.join(kinds)}). Kinds such as Fe1 count only with --match-kinds."
+            )
+        check_range(f"the magnetic moment of {name}", moment, -20, 20)
+    found = {kind: moments.get(kind, moments.get(element)) for kind, element in kinds.items()}
+    return {kind: moment for kind, moment in found.items() if moment is not None}
 
 
-def _check_espresso(calculator: Mapping[str, Any], code: orm.AbstractCode | None, elements: Collection[str]) -> None:
+def _check_espresso(calculator: Mapping[str, Any], code: orm.AbstractCode | None, kinds: Mapping[str, str]) -> None:
     if "pw_code" not in calculator:
         raise ParameterError("espresso has no pw.x; give its code as calculator.pw_code.")
     pw_code, pseudos = calculator["pw_code"], calculator.get("pseudos", {})
@@ -104,8 +117,10 @@ def _check_espresso(calculator: Mapping[str, Any], code: orm.AbstractCode | None
     for element, pseudo in pseudos.items():
         if pseudo.element != element:
             raise ParameterError(f"the pseudopotential given for {element} is one of {pseudo.element}; exchange it.")
-    _check_covered("the set of pseudopotentials", pseudos, elements, "give one for each element")
-    split_parameters(get_parameters(calculator))
+    _check_covered("the set of pseudopotentials", pseudos, kinds.values(), "give one for each element")
+    keywords, _ = split_parameters(get_parameters(calculator))
+    if kinds:
+        hubbard_terms(keywords, kinds)
 
 
 def _check_eam(calculator: Mapping[str, Any], elements: Collection[str]) -> None:

@@ -8,6 +8,8 @@ import numpy as np
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.paths.settings import check_range
 
+from .hubbard import hubbard_terms, is_hubbard_keyword
+
 DEFAULT_KPOINTS_DISTANCE = 0.2  # 1/Å, with the factor 2π
 _MESH_KEYS = ("kpoints", "kpoints_distance")
 _DEFAULTS = {"occupations": "smearing", "smearing": "cold", "degauss": 0.02}
@@ -26,12 +28,12 @@ def split_parameters(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], dic
     mesh = {key: keywords.pop(key) for key in _MESH_KEYS if key in keywords}
     known = {key.lower() for keys in pw_keys.values() for key in keys}
     for key, value in keywords.items():
-        if key.split("(")[0] not in known:
+        if key.split("(")[0] not in known and not is_hubbard_keyword(key):
             raise ParameterError(f"{key!r} is no keyword of pw.x, nor kpoints or kpoints_distance; check its spelling.")
         if key in _RESERVED:
             raise ParameterError(f"{key} is set by the job itself; leave it out.")
         if key.startswith("starting_magnetization"):
-            raise ParameterError(f"{key} is set from the magnetic moments of the elements; give those instead.")
+            raise ParameterError(f"{key} is set from the magnetic moments; give those instead.")
         if not isinstance(value, str | int | float) or (isinstance(value, str) and set(value) & set("'\"\n")):
             raise ParameterError(f"{key} is {value!r}; give a number, true, false, or text without quotes.")
     if "ecutwfc" not in keywords:
@@ -57,14 +59,22 @@ def kpoint_mesh(choice: Mapping[str, Any], cells: np.ndarray) -> list[int]:
     return np.ceil(lengths / distance - 1e-6).astype(int).tolist()
 
 
-def calculator_arguments(parameters: Mapping[str, Any], cells: np.ndarray, atoms: int) -> dict[str, Any]:
-    """The keyword arguments of ASE's `Espresso`, but for the command and the pseudopotentials."""
+def calculator_arguments(
+    parameters: Mapping[str, Any], cells: np.ndarray, atoms: int, kinds: Mapping[str, str]
+) -> dict[str, Any]:
+    """The arguments of `pw_calculator` but for the command; `kinds` gives the element of each kind."""
     keywords, mesh = split_parameters(parameters)
-    defaults = {"conv_thr": 2e-10 * atoms, "disk_io": "none"}
-    return {"input_data": {**defaults, **keywords, **_FIXED}, "kpts": kpoint_mesh(mesh, cells)}
+    plain = {key: value for key, value in keywords.items() if not is_hubbard_keyword(key)}
+    return {
+        "input_data": {"conv_thr": 2e-10 * atoms, "disk_io": "none", **plain, **_FIXED},
+        "kpts": kpoint_mesh(mesh, cells),
+        "hubbard": hubbard_terms(keywords, kinds),
+    }
 
 
-def starting_magnetization(moments: Mapping[str, float], pseudos: Mapping[str, Any]) -> dict[str, float]:
-    """Moments in Bohr magnetons as shares of the valence electrons, which every version of pw.x reads alike."""
-    shares = {element: moments[element] / pseudo.z_valence for element, pseudo in pseudos.items() if element in moments}
-    return {element: min(max(share, -1.0), 1.0) for element, share in shares.items()}
+def starting_magnetization(
+    moments: Mapping[str, float], kinds: Mapping[str, str], pseudos: Mapping[str, Any]
+) -> dict[str, float]:
+    """The kinds' moments in Bohr magnetons as shares of the valence electrons, which every pw.x reads alike."""
+    shares = {kind: moment / pseudos[kinds[kind]].z_valence for kind, moment in moments.items()}
+    return {kind: min(max(share, -1.0), 1.0) for kind, share in shares.items()}

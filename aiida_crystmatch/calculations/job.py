@@ -11,6 +11,7 @@ import numpy as np
 from aiida import orm
 from aiida.common import CalcInfo, CodeInfo
 from aiida.common.folders import Folder
+from aiida.common.hashing import make_hash
 from aiida.engine import CalcJob, CalcJobProcessSpec
 
 import aiida_crystmatch
@@ -18,12 +19,16 @@ from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.paths import calculators, job
 from aiida_crystmatch.paths.settings import Settings, check_pressure
 
-from .calculator import PACKAGE, STDOUT, check_calculator, define_calculator, get_parameters
+from .calculator import PACKAGE, STDOUT, check_calculator, define_calculator, get_parameters, moments_by_kind
 from .espresso import calculator_arguments, starting_magnetization
 from .outcomes import JOB, define_exit_codes
 
 ONE_CORE = {"num_machines": 1, "num_mpiprocs_per_machine": 1}
 WALL_TIME_SHARE = 0.9  # the job ends itself by then, so that its state is written and its exit is clean
+#: The extra that holds a job's `identity`.
+IDENTITY = "crystmatch_identity"
+_LIMITS = ("max_steps", "max_relaxation_steps", "max_attempts")  # they end a job, and do not steer it
+_BESIDE_THE_TASK = ("code", "metadata", "monitors", "remote_folder", "restart", "parameters", "pressure")
 
 
 def refusal(check: Callable[[Any], object]) -> Callable[[Any, Any], str | None]:
@@ -66,6 +71,12 @@ class CalculatorJob(CalcJob):
             validator=refusal(lambda node: cls.settings.from_mapping(node.get_dict())),
             help=f"Any of {', '.join(field.name for field in fields(cls.settings))}; in eV and Å.",
         )
+        spec.input(
+            "restart",
+            valid_type=(orm.FolderData, orm.RemoteData),
+            required=False,
+            help="The retrieved or the remote folder of an earlier job, to go on from where that stood.",
+        )
         options: Any = spec.inputs.get_port("metadata.options")
         options["parser_name"].default = cls.parser_name
         options["resources"].default = lambda: dict(ONE_CORE)
@@ -75,35 +86,53 @@ class CalculatorJob(CalcJob):
         define_exit_codes(spec, JOB)
 
     @classmethod
-    def get_elements(cls, inputs: Mapping[str, Any]) -> Sequence[str]:
-        """The element of each atom; none if a work chain adds the structure later."""
+    def get_atoms(cls, inputs: Mapping[str, Any]) -> list[tuple[str, str]]:
+        """The kind and the element of each atom; none if a work chain adds the structure later."""
         raise NotImplementedError
+
+    @classmethod
+    def get_elements(cls, inputs: Mapping[str, Any]) -> Sequence[str]:
+        return [element for _, element in cls.get_atoms(inputs)]
+
+    @classmethod
+    def identity(cls, inputs: Mapping[str, Any]) -> str:
+        """The same for two jobs that make the same force calls and get the same answers."""
+        settings = vars(cls.settings.from_mapping(dict(inputs.get("parameters", {}))))
+        steering = {name: value for name, value in settings.items() if name not in _LIMITS}
+        nodes = {name: node for name, node in inputs.items() if name not in _BESIDE_THE_TASK}
+        nodes["calculator"] = {name: node for name, node in inputs["calculator"].items() if name != "pw_code"}
+        pressure = float(inputs.get("pressure", 0))
+        return make_hash([aiida_crystmatch.__version__, cls.parser_name, _hashes(nodes), pressure, steering])
 
     @classmethod
     def _check(cls, inputs: Mapping[str, Any]) -> None:
         if inputs.get("metadata", {}).get("options", {}).get("withmpi"):
             raise ParameterError("withmpi would start the band several times; leave it out, and set it on pw.x's code.")
         if "calculator" in inputs:
-            check_calculator(inputs["calculator"], inputs.get("code"), cls.get_elements(inputs))
+            check_calculator(inputs["calculator"], inputs.get("code"), dict(cls.get_atoms(inputs)))
 
     def write_job(self, folder: Folder, cells: np.ndarray, **task: Any) -> CalcInfo:
         """Write the program and its input; `cells` are those that one k-mesh must serve."""
-        calculator, elements = self.inputs.calculator, self.get_elements(self.inputs)
+        calculator, atoms = self.inputs.calculator, self.get_atoms(self.inputs)
         name, parameters = calculator.name.value, get_parameters(calculator)
         copies = [(file.uuid, file.filename, file.filename) for file in calculator.get("files", {}).values()]
-        retrieve: list[Any] = [job.RESULT_FILE, STDOUT]
-        moments = dict(calculator.get("magnetic_moments", {}))
+        retrieve: list[Any] = [job.RESULT_FILE, job.JOURNAL_FILE, STDOUT]
+        moments = moments_by_kind(dict(calculator.get("magnetic_moments", {})), dict(atoms))
         if name == calculators.ESPRESSO:
-            moments = starting_magnetization(moments, calculator.pseudos)
-            retrieve.append(f"{calculators.ESPRESSO_FOLDER}/{calculators.ESPRESSO_OUTPUT}")
-            parameters = calculator_arguments(parameters, cells, len(elements))
-            parameters.update(command=self._pw_command(), pseudopotentials={e: f"{e}.upf" for e in elements})
+            moments = starting_magnetization(moments, dict(atoms), calculator.pseudos)
+            for file in (calculators.ESPRESSO_OUTPUT, calculators.ESPRESSO_ERRORS):
+                retrieve.append(f"{calculators.ESPRESSO_FOLDER}/{file}")
+            parameters = calculator_arguments(parameters, cells, len(atoms), dict(atoms))
+            parameters["command"] = self._pw_command()
             folder.get_subfolder(calculators.PSEUDO_FOLDER, create=True)
             for element, pseudo in calculator.pseudos.items():
                 copies.append((pseudo.uuid, pseudo.filename, f"{calculators.PSEUDO_FOLDER}/{element}.upf"))
         wall_time = self.node.get_option("max_wallclock_seconds")
         task.update(
             format_version=job.FORMAT_VERSION,
+            identity=self.identity(self.inputs),
+            kinds=[kind for kind, _ in atoms],
+            elements=[element for _, element in atoms],
             calculator={"name": name, "parameters": parameters},
             magnetic_moments=moments,
             pressure=self.inputs.pressure.value,
@@ -112,21 +141,22 @@ class CalculatorJob(CalcJob):
         )
         Path(folder.abspath, job.JOB_FILE).write_text(json.dumps(task), encoding="utf-8")
         _ship_program(Path(folder.abspath))
+        self.node.base.extras.set(IDENTITY, task["identity"])
 
         run = CodeInfo()
         run.code_uuid, run.cmdline_params = self.inputs.code.uuid, ["-B", "-m", job.__name__]
         run.stdout_name, run.join_files = STDOUT, True
         info = CalcInfo()
         info.codes_info, info.local_copy_list, info.retrieve_list = [run], copies, retrieve
+        if "restart" in self.inputs:
+            _copy_restart(self.inputs.restart, info)
         return info
 
     def _pw_command(self) -> list[str]:
         """As AiiDA would run the code; under MPI if the code says so, or is silent and the job has several ranks."""
         code, computer = self.inputs.calculator.pw_code, self.node.computer
         assert computer is not None
-        scheduler, resources = computer.get_scheduler(), dict(self.node.get_option("resources") or {})
-        scheduler.preprocess_resources(resources, computer.get_default_mpiprocs_per_machine())
-        resource = scheduler.create_job_resource(**resources)
+        resource = job_resource(computer, self.node.get_option("resources") or {})
         values: dict[str, Any] = {**resource, "tot_num_mpiprocs": resource.get_tot_num_mpiprocs()}
         if code.with_mpi or (code.with_mpi is None and values["tot_num_mpiprocs"] > 1):
             mpirun = [word.format(**values) for word in computer.get_mpirun_command()]
@@ -136,9 +166,35 @@ class CalculatorJob(CalcJob):
         return [*prefix, *code.get_executable_cmdline_params()]
 
 
+def job_resource(computer: orm.Computer, resources: Mapping[str, Any]) -> Any:
+    """The option `resources` as the computer's scheduler reads it."""
+    scheduler, completed = computer.get_scheduler(), dict(resources)
+    scheduler.preprocess_resources(completed, computer.get_default_mpiprocs_per_machine())
+    return scheduler.create_job_resource(**completed)
+
+
+def _hashes(nodes: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: make_hash(node.base.caching.get_objects_to_hash()) if isinstance(node, orm.Node) else _hashes(node)
+        for name, node in nodes.items()
+        if isinstance(node, orm.Node) or node
+    }
+
+
+def _copy_restart(folder: orm.FolderData | orm.RemoteData, info: Any) -> None:
+    """A job that never left the queue has no result, but still has that of the job before it."""
+    files = [(job.RESTART_FILE,) * 2, (job.RESULT_FILE, job.RESTART_FILE), (job.JOURNAL_FILE,) * 2]
+    if isinstance(folder, orm.FolderData):
+        info.local_copy_list += [(folder.uuid, *names) for names in files if names[0] in folder.list_object_names()]
+    else:  # AiiDA passes over a remote file that is missing
+        assert folder.computer is not None
+        path = folder.get_remote_path()
+        info.remote_copy_list = [(folder.computer.uuid, f"{path}/{old}", new) for old, new in files]
+
+
 def _ship_program(target: Path) -> None:
     """Copy the modules that the job imports, so that the computer needs no AiiDA and the graph holds the code."""
     source = Path(aiida_crystmatch.__file__).parent
     (target / PACKAGE / "paths").mkdir(parents=True)
-    for module in (source / "__init__.py", source / "errors.py", *(source / "paths").glob("*.py")):
+    for module in (source / "__init__.py", source / "errors.py", source / "kinds.py", *(source / "paths").glob("*.py")):
         (target / PACKAGE / module.relative_to(source)).write_bytes(module.read_bytes())

@@ -10,7 +10,8 @@ from aiida.engine import ExitCode, ProcessSpec
 from aiida_crystmatch.errors import CrystMatchError, TooLargeError
 
 MATCH_PROCESS = "aiida.workflows:crystmatch.match"
-INVALID_INPUT, TOO_LARGE = 200, 400
+BAND_PROCESS = "aiida.workflows:crystmatch.ssneb"
+INVALID_INPUT, TOO_LARGE, NOT_VERIFIED = 200, 400, 411
 
 
 class Meaning(Enum):
@@ -68,6 +69,20 @@ def is_answer(process: orm.ProcessNode) -> bool:
         return True
     empty = [outcome.status for outcome in meaning(SEARCH, Meaning.EMPTY)]
     return process.process_type == MATCH_PROCESS and process.exit_status in empty
+
+
+def ran_out_of_time(job: orm.ProcessNode) -> bool:
+    """Or lost its node; either way, another job can go on from it."""
+    return _ended_with(job, "ERROR_OUT_OF_WALLTIME", *UNFINISHED_BY_SCHEDULER)
+
+
+def was_cut_off(job: orm.ProcessNode) -> bool:
+    """Whether a job was stopped from outside, and says nothing about its inputs."""
+    return job.is_killed or ran_out_of_time(job) or _ended_with(job, "ERROR_JOB_KILLED")
+
+
+def _ended_with(job: orm.ProcessNode, *labels: str) -> bool:
+    return job.exit_status in job.process_class.get_exit_statuses(labels)
 
 
 def has_failed(process: orm.ProcessNode) -> bool:

@@ -16,7 +16,7 @@ from aiida_crystmatch.settings import PHASES
 def extract_phases(candidate: CandidateData) -> dict[str, orm.StructureData]:
     """The primitive cells of a candidate's phases, as `initial` and `final`."""
     crystals = zip(PHASES, candidate.get_crystals(), strict=True)
-    return {phase: structure_to_node(crystal.to_structure()) for phase, crystal in crystals}
+    return {phase: structure_to_node(crystal.to_structure(), keep_labels=True) for phase, crystal in crystals}
 
 
 def between_relaxed(csm: CSM, initial: orm.StructureData | None, final: orm.StructureData | None) -> CSM:

@@ -13,8 +13,10 @@ from aiida_crystmatch.data.candidate import CandidateData
 
 FORMAT_VERSION = 2
 FAILED = "failed"
+#: The statuses that another run may improve on.
+UNFINISHED = ("unconverged", FAILED)
 # These are no barriers of the transition that was asked for; they follow the others in this order, without a rank.
-_UNRANKED = ("other phase", "unconverged", FAILED)
+_UNRANKED = ("other phase", *UNFINISHED)
 _NUMBERS = columns.names(Group.BARRIER, Group.PATH)
 
 

@@ -1,6 +1,6 @@
 """One job that relaxes a phase at a pressure."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -37,10 +37,11 @@ class RelaxCalculation(CalculatorJob):
         spec.exit_code(420, "ERROR_OTHER_PHASE", "The structure {message}.")
 
     @classmethod
-    def get_elements(cls, inputs: Mapping[str, Any]) -> Sequence[str]:
+    def get_atoms(cls, inputs: Mapping[str, Any]) -> list[tuple[str, str]]:
         if "structure" not in inputs:
-            return ()
-        return [inputs["structure"].get_kind(site.kind_name).symbol for site in inputs["structure"].sites]
+            return []
+        elements = {kind.name: kind.symbol for kind in inputs["structure"].kinds}
+        return [(site.kind_name, elements[site.kind_name]) for site in inputs["structure"].sites]
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
         structure = self.inputs.structure
@@ -48,7 +49,6 @@ class RelaxCalculation(CalculatorJob):
             folder,
             np.array([structure.cell]),
             task=self.task,
-            elements=self.get_elements(self.inputs),
             cell=structure.cell,
             positions=[site.position for site in structure.sites],
         )

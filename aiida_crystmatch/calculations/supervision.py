@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 import plumpy
 from aiida.engine import Process
+from plumpy.processes import PROCESS_STACK
 
 Value = TypeVar("Value")
 
@@ -17,6 +18,7 @@ Listener = Callable[[str, int, int], None]
 
 _THREADS: ContextVar[int] = ContextVar("threads", default=1)
 _LISTENER: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_STOP: ContextVar[Callable[[], bool]] = ContextVar("stop", default=lambda: False)
 _BUSY_SECONDS, _PAUSE_SECONDS = 0.15, 0.02
 
 
@@ -32,6 +34,12 @@ def listen(listener: Listener) -> Iterator[None]:
     yield from _setting(_LISTENER, listener)
 
 
+@contextmanager
+def stop_when(condition: Callable[[], bool]) -> Iterator[None]:
+    """Kill a search in this block as soon as the condition holds."""
+    yield from _setting(_STOP, condition)
+
+
 def supervision(what: str) -> dict[str, Any]:
     """The arguments `threads` and `progress` for a search in the running calcfunction."""
     process, listener, resumed = Process.current(), _LISTENER.get(), time.monotonic()
@@ -45,6 +53,8 @@ def supervision(what: str) -> dict[str, Any]:
             # The kernels run in other threads, so the worker can serve its other processes and hear of a kill.
             plumpy.sync_await(asyncio.sleep(_PAUSE_SECONDS))
             resumed = time.monotonic()
+        if not process.is_killing and (_STOP.get()() or any(caller.is_killing for caller in PROCESS_STACK.get())):
+            process.kill("Its caller was stopped.")
         if process.is_killing or process.killed():
             raise plumpy.KilledError("the search was stopped")
 

@@ -3,8 +3,11 @@
 import atexit
 import gc
 import importlib
+import os
 import pkgutil
+import sys
 import warnings
+from pathlib import Path
 from typing import Any
 
 import click
@@ -25,6 +28,8 @@ class _Commands(click.Group):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         """As the program itself. Collecting garbage among the libraries' objects takes a sixth of a short run."""
         gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        # The daemon is started through `verdi`, also where its environment is not activated.
+        os.environ["PATH"] = os.pathsep.join([os.environ.get("PATH", os.defpath), str(Path(sys.executable).parent)])
         atexit.register(gc.freeze)
         return super().__call__(*args, **kwargs)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import json
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -48,7 +49,7 @@ class BarrierSettings:
 
 
 def _assignments(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any]:
-    """KEY=VALUE pairs. A value that is JSON is read as that, and any other is text."""
+    """KEY=VALUE pairs. A value that is JSON or Fortran is read as that, and any other is text."""
     values = {}
     for text in texts:
         key, sign, value = (part.strip() for part in text.partition("="))
@@ -57,15 +58,20 @@ def _assignments(_context: click.Context, _option: click.Parameter, texts: tuple
         try:
             values[key] = json.loads({"True": "true", "False": "false", "None": "null"}.get(value, value))
         except ValueError:
-            values[key] = _number_or_text(value)
+            values[key] = _as_in_fortran(value)
     return values
 
 
-def _number_or_text(text: str) -> float | str:
-    try:
-        return float(text) if text[-1:].isdigit() or text.endswith(".") else text
-    except ValueError:
-        return text
+def _as_in_fortran(text: str) -> bool | float | str:
+    """A value as an input file of pw.x or VASP has it: 1.0d-8, .true. or 'cold', with or without its comma."""
+    bare = text.removesuffix(",").strip()
+    if bare.lower() in (".true.", ".t.", ".false.", ".f."):
+        return bare[1] in "tT"
+    if re.fullmatch(r"[-+]?[0-9]+", bare):
+        return int(bare)
+    if re.fullmatch(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([de][-+]?[0-9]+)?", bare.lower()):
+        return float(bare.lower().replace("d", "e"))
+    return bare[1:-1] if re.fullmatch(r"'[^']*'|\"[^\"]*\"", bare) else text
 
 
 class _Option(NamedTuple):
@@ -97,8 +103,8 @@ _CALCULATOR: dict[str, _Option] = {
     ),
     "magnetic_moments": _Option(
         "--magnetic-moment",
-        {**_PAIRS, "metavar": "ELEMENT=VALUE"},
-        "An initial magnetic moment; repeatable.",
+        {**_PAIRS, "metavar": "KIND=VALUE"},
+        "The initial magnetic moment of an element, or with --match-kinds of a kind such as Fe1; repeatable.",
     ),
     "pseudo_family": _Option(
         "--pseudo-family", {"metavar": "LABEL"}, "An aiida-pseudo family, or for VASP a POTCAR family."
@@ -133,6 +139,11 @@ _BAND: dict[str, _Option] = {
     ),
     "max_concurrent": _Option(
         "--max-bands", {"type": _POSITIVE, "metavar": "N"}, "Bands that run at a time.  [default: 4]"
+    ),
+    "max_jobs": _Option(
+        "--max-jobs",
+        {"type": _POSITIVE, "metavar": "N"},
+        "The jobs that a band may take, each going on where the last ran out of time or steps.  [default: 5]",
     ),
 }
 

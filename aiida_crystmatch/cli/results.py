@@ -83,6 +83,7 @@ def print_matches(
 
 def print_barriers(result: Result) -> None:
     """The candidates, ranked by their barriers where these were computed."""
+    from aiida_crystmatch.calculations.ranking import UNFINISHED
     from aiida_crystmatch.data.barrier import status_in_words
     from aiida_crystmatch.report.tables import format_table
 
@@ -102,6 +103,8 @@ def print_barriers(result: Result) -> None:
     for row in rows:
         if row["notes"]:
             click.echo(f"Match {row['index']}: {row['notes']}")
+    if any(row["status"] in UNFINISHED for row in rows):
+        click.echo("The same command goes on with each band that was cut off; --max-jobs lets a band take more jobs.")
     if any(row["rank"] is not None and not row["verified"] for row in rows):
         click.echo("A barrier that is not verified may lie on a ridge and be too high, or miss a peak and be too low.")
     if len(lowest := result.lowest_of_each_period) > 1:

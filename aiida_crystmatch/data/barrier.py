@@ -71,7 +71,7 @@ class BarrierData(VersionedData):
             raise ParameterError(f"the band has {len(band)} images and the profile another number; give one for each.")
         super().__init__(**kwargs)
         if band is not None:
-            self.base.attributes.set("elements", list(band.elements))
+            self.base.attributes.set_many({"elements": list(band.elements), "kinds": list(band.kinds)})
             self.set_array("cells", np.array(band.cells))
             self.set_array("positions", np.array(band.positions))
         for name, values in vars(profile).items():
@@ -122,7 +122,8 @@ class BarrierData(VersionedData):
     def get_band(self) -> Band | None:
         """The relaxed images, one for each value of the profile; None if the method gave none."""
         if "cells" in self.get_arraynames():
-            return Band(self.base.attributes.get("elements"), self.read_array("cells"), self.read_array("positions"))
+            elements, kinds = self.base.attributes.get("elements"), self.base.attributes.get("kinds", ())
+            return Band(elements, self.read_array("cells"), self.read_array("positions"), kinds=kinds)
         try:  # format 1 left them with the job
             images = self.creator.inputs.results.creator.outputs.band
         except AttributeError:

@@ -10,6 +10,7 @@ import numpy as np
 from aiida import orm
 
 from aiida_crystmatch.errors import StructureError
+from aiida_crystmatch.kinds import kind_properties
 from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC, Crystal
 
 if TYPE_CHECKING:
@@ -42,6 +43,12 @@ def structure_to_node(structure: IStructure, *, keep_labels: bool = False) -> or
     positions = structure.cart_coords.tolist()
     node.base.attributes.set("sites", [{"kind_name": n, "position": x} for n, x in zip(names, positions, strict=True)])
     return node
+
+
+def kinds_of_node(node: orm.StructureData, match_kinds: bool = True) -> dict[str, str]:
+    """The element of each kind, in the order of the node; without `match_kinds` the kinds are the elements."""
+    used = set(node.get_site_kindnames())
+    return {kind.name if match_kinds else kind.symbol: kind.symbol for kind in node.kinds if kind.name in used}
 
 
 def site_labels(structure: IStructure) -> list[str]:
@@ -84,4 +91,6 @@ def _structure(content: str) -> Structure:
         if not Element.is_valid_symbol(element):
             raise StructureError(f"kind {kind['name']} is {element}, which is no element; name or remove it.")
     positions = [site["position"] for site in sites]
-    return Structure(cell, [elements[name] for name in names], positions, coords_are_cartesian=True, labels=names)
+    symbols = [elements[name] for name in names]
+    properties = kind_properties(names, symbols)
+    return Structure(cell, symbols, positions, coords_are_cartesian=True, labels=names, site_properties=properties)

@@ -27,7 +27,7 @@ class CalculatorChoice:
     name: str | None = None  #: emt, chgnet, sevennet, espresso, a potential file, another of ASE's, or module:Class
     parameters: Mapping[str, Any] = field(default_factory=dict)
     files: Sequence[str | Path] = ()
-    magnetic_moments: Mapping[str, float] = field(default_factory=dict)  #: initial ones, by element
+    magnetic_moments: Mapping[str, float] = field(default_factory=dict)  #: initial ones, by element or kind
     pseudo_family: str | None = None
     code: orm.AbstractCode | str | None = None  #: what the job runs; by default this Python, on this machine
     pw_code: orm.AbstractCode | str | None = None  #: for espresso; by default the pw.x on the PATH

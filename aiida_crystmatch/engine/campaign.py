@@ -13,11 +13,9 @@ from aiida_crystmatch.calculations.supervision import listen, supervision
 from aiida_crystmatch.errors import CrystMatchError
 from aiida_crystmatch.matching.limits import check_count
 
-from .pool import PooledWorkChain
-from .reuse import fingerprint, mark
+from .pool import PROGRESS, PooledWorkChain
+from .ports import define_reuse
 
-#: The extra that holds the numbers of searches: total, done, reused, failed and running.
-PROGRESS = "crystmatch_progress"
 DEFAULT_CONCURRENT = 4
 
 
@@ -38,6 +36,7 @@ class CampaignWorkChain(PooledWorkChain):
             validator=refusal(lambda count: check_count("max_concurrent", count)),
             help="How many searches run at a time.",
         )
+        define_reuse(spec, default=True)
 
     def search_inputs(self, number: int) -> dict[str, Any]:
         """The inputs of `CrystMatchWorkChain` for one search. An error fails this search alone."""
@@ -45,10 +44,6 @@ class CampaignWorkChain(PooledWorkChain):
 
     def search_ended(self, search: orm.ProcessNode) -> None:
         """Called at least once for each search."""
-
-    def start_reusing(self) -> None:
-        """From here on, every call takes the outputs of an earlier one with the same inputs."""
-        mark(self.node, fingerprint(type(self), self.raw_inputs or {}))
 
     def start_searches(self, labels: Sequence[str]) -> None:
         # `searches` gets each one's pk, or the reason why it could not start.

@@ -6,8 +6,16 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ExitCode, ToContext
 
+from aiida_crystmatch.calculations.job import CalculatorJob
+from aiida_crystmatch.calculations.outcomes import ran_out_of_time
+
 from .private import terminated
 from .resumable import ResumableWorkChain
+from .reuse import find_restart
+
+#: The extra that holds the numbers `total` and `done`. A campaign adds `reused`, `failed` and `running`.
+PROGRESS = "crystmatch_progress"
+DEFAULT_JOBS = 5  # as in AiiDA's BaseRestartWorkChain
 
 
 class PooledWorkChain(ResumableWorkChain):
@@ -46,6 +54,29 @@ class PooledWorkChain(ResumableWorkChain):
             elif failure := take_in(task, child):
                 return self._stop_pool(failure)
         return ToContext(oldest=orm.load_node(min(running))) if running else None
+
+    def run_jobs(
+        self, places: int, process: type[CalculatorJob], inputs_of: Callable[[str], Any], most: int = DEFAULT_JOBS
+    ) -> ExitCode | ToContext | None:
+        """`run_pool` for tasks that are labels of jobs. One that runs out of time goes on, up to `most` jobs.
+
+        `ctx.jobs` gets the jobs of each label.
+        """
+        jobs = self.ctx.setdefault("jobs", {})
+
+        def launch(label: str) -> orm.ProcessNode:
+            inputs, before = dict(inputs_of(label)), len(jobs.setdefault(label, []))
+            oldest = self.node.pk if self.oldest_to_reuse is None else self.oldest_to_reuse
+            if (folder := find_restart(process, inputs, oldest or 0)) is not None:
+                inputs["restart"] = folder
+            return self.submit_once(f"{label}_job_{before + 1}" if before else label, process, **inputs)
+
+        def take_in(label: str, job: orm.CalcJobNode) -> None:
+            jobs[label].append(job)
+            if ran_out_of_time(job) and len(jobs[label]) < most:
+                self.ctx.waiting.append(label)
+
+        return self.run_pool(places, launch, take_in)
 
     def _stop_pool(self, failure: ExitCode) -> ExitCode:
         for pk in self.ctx.running:

@@ -64,3 +64,15 @@ def check_search(inputs: Mapping[str, Any]) -> list[str]:
     if "orientation" in given:
         analysis.parse_orientation(given["orientation"], search["initial"], search["final"])
     return available
+
+
+def define_reuse(spec: ProcessSpec, **default: bool) -> None:
+    spec.input(
+        "reuse",
+        valid_type=bool,
+        non_db=True,
+        required=False,
+        help="True takes what earlier runs have finished, and goes on with their unfinished jobs. With False all is "
+        "computed again. A later run can reuse this one if either is given.",
+        **default,
+    )

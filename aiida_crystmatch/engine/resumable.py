@@ -6,13 +6,14 @@ from typing import Any
 
 import plumpy
 from aiida import orm
-from aiida.common import AiidaException, LinkType
+from aiida.common import LinkType
 from aiida.engine import Process, ProcessState
 
 from aiida_crystmatch.settings import Step, only
 
 from . import reuse
 from .private import LeanWorkChain
+from .stopping import abandon
 
 _CALLS = (LinkType.CALL_CALC, LinkType.CALL_WORK)
 
@@ -20,8 +21,13 @@ _CALLS = (LinkType.CALL_CALC, LinkType.CALL_WORK)
 class ResumableWorkChain(LeanWorkChain):
     """A worker that dies in a step starts that step again. So each call has a label, and is made only once.
 
-    Within a campaign, a call is not made at all if an earlier one had the same inputs; see `reuse`.
+    Below a process with the input `reuse`, a call is not made if an earlier one had the same inputs; see `reuse`.
     """
+
+    def on_create(self) -> None:
+        super().on_create()
+        if self.inputs.get("reuse") is not None:
+            reuse.start_tracking(self.node, reuse.fingerprint(type(self), self.raw_inputs or {}), self.inputs.reuse)
 
     def call_once(self, label: str, function: Any, **inputs: Any) -> orm.ProcessNode:
         """Run a calcfunction, unless a call with this label has finished. Inputs that are None are left out."""
@@ -40,31 +46,33 @@ class ResumableWorkChain(LeanWorkChain):
                 child.seal()
             if child.is_finished:
                 return reuse.mark(child, key)
-            abandon(child, "Its worker stopped; it was started again.")
-        return reuse.find_finished(function, key)
+            abandon([child], "Its worker stopped; it was started again.")
+        return reuse.find_finished(function, key, self.oldest_to_reuse)
 
     def call(self, label: str, function: Any, inputs: Mapping[str, Any]) -> orm.ProcessNode:
+        # Calling the function would install a handler of Ctrl-C that can kill it between two of its states.
+        process = function.process_class(inputs={**inputs, "metadata": {"call_link_label": label}}, runner=self.runner)
         try:
-            _, node = function.run_get_node(**inputs, metadata={"call_link_label": label})
-        except plumpy.KilledError:  # Ctrl-C reaches only the innermost process
+            process.execute()
+        except plumpy.KilledError:
             if not self.is_killing:
                 self.kill("Its running step was killed.")
             raise
-        return reuse.mark(node, self.reuse_key(function, inputs))
+        return reuse.mark(process.node, self.reuse_key(function, inputs))
 
     def reuse_key(self, process: Any, inputs: Mapping[str, Any]) -> str | None:
-        """The fingerprint of a call; None outside a campaign."""
-        return reuse.fingerprint(process, inputs) if self.in_campaign else None
+        """The fingerprint of a call; None if calls are not reused."""
+        return None if self.oldest_to_reuse is None else reuse.fingerprint(process, inputs)
 
     def submit_once(self, label: str, process: type[Process], **inputs: Any) -> orm.ProcessNode:
         """Submit a process, unless one with this label has started."""
         key = self.reuse_key(process, inputs)
         for child in self.children(label):
             if child.process_state is ProcessState.CREATED:  # it may never have reached the broker
-                abandon(child, "Its caller's worker stopped; it was submitted again.")
+                abandon([child], "Its caller's worker stopped; it was submitted again.")
             elif not child.is_killed:
                 return reuse.mark(child, key)
-        if earlier := reuse.find_finished(process, key):
+        if earlier := reuse.find_finished(process, key, self.oldest_to_reuse):
             return earlier
         inputs["metadata"] = {**inputs.get("metadata", {}), "call_link_label": label}
         return reuse.mark(self.submit(process, **inputs), key)
@@ -78,33 +86,14 @@ class ResumableWorkChain(LeanWorkChain):
 
     def on_killed(self) -> None:
         if self.runner.controller is None:  # without a broker, AiiDA leaves the children running
-            for child in self.node.called_descendants:
-                abandon(child, f"Killed with its caller {self.node.pk}.")
+            abandon(self.node.called_descendants, f"Killed with its caller {self.node.pk}.")
         super().on_killed()
 
     @cached_property
-    def in_campaign(self) -> bool:
-        return reuse.in_campaign(self.node)
+    def oldest_to_reuse(self) -> int | None:
+        return reuse.oldest_to_reuse(self.node)
 
     def children(self, label: str) -> list[Any]:
         """The calls with this label."""
         links = self.node.base.links.get_outgoing(link_type=_CALLS, link_label_filter=label).all()
         return [link.node for link in links if link.link_label == label]
-
-
-def abandon(node: orm.ProcessNode, reason: str) -> None:
-    """Mark a process that nothing runs any more as killed, and cancel its job if it has one."""
-    if node.is_terminated:
-        return
-    if isinstance(node, orm.CalcJobNode) and node.computer is not None and (job := node.get_job_id()):
-        try:
-            with node.get_transport() as transport:
-                scheduler = node.computer.get_scheduler()
-                scheduler.set_transport(transport)
-                scheduler.kill_job(job)
-        except (AiidaException, OSError) as error:
-            reason += f" Cancel its job {job} yourself: {error}"
-    node.set_process_state(ProcessState.KILLED)
-    node.set_process_status(reason)
-    node.delete_checkpoint()
-    node.seal()

@@ -1,7 +1,7 @@
 """Finding a process that has already done the same work, whether or not AiiDA's caching is on.
 
-A campaign, and every call below it, carries a fingerprint of its inputs' content in its extras. A later campaign takes
-the outputs of such a call as they are, where AiiDA's cache would store a copy of them.
+A process that has the input `reuse`, and every call below it, carries a fingerprint of its inputs' content in its
+extras. A later one takes the outputs of such a call as they are, where AiiDA's cache would store a copy of them.
 """
 
 from collections.abc import Mapping
@@ -12,26 +12,41 @@ from aiida.common import LinkType
 from aiida.common.hashing import make_hash
 
 from aiida_crystmatch import __version__
-from aiida_crystmatch.calculations.outcomes import is_answer
-from aiida_crystmatch.calculations.ranking import FAILED
+from aiida_crystmatch.calculations.job import IDENTITY, CalculatorJob
+from aiida_crystmatch.calculations.outcomes import BAND_PROCESS, NOT_VERIFIED, is_answer
+from aiida_crystmatch.calculations.ranking import UNFINISHED
 from aiida_crystmatch.data import CsmListData, SlmListData
+from aiida_crystmatch.paths.job import JOURNAL_FILE, RESULT_FILE
 
 from .private import HASH_EXTRA
 
 AnyNode = TypeVar("AnyNode", bound=orm.Node)
 
 FINGERPRINT = "crystmatch_fingerprint"
+_OLDEST = "crystmatch_oldest_to_reuse"
 
 # Inputs and options that change no result, so that a retry with more time or room keeps what has finished.
 _IGNORED = {
-    *("call_link_label", "threads", "batch_size", "max_concurrent", "max_concurrent_batches"),
+    *(
+        "call_link_label",
+        "threads",
+        "batch_size",
+        "max_concurrent",
+        "max_concurrent_batches",
+        "max_iterations",
+        "reuse",
+    ),
     *("resources", "max_wallclock_seconds", "max_memory_kb", "queue_name", "account", "qos", "priority"),
 }
 
 
-def fingerprint(process: Any, inputs: Mapping[str, Any]) -> str:
-    """The same text for the same process or calcfunction, content of the inputs and version of this package."""
-    return make_hash([__version__, _process_type(process), _content(inputs)])
+def fingerprint(process: Any, inputs: Mapping[str, Any], *, exact: bool = False) -> str:
+    """The same text for the same process or calcfunction, content of the inputs and version of this package.
+
+    Unless it is to be `exact`, it passes over what changes no result.
+    """
+    given = {name: value for name, value in inputs.items() if name != "restart"}
+    return make_hash([__version__, _process_type(process), _content(given, set() if exact else _IGNORED)])
 
 
 def content_hash(node: orm.Node) -> str:
@@ -39,16 +54,24 @@ def content_hash(node: orm.Node) -> str:
     return (node.is_stored and node.base.caching.get_hash()) or make_hash(node.base.caching.get_objects_to_hash())
 
 
-def in_campaign(node: orm.ProcessNode | None) -> bool:
-    """Whether this process or one of its callers has a fingerprint."""
-    return node is not None and (FINGERPRINT in node.base.extras.all or in_campaign(node.caller))
+def start_tracking(node: orm.ProcessNode, key: str, look_back: bool) -> None:
+    """Let the calls below this process be reused. Unless it is to `look_back`, they reuse only each other."""
+    node.base.extras.set_many({FINGERPRINT: key, _OLDEST: 0 if look_back else node.pk})
 
 
-def with_fingerprint(process: Any, key: str) -> list[orm.ProcessNode]:
-    """The runs of `process` with this fingerprint, the oldest first."""
-    filters = {"process_type": _process_type(process), f"extras.{FINGERPRINT}": key}
-    query = orm.QueryBuilder().append(orm.ProcessNode, filters=filters, tag="process")
-    return query.order_by({"process": "id"}).all(flat=True)
+def oldest_to_reuse(node: orm.ProcessNode | None) -> int | None:
+    """The least pk that the calls of this process may reuse; None if they are not tracked."""
+    if node is None:
+        return None
+    oldest = node.base.extras.get(_OLDEST, None)
+    return oldest_to_reuse(node.caller) if oldest is None else oldest
+
+
+def with_fingerprint(process: Any, key: str, oldest: int = 0) -> list[orm.ProcessNode]:
+    """The runs of `process` with this fingerprint, the newest first."""
+    return _newest_first(
+        orm.ProcessNode, oldest, {"process_type": _process_type(process), f"extras.{FINGERPRINT}": key}
+    )
 
 
 def mark(node: AnyNode, key: str | None) -> AnyNode:
@@ -58,18 +81,30 @@ def mark(node: AnyNode, key: str | None) -> AnyNode:
     return node
 
 
-def find_finished(process: Any, key: str | None) -> orm.ProcessNode | None:
+def find_finished(process: Any, key: str | None, oldest: int | None) -> orm.ProcessNode | None:
     """A run of `process` with this fingerprint that another try could not improve."""
-    return None if key is None else next(filter(_is_final, with_fingerprint(process, key)), None)
+    return None if key is None else next(filter(_is_final, with_fingerprint(process, key, oldest or 0)), None)
 
 
-def find_list(key: str | None) -> orm.Data | None:
+def find_list(key: str | None, oldest: int | None) -> orm.Data | None:
     """The list that a call with this fingerprint gives, whichever calcfunction made it."""
     if key is None:
         return None
-    query = orm.QueryBuilder().append((SlmListData, CsmListData), filters={f"extras.{FINGERPRINT}": key}, tag="list")
-    lists = query.order_by({"list": "id"}).all(flat=True)
+    lists = _newest_first((SlmListData, CsmListData), oldest or 0, {f"extras.{FINGERPRINT}": key})
     return next((node for node in lists if node.creator.base.caching.is_valid_cache), None)
+
+
+def find_restart(process: type[CalculatorJob], inputs: Mapping[str, Any], oldest: int) -> orm.Data | None:
+    """The folder of the last job that has paid for some of this job's force calls, and did not finish."""
+    for job in _newest_first(orm.CalcJobNode, oldest, {f"extras.{IDENTITY}": process.identity(inputs)}):
+        if not job.is_terminated or job.inputs.code.uuid != inputs["code"].uuid:
+            continue
+        if "retrieved" in job.outputs:
+            if {RESULT_FILE, JOURNAL_FILE} <= set(job.outputs.retrieved.list_object_names()):
+                return job.outputs.retrieved
+        elif job.get_job_id() and not job.outputs.remote_folder.is_cleaned:  # a killed job is not retrieved
+            return job.outputs.remote_folder
+    return None
 
 
 def stored_twin(node: Any) -> Any:
@@ -81,11 +116,18 @@ def stored_twin(node: Any) -> Any:
     return query.first(flat=True) or node
 
 
+def _newest_first(kind: Any, oldest: int, filters: Mapping[str, Any]) -> list[Any]:
+    query = orm.QueryBuilder().append(kind, filters={**filters, "id": {">=": oldest}}, tag="node")
+    return query.order_by({"node": {"id": "desc"}}).all(flat=True)
+
+
 def _is_final(node: orm.ProcessNode) -> bool:
+    if node.process_type == BAND_PROCESS and node.exit_status == NOT_VERIFIED:
+        return True  # another job would make the same attempts
     if not is_answer(node) or not node.base.caching.is_valid_cache:
         return False
     outputs = node.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
-    if "ranking" in outputs and any(row["status"] == FAILED for row in outputs["ranking"]["rows"]):
+    if "ranking" in outputs and any(row["status"] in UNFINISHED for row in outputs["ranking"]["rows"]):
         return False
     # A criterion of the user's own may have been edited since.
     return "columns" not in outputs or outputs["columns"].creator.base.caching.is_valid_cache
@@ -96,12 +138,12 @@ def _process_type(process: Any) -> str:
     return kind.build_process_type()
 
 
-def _content(value: Any) -> Any:
+def _content(value: Any, ignored: set[str]) -> Any:
     if isinstance(value, orm.Node):
         return content_hash(value)
     if isinstance(value, orm.Computer):
         return value.uuid
     if isinstance(value, Mapping):
-        parts = {name: _content(item) for name, item in value.items() if name not in _IGNORED}
+        parts = {name: _content(item, ignored) for name, item in value.items() if name not in ignored}
         return {name: part for name, part in parts.items() if part != {}}
     return value

@@ -11,7 +11,7 @@ import numpy as np
 from aiida_crystmatch.errors import FormatError, StructureError
 
 from .cif_symmetry import Operations, find_orbit, operations_in_question
-from .sites import build_structure, check_atom_count, element, find_element, occupants, same_structure
+from .sites import build_structure, check_atom_count, element, find_element, occupants, same_structure, written_names
 from .text import quote, to_number
 
 if TYPE_CHECKING:
@@ -88,8 +88,10 @@ def format_cif(frame: Structure, title: str) -> str:
         "loop_\n_symmetry_equiv_pos_as_xyz\n'x, y, z'\nloop_",
         *(f"_atom_site_{tag}" for tag in ("label", "type_symbol", "fract_x", "fract_y", "fract_z", "occupancy")),
     ]
-    for number, (site, (x, y, z)) in enumerate(zip(frame, positions.round(12) + 0.0, strict=True), 1):
-        lines.append(f"{site.specie.symbol}{number} {site.specie.symbol} {x:.12f} {y:.12f} {z:.12f} 1")
+    rows = zip(frame, written_names(frame), positions.round(12) + 0.0, strict=True)
+    for number, (site, name, (x, y, z)) in enumerate(rows, 1):
+        label = f"{name}{number}" if name == site.specie.symbol else f"{name}_{number}"
+        lines.append(f"{label} {site.specie.symbol} {x:.12f} {y:.12f} {z:.12f} 1")
     return "\n".join([*lines, ""])
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aiida_crystmatch.errors import FormatError, ParameterError, StructureError
+from aiida_crystmatch.paths.interpolation import lower_triangular
 
 from .cif import format_cif
 from .extxyz import format_extxyz
@@ -46,7 +47,7 @@ def write_frames(
 
     "extxyz" and "xdatcar" make the file `path`, and the others a folder; "poscar" and "cif" hold the first and the
     last frame, and with `every_frame` a numbered file for each of the others. For VASP the atoms are grouped by
-    element, in the same way in every frame.
+    kind, in the same way in every frame, and "vtst" turns each cell to have a along x and b in the xy plane.
     """
     target, images = Path(path), list(frames)
     with naming(path):
@@ -113,6 +114,14 @@ def _symbols(frame: Structure) -> list[str]:
     return [site.specie.symbol for site in frame]
 
 
+def _upright(frame: Structure) -> Structure:
+    from pymatgen.core import Lattice
+
+    turned = frame.copy()
+    turned.lattice = Lattice(lower_triangular(frame.lattice.matrix))
+    return turned
+
+
 def _texts(frames: Sequence[Structure], path: Path, format: str, title: str, every_frame: bool) -> dict[Path, str]:
     if format == "extxyz":
         return {path: "".join(format_extxyz(frame, title) for frame in frames)}
@@ -122,7 +131,10 @@ def _texts(frames: Sequence[Structure], path: Path, format: str, title: str, eve
     if format == "vtst":
         if len(frames) > MAX_IMAGE_FOLDERS:
             raise ParameterError(f"{len(frames)} images are past the limit of {MAX_IMAGE_FOLDERS} folders; give fewer.")
-        return {path / f"{index:02d}" / "POSCAR": format_poscar(frame, title) for index, frame in enumerate(frames)}
+        return {
+            path / f"{index:02d}" / "POSCAR": format_poscar(_upright(frame), title)
+            for index, frame in enumerate(frames)
+        }
     write = format_cif if format == "cif" else format_poscar
     first, last = _PAIRS[format]
     between = range(1, len(frames) - 1) if every_frame else ()

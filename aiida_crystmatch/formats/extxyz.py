@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aiida_crystmatch.errors import FormatError, StructureError
+from aiida_crystmatch.kinds import KIND
 
-from .sites import build_structure, check_atom_count, symbol_of
+from .sites import build_structure, check_atom_count, element, symbol_of, written_names
 from .text import Line, leading_numbers, quote, split_lines, split_words
 
 if TYPE_CHECKING:
@@ -40,9 +41,11 @@ def format_extxyz(frame: Structure, title: str) -> str:
     """The text of one frame, not wrapped."""
     cell = " ".join(f"{value:.12f}" for value in frame.lattice.matrix.round(12).ravel() + 0.0)
     comment = title.replace('"', "'").replace("\\", "/")
-    lines = [str(len(frame)), f'Lattice="{cell}" Properties=species:S:1:pos:R:3 pbc="T T T" comment="{comment}"']
-    for site, (x, y, z) in zip(frame, frame.cart_coords.round(12) + 0.0, strict=True):
-        lines.append(f"{site.specie.symbol:<2} {x:19.12f} {y:19.12f} {z:19.12f}")
+    has_kinds = KIND in frame.site_properties
+    columns = "species:S:1:pos:R:3" + (f":{KIND}:S:1" if has_kinds else "")
+    lines = [str(len(frame)), f'Lattice="{cell}" Properties={columns} pbc="T T T" comment="{comment}"']
+    for site, name, (x, y, z) in zip(frame, written_names(frame), frame.cart_coords.round(12) + 0.0, strict=True):
+        lines.append(f"{site.specie.symbol:<2} {x:19.12f} {y:19.12f} {z:19.12f}" + (f" {name}" if has_kinds else ""))
     return "\n".join([*lines, ""])
 
 
@@ -57,20 +60,22 @@ def _read_frame(lines: Sequence[Line], count: int) -> Structure:
         raise StructureError(f"pbc is {quote(pairs['pbc'])}; matching needs a crystal that is periodic in x, y and z.")
     if len(lines) <= count:
         raise FormatError(f"a frame counts {count} atoms but has {len(lines) - 1}; it is cut short, so copy it again.")
-    name_at, position_at = _columns(pairs.get("properties", "species:S:1:pos:R:3"))
-    labels, positions = [], []
+    name_at, position_at, kind_at = _columns(pairs.get("properties", "species:S:1:pos:R:3"))
+    names, kinds, positions = [], [], []
     for line in lines[1:]:
         words = split_words(line.text)
         position = leading_numbers(" ".join(words[position_at : position_at + 3]))
-        if len(position) != 3 or name_at >= len(words):
+        if len(position) != 3 or max(name_at, kind_at) >= len(words):
             raise line.error("an atom with its three coordinates")
-        labels.append(symbol_of(words[name_at].strip("\"'")))
+        names.append(symbol_of(words[name_at].strip("\"'")))
+        kinds.append(symbol_of(words[kind_at].strip("\"'")))
         positions.append(position)
-    return build_structure(np.reshape(cell, (3, 3)), labels, positions, cartesian=True)
+    lattice, species = np.reshape(cell, (3, 3)), [element(name) for name in names]
+    return build_structure(lattice, kinds, positions, cartesian=True, species=species, labels_are_kinds=True)
 
 
-def _columns(properties: str) -> tuple[int, int]:
-    """Where an atom's name and its position start in its line."""
+def _columns(properties: str) -> tuple[int, int, int]:
+    """Where an atom's name, its position and its kind start in its line."""
     starts, at = {}, 0
     for name, width in re.findall(r"([^:\s]+):[a-z]:([0-9]{1,4})", properties[:10_000].lower()):
         starts[name], at = at, at + int(width)
@@ -78,4 +83,4 @@ def _columns(properties: str) -> tuple[int, int]:
     position_at = starts.get("pos", starts.get("positions"))
     if name_at is None or position_at is None:
         raise FormatError(f"Properties is {quote(properties)}; give species:S:1 and pos:R:3 among the columns.")
-    return name_at, position_at
+    return name_at, position_at, starts.get(KIND, name_at)

@@ -10,7 +10,7 @@ import numpy as np
 
 from aiida_crystmatch.errors import FormatError
 
-from .sites import build_structure, check_atom_count, find_element
+from .sites import build_structure, check_atom_count, find_element, written_names
 from .text import Line, leading_numbers, split_lines, split_words
 
 if TYPE_CHECKING:
@@ -58,10 +58,10 @@ def parse_poscar(text: str) -> list[Structure]:
 
 
 def format_poscar(frame: Structure, title: str, mode: str = "Direct") -> str:
-    """The text of a POSCAR, or of an XDATCAR's frame: not wrapped, with the elements in the order they first appear."""
+    """The text of a POSCAR, or of an XDATCAR's frame: not wrapped, with the kinds in the order they first appear."""
     groups: dict[str, list[np.ndarray]] = {}
-    for site in frame:
-        groups.setdefault(site.specie.symbol, []).append(site.frac_coords)
+    for site, name in zip(frame, written_names(frame), strict=True):
+        groups.setdefault(name, []).append(site.frac_coords)
     names = " ".join(f"{symbol:>5}" for symbol in groups)
     counts = " ".join(f"{len(group):>5}" for group in groups.values())
     positions = np.concatenate(list(groups.values()))
@@ -135,7 +135,8 @@ def _read_frame(lines: Sequence[Line], at: int, header: _Header, title: str) -> 
     cartesian = mode[0] in "ck"
     positions = np.array(values) * (header.scale if cartesian else 1)
     labels = _labels(header, rows, title)
-    return build_structure(header.lattice, labels, positions, cartesian=cartesian), at + 1 + len(rows)
+    structure = build_structure(header.lattice, labels, positions, cartesian=cartesian, labels_are_kinds=True)
+    return structure, at + 1 + len(rows)
 
 
 def _coordinate_rows(lines: Sequence[Line], at: int, count: int) -> tuple[Sequence[Line], list[list[float]]]:

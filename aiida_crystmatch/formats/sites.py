@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from aiida_crystmatch.errors import FormatError, StructureError, TooLargeError
+from aiida_crystmatch.kinds import KIND, kinds_of, plain_names
 from aiida_crystmatch.matching.limits import MAX_INPUT_ATOMS
 
 from .text import quote
@@ -84,6 +85,7 @@ def build_structure(
     *,
     cartesian: bool = False,
     species: Sequence[str | dict[str, float]] | None = None,
+    labels_are_kinds: bool = False,
 ) -> Structure:
     """A structure with its sites as given; without `species`, each label names its element."""
     from pymatgen.core import Structure
@@ -94,8 +96,18 @@ def build_structure(
         raise StructureError("a cell vector or a position is huge or no number; check the values and their unit.")
     if abs(np.linalg.det(cell)) < 1e-9 * max(1.0, np.linalg.norm(cell, axis=1).prod()):
         raise StructureError("the cell is flat (it has no volume); give three independent vectors, in Å.")
-    kinds = species or [element(label) for label in labels]
-    return Structure(cell, kinds, coordinates, coords_are_cartesian=cartesian, labels=list(labels))
+    species = species or [element(label) for label in labels]
+    structure = Structure(cell, species, coordinates, coords_are_cartesian=cartesian, labels=list(labels))
+    if labels_are_kinds and len(set(labels)) > len(structure.composition):
+        structure.add_site_property(KIND, list(labels))
+    return structure
+
+
+def written_names(frame: Structure) -> list[str]:
+    """The kind of each site, as it can stand in a file."""
+    kinds = kinds_of(frame)
+    names = plain_names(kinds, [site.specie.symbol for site in frame])
+    return [names[kind] for kind in kinds]
 
 
 def same_structure(first: Structure, second: Structure) -> bool:

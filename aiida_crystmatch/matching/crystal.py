@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aiida_crystmatch.errors import CompositionError, StructureError, TooLargeError
+from aiida_crystmatch.kinds import kind_properties
 
 from . import limits, symmetry
 
@@ -122,7 +123,8 @@ class Crystal:
         """The primitive cell as a pymatgen structure."""
         from pymatgen.core import Structure
 
-        return Structure(self.lattice, self.elements, self.positions, labels=list(self.species))
+        kinds = kind_properties(self.species, self.elements)
+        return Structure(self.lattice, self.elements, self.positions, labels=list(self.species), site_properties=kinds)
 
 
 def check_composition(initial: Crystal, final: Crystal) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 
 from aiida_crystmatch.errors import ParameterError, StructureError
+from aiida_crystmatch.kinds import kind_properties
 
 from . import congruence, integers
 from .crystal import Crystal, check_composition
@@ -257,9 +258,8 @@ class CSM:
         elements, labels = (
             np.repeat(x, repeat).tolist() for x in (self.slm.initial.elements, self.slm.initial.species)
         )
-        return Structure(first, elements, start, labels=labels), Structure(
-            last, elements, start + moves[0], labels=labels
-        )
+        names: dict[str, Any] = {"labels": labels, "site_properties": kind_properties(labels, elements)}
+        return Structure(first, elements, start, **names), Structure(last, elements, start + moves[0], **names)
 
 
 def displacements(slm: SLM, tables: np.ndarray, metric: Metric) -> tuple[np.ndarray, np.ndarray]:

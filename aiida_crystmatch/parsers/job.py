@@ -9,7 +9,7 @@ from aiida.parsers import Parser
 
 from aiida_crystmatch.calculations.calculator import STDOUT
 from aiida_crystmatch.paths import job, stops
-from aiida_crystmatch.paths.calculators import ESPRESSO_OUTPUT
+from aiida_crystmatch.paths.calculators import ESPRESSO_ERRORS, ESPRESSO_OUTPUT
 
 _EXIT_CODES = {
     job.RUNNING: "ERROR_JOB_KILLED",
@@ -21,27 +21,42 @@ _EXIT_CODES = {
     stops.OutOfSteps.__name__: "ERROR_OUT_OF_STEPS",
     stops.NotVerified.__name__: "ERROR_NOT_VERIFIED",
 }
+# What SLURM, PBS and LSF print at their time limit. AiiDA looks only at the first line of stderr, and only for SLURM.
+_TIME_LIMIT = re.compile(r"CANCELLED AT .* DUE TO TIME LIMIT|job killed: walltime|TERM_RUNLIMIT")
+_NODE_LOST = re.compile(r"CANCELLED AT .* DUE TO (NODE FAILURE|PREEMPTION)")
+_CANCELLED = re.compile(r"\*\*\* (JOB|STEP) .* CANCELLED AT")
+_CUT_OFF = (job.RUNNING, job.FAILED, stops.CalculatorCrashed.__name__)
 
 
 class JobParser(Parser):
     """The parser of a `CalculatorJob`."""
 
     def parse(self, **kwargs: Any) -> ExitCode:
-        # A scheduler that reports its time limit or a dead node knows more than a job that was cut off.
-        scheduler = ExitCode(self.node.exit_status, self.node.exit_message) if self.node.exit_status else None
         try:
             result = json.loads(self._read(job.RESULT_FILE))
         except ValueError:
             result = {"status": job.FAILED}
-        if result["status"] == job.FAILED:
-            return scheduler or self.exit_codes.ERROR_NO_RESULT.format(message=self._last_words())
-        refused = self.attach(result)
-        if result["status"] == job.FINISHED:
+        status = result["status"]
+        refused = None if status == job.FAILED else self.attach(result)
+        if status == job.FINISHED:
             return refused or ExitCode(0)
-        if result["status"] == job.RUNNING and scheduler:
-            return scheduler
-        exit_code = self.exit_codes[_EXIT_CODES[result["status"]]]
-        return exit_code.format(message=self._espresso_error() or result.get("message", ""))
+        if status in _CUT_OFF and (verdict := self._ended_by_scheduler()):
+            return verdict
+        if status == job.FAILED:
+            return self.exit_codes.ERROR_NO_RESULT.format(message=self._last_words())
+        return self.exit_codes[_EXIT_CODES[status]].format(message=self._espresso_error(status) or result["message"])
+
+    def _ended_by_scheduler(self) -> ExitCode | None:
+        """The scheduler knows more than a job that it cut off, whose calculator may have died first."""
+        if self.node.exit_status:
+            return ExitCode(self.node.exit_status, self.node.exit_message)
+        files = (self.node.get_option("scheduler_stderr"), self.node.get_option("scheduler_stdout"), ESPRESSO_ERRORS)
+        printed = "\n".join(self._read(file) for file in files if file)
+        if _TIME_LIMIT.search(printed):
+            return self.exit_codes.ERROR_OUT_OF_WALLTIME
+        if _NODE_LOST.search(printed):
+            return self.exit_codes.ERROR_SCHEDULER_NODE_FAILURE
+        return self.exit_codes.ERROR_JOB_KILLED if _CANCELLED.search(printed) else None
 
     def attach(self, result: dict[str, Any]) -> ExitCode | None:
         """Output what the result holds, even that of an unfinished job."""
@@ -58,7 +73,11 @@ class JobParser(Parser):
         words = lines.splitlines()[-1][:300].rstrip(".") if lines else "no output"
         return f"{words}. The code must be Python 3.11 or later, with ASE; {STDOUT} has all that it printed."
 
-    def _espresso_error(self) -> str | None:
+    def _espresso_error(self, status: str) -> str | None:
         """Why the last call of pw.x stopped; ASE passes on only its exit status."""
+        if status != stops.CalculatorCrashed.__name__:
+            return None
         found = re.search(r"Error in routine[^%]*|convergence NOT achieved.*", self._read(ESPRESSO_OUTPUT))
-        return f"pw.x: {' '.join(found[0].split())[:300]}" if found else None
+        lines = [line for line in self._read(ESPRESSO_ERRORS).splitlines() if re.search(r"\w", line)]
+        words = found[0] if found else " ".join(line for line in lines if not line.startswith("Note: The following"))
+        return f"pw.x: {' '.join(words.split())[:300]}" if words else None

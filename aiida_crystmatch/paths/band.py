@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aiida_crystmatch.errors import CompositionError, StructureError
+from aiida_crystmatch.kinds import kind_properties, kinds_of
 
 if TYPE_CHECKING:
     from pymatgen.core import IStructure, Structure
@@ -23,12 +24,15 @@ class Band:
     positions: np.ndarray  #: (images, atoms, 3) fractional
     collision: str | None = None  #: a sentence, if atoms collide on the straight path between the endpoints
     repaired: bool = False  #: whether the images lead round that collision
+    kinds: tuple[str, ...] = ()  #: such as Fe1 and Fe2; by default the elements
 
     def __post_init__(self) -> None:
         cells, positions = np.array(self.cells, dtype=float), np.array(self.positions, dtype=float)
         count, atoms = len(cells), len(self.elements)
         if count < 2 or not atoms or cells.shape != (count, 3, 3) or positions.shape != (count, atoms, 3):
             raise StructureError("a band needs two images or more, each with a cell and a position for every atom.")
+        if len(self.kinds) not in (0, atoms):
+            raise StructureError(f"the band has {atoms} atoms and {len(self.kinds)} kinds; give one for each atom.")
         if not (np.isfinite(cells).all() and np.isfinite(positions).all()):
             raise StructureError("a cell or a position of the band is no number; check the images.")
         volumes = np.linalg.det(cells)
@@ -39,6 +43,7 @@ class Band:
             )
         cells.flags.writeable = positions.flags.writeable = False
         object.__setattr__(self, "elements", tuple(self.elements))
+        object.__setattr__(self, "kinds", tuple(self.kinds or self.elements))
         object.__setattr__(self, "cells", cells)
         object.__setattr__(self, "positions", positions)
 
@@ -61,10 +66,15 @@ class Band:
             elements[0] if elements else (),
             np.array([structure.lattice.matrix for structure in structures]),
             np.array([structure.frac_coords for structure in structures]),
+            kinds=tuple(kinds_of(structures[0])) if structures else (),
         )
 
     def to_structures(self) -> list[Structure]:
         """The images as pymatgen structures."""
         from pymatgen.core import Structure
 
-        return [Structure(cell, self.elements, sites) for cell, sites in zip(self.cells, self.positions, strict=True)]
+        kinds = kind_properties(self.kinds, self.elements)
+        return [
+            Structure(cell, self.elements, sites, labels=list(self.kinds), site_properties=kinds)
+            for cell, sites in zip(self.cells, self.positions, strict=True)
+        ]

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import importlib
 import re
-import shlex
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from .potentials import pair_style
 EAM, ESPRESSO, LAMMPS = "eam", "espresso", "lammps"
 PSEUDO_FOLDER = "pseudo"
 ESPRESSO_FOLDER = "pw"
-ESPRESSO_OUTPUT = "espresso.pwo"  # ASE's name for it
+ESPRESSO_OUTPUT, ESPRESSO_ERRORS = "espresso.pwo", "espresso.err"  # ASE's names for them
 EAM_KINDS = {".eam.fs": "eam/fs", ".fs": "eam/fs", ".eam.alloy": "eam/alloy", ".alloy": "eam/alloy", ".eam": "eam"}
 
 _IMPORT_PATH = re.compile(r"(?!\d)\w+(\.(?!\d)\w+)*:(?!\d)\w+(\.(?!\d)\w+)*")
@@ -97,11 +96,10 @@ def _lammps(**parameters: Any) -> Any:
     return Lammps(**parameters)
 
 
-def _espresso(command: Sequence[str], **parameters: Any) -> Any:
-    from ase.calculators.espresso import Espresso, EspressoProfile
+def _espresso(**parameters: Any) -> Any:
+    from .espresso import pw_calculator
 
-    profile = EspressoProfile(shlex.join(command), pseudo_dir=f"../{PSEUDO_FOLDER}")
-    return Espresso(profile=profile, directory=ESPRESSO_FOLDER, **parameters)
+    return pw_calculator(**parameters)
 
 
 _BUILDERS: dict[str, Callable[..., Any]] = {

@@ -21,7 +21,7 @@ def relax_phase(atoms: Atoms, probe: Probe, pressure: float, settings: RelaxSett
     metric = Metric(np.array(atoms.cell), len(atoms))
     start = metric.point(metric.reference, atoms.get_scaled_positions(wrap=False))
     relaxation = Relaxation(Surface(probe, metric, pressure), start)
-    if not relaxation.run(settings.max_force, settings.max_relaxation_steps):
+    if not relaxation.run(settings.max_force, settings.max_relaxation_steps + probe.to_replay):
         raise OutOfSteps(f"the phase is not relaxed after {settings.max_relaxation_steps} steps")
     cell, positions = metric.image(relaxation.sample.point)
     return Atoms(atoms.symbols, cell=cell, scaled_positions=positions, pbc=True)

@@ -176,4 +176,4 @@ def _point_group(band: Band, image: int) -> np.ndarray:
 def _cell(band: Band, image: int) -> Cell:
     from aiida_crystmatch.matching import symmetry
 
-    return symmetry.Cell(band.cells[image], band.positions[image], np.unique(band.elements, return_inverse=True)[1])
+    return symmetry.Cell(band.cells[image], band.positions[image], np.unique(band.kinds, return_inverse=True)[1])

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING
@@ -44,7 +43,7 @@ def build_band(
     if align:
         drift = (ends.positions[1] - ends.positions[0]).mean(axis=0)
         cells = np.array([ends.cells[0], ends.cells[0] @ stretch(*ends.cells)])
-        ends = Band(ends.elements, cells, np.array([ends.positions[0], ends.positions[1] - drift]))
+        ends = replace(ends, cells=cells, positions=np.array([ends.positions[0], ends.positions[1] - drift]))
     return flag_collision(_sample(ends, fractions), repair=repair)
 
 
@@ -65,6 +64,13 @@ def repeat_band(band: Band, supercell: ArrayLike | None) -> Band:
 def without_rotation(band: Band) -> Band:
     """The same images, each turned so that its cell is a pure stretch of the first, which keeps its frame."""
     return replace(band, cells=np.array([band.cells[0] @ stretch(band.cells[0], cell) for cell in band.cells]))
+
+
+def lower_triangular(cells: np.ndarray) -> np.ndarray:
+    """Each cell turned so that a lies along x and b in the xy plane, which is how VTST keeps a cell from turning."""
+    turned = np.linalg.cholesky(cells @ np.swapaxes(cells, -1, -2))
+    turned[..., 2, 2] *= np.sign(np.linalg.det(cells))
+    return turned
 
 
 def half_distorted_cell(initial: ArrayLike, final: ArrayLike) -> np.ndarray:
@@ -111,13 +117,14 @@ def _repeated(band: Band, matrix: np.ndarray) -> Band:
         multiples = np.unique(np.outer(np.arange(count), generator) % count, axis=0)
         shifts = np.unique((shifts[:, None] + multiples).reshape(-1, 3) % count, axis=0)
     positions = (band.positions @ inverse)[:, :, None] + shifts / count
-    elements = tuple(itertools.chain.from_iterable([element] * count for element in band.elements))
-    return Band(elements, matrix @ band.cells, positions.reshape(len(band), -1, 3))
+    elements, kinds = (tuple(np.repeat(names, count).tolist()) for names in (band.elements, band.kinds))
+    return Band(elements, matrix @ band.cells, positions.reshape(len(band), -1, 3), kinds=kinds)
 
 
 def _grouped(band: Band) -> Band:
-    order = np.argsort([band.elements.index(element) for element in band.elements], kind="stable")
-    return Band(tuple(band.elements[atom] for atom in order), band.cells, band.positions[:, order])
+    order = np.lexsort([[names.index(name) for name in names] for names in (band.kinds, band.elements)])
+    elements, kinds = (tuple(names[atom] for atom in order) for names in (band.elements, band.kinds))
+    return Band(elements, band.cells, band.positions[:, order], kinds=kinds)
 
 
 def _sample(band: Band, places: np.ndarray) -> Band:

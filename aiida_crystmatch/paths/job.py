@@ -14,6 +14,10 @@ import traceback
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from aiida_crystmatch.kinds import KIND
+
 from .band import Band
 from .calculators import build_calculator
 from .settings import ElasticSettings, NebSettings, RelaxSettings
@@ -33,13 +37,16 @@ RECORD_SECONDS = 2.0  # between two records of a running band
 
 
 def band_to_json(band: Band) -> dict[str, Any]:
-    return {"elements": band.elements, "cells": band.cells.tolist(), "positions": band.positions.tolist()}
+    atoms = {"elements": band.elements, "kinds": band.kinds}
+    return {**atoms, "cells": band.cells.tolist(), "positions": band.positions.tolist()}
 
 
 def main() -> None:
     job = json.loads(Path(JOB_FILE).read_text(encoding="utf-8"))
     job["deadline"] = time.monotonic() + (job["max_seconds"] or math.inf)
-    result: dict[str, Any] = {"format_version": FORMAT_VERSION, "status": RUNNING}
+    job["earlier"] = _earlier_result(job["identity"])
+    result = {**job["earlier"], "format_version": FORMAT_VERSION, "identity": job["identity"]}
+    result.update(status=RUNNING, message="")
     _write(result)
     try:
         _check_ase()
@@ -53,6 +60,20 @@ def main() -> None:
         traceback.print_exc()
         result.update(status=FAILED, message=f"{type(error).__name__}: {error}")
     _write(result)
+    if result["status"] == FINISHED:
+        Path(JOURNAL_FILE).unlink(missing_ok=True)
+
+
+def _earlier_result(identity: str) -> dict[str, Any]:
+    """That of the job which this one goes on from. The same job is replayed from its journal.
+
+    A band with other settings starts from the images that the earlier job reached, which are then its `resumed_from`.
+    """
+    restart, journal = Path(RESTART_FILE), Path(JOURNAL_FILE)
+    earlier = json.loads(restart.read_text(encoding="utf-8")) if restart.exists() else {}
+    if earlier.get("identity") != identity:
+        journal.unlink(missing_ok=True)
+    return earlier if journal.exists() else {**earlier, "resumed_from": earlier.get("band")}
 
 
 def _check_ase() -> None:
@@ -65,7 +86,7 @@ def _check_ase() -> None:
         )
 
 
-def _probe(job: dict[str, Any], elements: list[str]) -> Probe:
+def _probe(job: dict[str, Any]) -> Probe:
     from ase import Atoms
 
     from .surface import Probe
@@ -74,20 +95,17 @@ def _probe(job: dict[str, Any], elements: list[str]) -> Probe:
         calculator = build_calculator(**job["calculator"])
     except Exception as error:  # a calculator is the user's code and may raise anything
         raise CalculatorUnavailable(f"{type(error).__name__}: {error}") from error
-    moments = [job["magnetic_moments"].get(element, 0) for element in elements] if job["magnetic_moments"] else None
-    return Probe(Atoms(elements, magmoms=moments, pbc=True, calculator=calculator), job["deadline"] - time.monotonic())
+    moments = [job["magnetic_moments"].get(kind, 0) for kind in job["kinds"]] if job["magnetic_moments"] else None
+    atoms = Atoms(job["elements"], magmoms=moments, pbc=True, calculator=calculator)
+    if job["kinds"] != job["elements"]:
+        atoms.new_array(KIND, np.array(job["kinds"]))
+    return Probe(atoms, job["deadline"] - time.monotonic(), Path(JOURNAL_FILE))
 
 
 def _search_band(job: dict[str, Any], result: dict[str, Any]) -> None:
     from .search import Search
 
-    earlier = json.loads(Path(RESTART_FILE).read_text(encoding="utf-8")) if Path(RESTART_FILE).exists() else {}
-    # The same search is replayed from its journal. Another one starts from the band that the earlier job reached.
-    journal = Path(JOURNAL_FILE)
-    resumed = earlier.get("resumed_from") if journal.exists() else earlier.get("band")
-    result.update(earlier, format_version=FORMAT_VERSION, status=RUNNING, message="")
-    result.update(identity=job["identity"], resumed_from=resumed)
-    _write(result)
+    earlier, resumed = job["earlier"], job["earlier"].get("resumed_from")
     recorded = -math.inf
 
     def record_now_and_then() -> None:
@@ -98,18 +116,16 @@ def _search_band(job: dict[str, Any], result: dict[str, Any]) -> None:
 
     search = Search(
         Band(**job["band"]),
-        _probe(job, job["band"]["elements"]),
+        _probe(job),
         job["pressure"],
         NebSettings(**job["settings"]),
         resume=None if resumed is None else Band(**resumed),
-        journal=journal,
         on_call=record_now_and_then,
     )
     try:
         search.run()
     finally:
         _record(search.result(), earlier, result)
-    journal.unlink(missing_ok=True)
 
 
 def _record(state: NebResult, earlier: dict[str, Any], result: dict[str, Any]) -> None:
@@ -131,13 +147,13 @@ def _record(state: NebResult, earlier: dict[str, Any], result: dict[str, Any]) -
 
 
 def _relax_phase(job: dict[str, Any], result: dict[str, Any]) -> None:
-    _relaxed(job, _probe(job, job["elements"]), RelaxSettings(**job["settings"]), result)
+    _relaxed(job, _probe(job), RelaxSettings(**job["settings"]), result)
 
 
 def _strain_phase(job: dict[str, Any], result: dict[str, Any]) -> None:
     from .elastic import elastic_tensor
 
-    settings, probe = ElasticSettings(**job["settings"]), _probe(job, job["elements"])
+    settings, probe = ElasticSettings(**job["settings"]), _probe(job)
     relaxed = _relaxed(job, probe, settings, result)
     result.update(voigt=elastic_tensor(relaxed, probe, settings).tolist(), force_calls=probe.calls)
 

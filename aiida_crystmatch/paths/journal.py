@@ -1,58 +1,52 @@
-"""Every force call of a search, kept so that a later job pays for none of them again.
+"""Every force call of a job, kept so that a later job pays for none of them again.
 
-A search is the same on every run. So a job goes on by running it from the start, with the answers of the journal.
+A job asks the same questions on every run. So it goes on by running from the start, with the answers of the journal.
 """
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
-from .metric import Metric
-from .surface import Probe, Sample, Surface
-
 SAME_POINT = 1e-6  # Å; another processor may round differently
 
+#: The energy, the forces and the 3×3 stress.
+Answer = tuple[float, np.ndarray, np.ndarray]
 
-class JournalledSurface(Surface):
-    """A surface that answers from `file` as long as it is asked the same questions, and then adds to it.
 
-    The file holds the point, the enthalpy and the gradient of each call as little-endian doubles. `before_call` is
-    called before each new force call, and may raise.
+class Journal:
+    """It answers from `file` as long as it is asked the same questions, and then adds to it.
+
+    The file holds the cell, the positions, the energy, the forces and the stress of each call as little-endian doubles.
     """
 
-    def __init__(
-        self, probe: Probe, metric: Metric, pressure: float, file: Path | None, before_call: Callable[[], None]
-    ) -> None:
-        super().__init__(probe, metric, pressure)
-        self._file, self._before_call = file, before_call
-        self._width = 2 * 3 * (metric.atoms + 3) + 1
-        stored = np.fromfile(file, "<f8") if file is not None and file.exists() else np.zeros(0)
+    def __init__(self, file: Path, atoms: int) -> None:
+        self._file, self._rows, self._asked = file, 0, 3 * (atoms + 3)
+        width = 2 * self._asked + 1
+        stored = np.fromfile(file, "<f8") if file.exists() else np.zeros(0)
         # A job that was killed may have left half a row.
-        self._earlier = deque(stored[: len(stored) - len(stored) % self._width].reshape(-1, self._width))
+        self._earlier = deque(stored[: len(stored) - len(stored) % width].reshape(-1, width))
 
     @property
     def to_replay(self) -> int:
         return len(self._earlier)
 
-    def sample(self, point: np.ndarray) -> Sample:
-        if self._earlier and np.abs(self._earlier[0][: point.size] - point.ravel()).max() < SAME_POINT:
-            row = self._earlier.popleft()
-            self.samples += 1
-            return Sample(row[: point.size].copy(), float(row[point.size]), row[point.size + 1 :].copy())
-        self._earlier.clear()
-        self._before_call()
-        sample = super().sample(point)
-        self._write(sample)
-        return sample
+    def look_up(self, cell: np.ndarray, positions: np.ndarray) -> Answer | None:
+        """The next answer, if it is to this question. If not, all the later ones are dropped too."""
+        if not self._earlier:
+            return None
+        row = self._earlier.popleft()
+        if np.abs(row[: self._asked] - np.append(cell, positions)).max() > SAME_POINT:
+            self._earlier.clear()
+            return None
+        self._rows += 1
+        return float(row[self._asked]), row[self._asked + 1 : -9].reshape(-1, 3).copy(), row[-9:].reshape(3, 3).copy()
 
-    def _write(self, sample: Sample) -> None:
-        if self._file is None:
-            return
-        row = np.concatenate([sample.point, [sample.enthalpy], sample.gradient]).astype("<f8")
+    def add(self, cell: np.ndarray, positions: np.ndarray, answer: Answer) -> None:
+        row = np.concatenate([cell, positions, *answer], axis=None).astype("<f8")
         with self._file.open("ab") as stream:
-            stream.truncate((self.samples - 1) * row.nbytes)
+            stream.truncate(self._rows * row.nbytes)
             stream.write(row.tobytes())
+        self._rows += 1

@@ -89,9 +89,10 @@ class Metric:
         values, axes = np.linalg.eigh((point[-3:] + point[-3:].T) / (2 * self.jacobian))
         return Strain(values, axes, (axes * np.exp(values)) @ axes.T, self._volume * math.exp(values.sum()))
 
-    def band(self, elements: tuple[str, ...], points: np.ndarray) -> Band:
+    def band(self, like: Band, points: np.ndarray) -> Band:
+        """The band through these points, with the atoms of another."""
         cells, positions = zip(*map(self.image, points), strict=True)
-        return Band(elements, np.array(cells), np.array(positions))
+        return Band(like.elements, np.array(cells), np.array(positions), kinds=like.kinds)
 
     def gradient(self, strain: Strain, forces: np.ndarray, virial: np.ndarray) -> np.ndarray:
         """The enthalpy's derivative at a point, from the Cartesian forces and from V (σ + P), 3×3 in eV."""

@@ -6,7 +6,6 @@ import contextlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,6 @@ from aiida_crystmatch.errors import ParameterError
 from .band import Band
 from .explorer import Explorer
 from .image import Image
-from .journal import JournalledSurface
 from .metric import Metric
 from .neb import Neb, PlainImage
 from .network import Step
@@ -25,7 +23,7 @@ from .profile import Profile
 from .route import slopes_along
 from .settings import NebSettings, check_pressure
 from .stops import NotVerified, OutOfSteps
-from .surface import Probe, Relaxation, Sample
+from .surface import Probe, Relaxation, Sample, Surface
 
 ENDPOINTS = ("initial", "final")
 
@@ -57,8 +55,8 @@ def relax_band(band: Band, calculator: Any, pressure: float = 0.0, settings: Neb
 class Search:
     """A search that can be asked for its result at any time, also after a `Stop`.
 
-    `resume` is the band that another search of `band` reached. The calls in `journal` are not made again, and count
-    towards no limit. `on_call` is called before each new one.
+    `resume` is the band that another search of `band` reached. What the probe's journal answers counts towards no
+    limit. `on_call` is called before each new force call.
     """
 
     def __init__(
@@ -68,15 +66,15 @@ class Search:
         pressure: float,
         settings: NebSettings,
         resume: Band | None = None,
-        journal: Path | None = None,
         on_call: Callable[[], None] = lambda: None,
     ) -> None:
         check_pressure(pressure)
         if len(band) < 3:
             raise ParameterError("the band has no image between its endpoints; give it at least one.")
-        self._elements, self._settings, self._metric = band.elements, settings, Metric.of(band)
+        self._start, self._settings, self._metric = band, settings, Metric.of(band)
         self._images, self._on_call = len(band) - 2, on_call
-        self._surface = JournalledSurface(probe, self._metric, pressure, journal, self._before_call)
+        self._surface = Surface(probe, self._metric, pressure)
+        probe.before_call = self._before_call
         self._random = np.random.default_rng(settings.seed)
         self._points = self._metric.points(resume or band)
         if resume is None and settings.perturbation:
@@ -94,7 +92,7 @@ class Search:
         if self._settings.verifies:
             self._explored_from = self._surface.probe.calls
             self._explorer = Explorer(
-                self._surface, self._elements, samples, self._images, self._settings, self._random
+                self._surface, self._start.elements, samples, self._images, self._settings, self._random
             )
             self._route = self._explorer.find_route()
         else:
@@ -104,7 +102,7 @@ class Search:
         calls = self._surface.probe.calls
         if self._explorer is None:
             if self._neb is None:
-                return NebResult(self._metric.band(self._elements, self._points), None, False, None, 0, calls)
+                return NebResult(self._metric.band(self._start, self._points), None, False, None, 0, calls)
             return self._of_neb(self._neb, self._neb.converged)
         route = self._route or self._explorer.network.route()
         if route is None:
@@ -134,7 +132,7 @@ class Search:
         )
 
     def _band(self, samples: Sequence[Sample], slopes: Sequence[float]) -> tuple[Band, Profile]:
-        band = self._metric.band(self._elements, np.array([sample.point for sample in samples]))
+        band = self._metric.band(self._start, np.array([sample.point for sample in samples]))
         return band, Profile.of(band, [sample.enthalpy for sample in samples], slopes)
 
     def _unstable(self) -> tuple[str, ...]:
@@ -154,7 +152,7 @@ class Search:
         settings, surface = self._settings, self._surface
         self._neb = neb = Neb(surface, images, settings.max_force)
         while not neb.converged:
-            if self._steps == settings.step_limit and not surface.to_replay:
+            if self._steps == settings.step_limit and not surface.probe.to_replay:
                 raise OutOfSteps(
                     f"after {self._steps} steps the force is {neb.residual:.2g} eV/Å; "
                     f"the band needs {settings.max_force:g} and the saddle {settings.stationary_force:g}"
@@ -169,7 +167,7 @@ class Search:
         limit = self._settings.max_relaxation_steps
         relaxation = Relaxation(self._surface, self._points[end].copy())
         try:
-            done = relaxation.run(self._settings.stationary_force, limit + self._surface.to_replay)
+            done = relaxation.run(self._settings.stationary_force, limit + self._surface.probe.to_replay)
         finally:
             shares = np.linspace(0, 1, len(self._points))[:: 1 if end else -1]
             self._points += shares[:, None, None] * (relaxation.sample.point.reshape(-1, 3) - self._points[end])

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ase.calculators.calculator import PropertyNotImplementedError
 from ase.optimize import BFGS
 from ase.utils.abc import Optimizable
 
+from .journal import Answer, Journal
 from .metric import Metric
 from .stops import CalculatorCrashed, NoStress, NotFinite, OutOfTime
 
@@ -30,27 +32,49 @@ class Sample(NamedTuple):
 
 
 class Probe:
-    """The calculator of `atoms`, with its calls counted, checked, and stopped before `max_seconds` would be passed."""
+    """The calculator of `atoms`, with its calls counted, checked, and stopped before `max_seconds` would be passed.
 
-    def __init__(self, atoms: Atoms, max_seconds: float = math.inf) -> None:
+    What the file `journal` can answer is no call. `before_call` is called before each one, and may raise.
+    """
+
+    def __init__(self, atoms: Atoms, max_seconds: float = math.inf, journal: Path | None = None) -> None:
         self.calls = 0
+        self.before_call: Callable[[], None] = lambda: None
         self._atoms = atoms
         self._deadline = time.monotonic() + max_seconds
         self._longest_call = 0.0
+        self._journal = None if journal is None else Journal(journal, len(atoms))
 
-    def __call__(self, cell: np.ndarray, positions: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    @property
+    def to_replay(self) -> int:
+        """The answers that the journal still holds."""
+        return 0 if self._journal is None else self._journal.to_replay
+
+    def __call__(self, cell: np.ndarray, positions: np.ndarray) -> Answer:
         """The energy, forces and 3×3 stress at fractional positions, in ASE's units and signs."""
+        cartesian = positions @ cell
+        if self._journal is None:
+            return self._call(cell, cartesian)
+        if (answer := self._journal.look_up(cell, cartesian)) is None:
+            answer = self._call(cell, cartesian)
+            self._journal.add(cell, cartesian, answer)
+        return answer
+
+    def _call(self, cell: np.ndarray, positions: np.ndarray) -> Answer:
+        self.before_call()
         start = time.monotonic()
         if start + 1.5 * self._longest_call > self._deadline:
             raise OutOfTime("the wall time ran out")
         self._atoms.cell.array[:] = cell
-        self._atoms.positions = positions @ cell
+        self._atoms.positions = positions
         self.calls += 1
         try:
             energy, forces, stress = self._properties()
         except NoStress:
             raise
         except Exception as error:  # a calculator is the user's code and may raise anything
+            if time.monotonic() > self._deadline:  # a scheduler may end the calculator's program before this one
+                raise OutOfTime("the wall time ran out") from error
             raise CalculatorCrashed(f"{type(error).__name__}: {error}") from error
         for name, total in (("energy", energy), ("forces", forces.sum()), ("stress", stress.sum())):
             if not math.isfinite(total):
@@ -58,7 +82,7 @@ class Probe:
         self._longest_call = max(self._longest_call, time.monotonic() - start)
         return energy, forces, stress
 
-    def _properties(self) -> tuple[float, np.ndarray, np.ndarray]:
+    def _properties(self) -> Answer:
         atoms = self._atoms
         try:
             stress = np.array(atoms.get_stress(), dtype=float)[_VOIGT]

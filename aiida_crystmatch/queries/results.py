@@ -14,9 +14,12 @@ from aiida_crystmatch.analysis import tabulate
 from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS, has_failed
 from aiida_crystmatch.columns import DEVIATION, FORCE_CALLS, INDEX, OF_BANDS, STATUS, VERIFIED, Group, names
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, SlmListData
+from aiida_crystmatch.engine.causes import cause
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSMList
 from aiida_crystmatch.settings import lists_all_csms
+
+from .progress import describe_progress, find_troubles
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +113,14 @@ class Result:
         if node.is_finished:
             return node.exit_message
         if node.is_excepted:
-            return f"It ended with an exception; see `verdi process report {node.pk}`."
-        return "It was killed." if node.is_killed else "It is still running."
+            return f"It ended with an exception, {cause(node)}; see `verdi process report {node.pk}`."
+        if node.is_killed:
+            return "It was killed."
+        troubles = find_troubles(node)
+        lines = [describe_progress(node), *dict.fromkeys(map(str, troubles))]
+        if any(trouble.job.paused for trouble in troubles):
+            lines.append("Once that is mended, run the same command again, or `verdi process play --all`.")
+        return "\n".join(lines)
 
 
 def load_result(node: orm.Node | int | str) -> Result:

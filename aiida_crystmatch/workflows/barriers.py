@@ -10,15 +10,17 @@ from aiida import orm
 from aiida.engine import ExitCode, ProcessSpec, ToContext, while_
 
 from aiida_crystmatch.calculations.job import refusal
+from aiida_crystmatch.calculations.outcomes import was_cut_off
 from aiida_crystmatch.calculations.phases import extract_phases
 from aiida_crystmatch.calculations.ranking import rank_barriers
 from aiida_crystmatch.calculations.relax import RelaxCalculation
 from aiida_crystmatch.calculations.supervision import supervision
 from aiida_crystmatch.data.barrier import BarrierData
 from aiida_crystmatch.data.candidate import CandidateData
+from aiida_crystmatch.data.structures import kinds_of_node
 from aiida_crystmatch.engine.causes import cause, exit_label
 from aiida_crystmatch.engine.inputs import check_process_inputs, copy_inputs
-from aiida_crystmatch.engine.pool import PooledWorkChain
+from aiida_crystmatch.engine.pool import DEFAULT_JOBS, PROGRESS, PooledWorkChain
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import Crystal
 from aiida_crystmatch.paths import Band
@@ -33,35 +35,30 @@ __all__ = ["BarriersWorkChain", "check_barrier_inputs"]
 DEFAULT_CONCURRENT = 4
 
 
-def check_barrier_inputs(inputs: Mapping[str, Any], structure: orm.StructureData) -> None:
-    """Refuse inputs of `BarriersWorkChain` that cannot work for the elements of `structure`; nothing is stored."""
-    _check_for_elements(inputs, sorted(structure.get_symbols_set()))
+def check_barrier_inputs(inputs: Mapping[str, Any], structure: orm.StructureData, match_kinds: bool = True) -> None:
+    """Refuse inputs of `BarriersWorkChain` that cannot work for the atoms of `structure`; nothing is stored."""
+    _check_for_kinds(inputs, kinds_of_node(structure, match_kinds))
 
 
-def _check_for_elements(inputs: Mapping[str, Any], elements: list[str]) -> None:
-    """Try the downstream inputs on a stand-in band that has one atom of each element."""
+def _check_for_kinds(inputs: Mapping[str, Any], kinds: Mapping[str, str]) -> None:
+    """Try the downstream inputs on a stand-in band that has one atom of each kind."""
     adapter = load_adapter(inputs["adapter"].value if "adapter" in inputs else DEFAULT_ADAPTER)
     settings = BandSettings.from_mapping(dict(inputs.get("band", {})))
     if not inputs.get("neb"):
         raise ParameterError(f"`neb` is empty; give the inputs of {adapter.workflow} there, all but the band.")
-    if not elements:
+    if not kinds:
         return
-    adapter.check(inputs["neb"], elements)
-    count, sites = settings.images + 2, np.linspace(0, 1, len(elements), endpoint=False)[:, None] * np.ones(3)
+    adapter.check(inputs["neb"], sorted(set(kinds.values())))
+    count, sites = settings.images + 2, np.linspace(0, 1, len(kinds), endpoint=False)[:, None] * np.ones(3)
     positions = sites + np.linspace(0, 0.1, count)[:, None, None]
-    band = Band(tuple(elements), np.tile(10 * np.eye(3), (count, 1, 1)), positions)
+    band = Band(tuple(kinds.values()), np.tile(10 * np.eye(3), (count, 1, 1)), positions, kinds=tuple(kinds))
     check_process_inputs(adapter.process_class, adapter.get_inputs(adapter.prepare(band), copy_inputs(inputs["neb"])))
 
 
 def _check_inputs(inputs: Mapping[str, Any]) -> None:
-    candidates = inputs.get("candidates", {}).values()
-    compositions = {tuple(sorted(set(_elements(candidate)))) for candidate in candidates}
-    for elements in compositions or [()]:
-        _check_for_elements(inputs, list(elements))
-
-
-def _elements(candidate: CandidateData) -> list[str]:
-    return [site.specie.symbol for site in candidate.get_csm().endpoints()[0]]
+    crystals = {candidate.get_crystals()[0] for candidate in inputs.get("candidates", {}).values()}
+    for kinds in [dict(zip(crystal.species, crystal.elements, strict=True)) for crystal in crystals] or [{}]:
+        _check_for_kinds(inputs, kinds)
 
 
 class BarriersWorkChain(PooledWorkChain):
@@ -108,7 +105,7 @@ class BarriersWorkChain(PooledWorkChain):
 
     def find_phases(self) -> None:
         """Give each distinct phase the label of its job, and each candidate the labels of its two."""
-        self.ctx.phases, self.ctx.given, self.ctx.relaxed = {}, {}, {}
+        self.ctx.phases, self.ctx.given = {}, {}
         labels: dict[Crystal, str] = {}
         for key in self._keys() if self._relaxation_inputs() is not None else ():
             candidate = self.inputs.candidates[key]
@@ -122,17 +119,13 @@ class BarriersWorkChain(PooledWorkChain):
         self.queue(self.ctx.given)
 
     def relax_phases(self) -> ExitCode | ToContext | None:
-        """Relax each phase once, for all bands. One whose job fails is left to its bands, which say why."""
-
-        def launch(label: str) -> orm.ProcessNode:
-            inputs = self._relaxation_inputs()
-            return self.submit_once(label, RelaxCalculation, **inputs, structure=self.ctx.given[label])
-
-        def take_in(label: str, job: orm.CalcJobNode) -> None:
-            if job.is_finished_ok:
-                self.ctx.relaxed[label] = job.outputs.structure
-
-        return self.run_pool(self.inputs.max_concurrent.value, launch, take_in)
+        """Relax each phase once, for all bands."""
+        return self.run_jobs(
+            self.inputs.max_concurrent.value,
+            RelaxCalculation,
+            lambda label: {**self._relaxation_inputs(), "structure": self.ctx.given[label]},
+            int(self.inputs.neb.get("max_iterations", DEFAULT_JOBS)),
+        )
 
     def queue_bands(self) -> None:
         self.ctx.prepared, self.ctx.barriers, self.ctx.failures = {}, {}, {}
@@ -141,7 +134,9 @@ class BarriersWorkChain(PooledWorkChain):
     def run_bands(self) -> ExitCode | ToContext | None:
         launch, record = (functools.partial(self._guarded, step) for step in (self._launch, self._record))
         waiting = self.run_pool(self.inputs.max_concurrent.value, launch, record)
-        supervision("Barriers")["progress"](len(self.ctx.barriers | self.ctx.failures), len(self.inputs.candidates))
+        done, total = len(self.ctx.barriers | self.ctx.failures), len(self.inputs.candidates)
+        self.node.base.extras.set(PROGRESS, {"done": done, "total": total, "unit": "bands"})
+        supervision("Barriers")["progress"](done, total)
         return waiting
 
     def rank(self) -> ExitCode | None:
@@ -173,7 +168,13 @@ class BarriersWorkChain(PooledWorkChain):
 
     def _launch(self, key: str) -> orm.ProcessNode | None:
         adapter = load_adapter(self.inputs.adapter.value)
-        relaxed = {phase: self.ctx.relaxed.get(label) for phase, label in self.ctx.phases.get(key, {}).items()}
+        jobs = {phase: self.ctx.jobs[label][-1] for phase, label in self.ctx.phases.get(key, {}).items()}
+        for phase, job in jobs.items():
+            if was_cut_off(job):
+                self._fail(key, exit_label(job), f"The {phase} phase is not relaxed. {cause(job)}", job)
+                return None
+        # A phase whose job failed is left to its bands, which say why.
+        relaxed = {phase: job.outputs.structure for phase, job in jobs.items() if job.is_finished_ok}
         node = self.call_once(
             f"prepare_{key}", prepare_band, settings=self.inputs.band, **self._identity(key), **relaxed
         )

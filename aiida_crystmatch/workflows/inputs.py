@@ -1,12 +1,15 @@
 """The inputs of barrier and elastic calculations from a few plain values, with this machine set up if need be."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from aiida import orm
 from numpy.typing import ArrayLike
 
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
+from aiida_crystmatch.calculations.hubbard import by_kind_names
+from aiida_crystmatch.data.structures import kinds_of_node
 from aiida_crystmatch.engine.calculators import CalculatorChoice, job_inputs, to_dict_node
 from aiida_crystmatch.engine.inputs import check_process_inputs
 from aiida_crystmatch.paths.interpolation import DEFAULT_IMAGES, supercell_matrix
@@ -28,23 +31,28 @@ def barrier_inputs(
     neb_parameters: Mapping[str, Any] | None = None,
     adapter: str = DEFAULT_ADAPTER,
     max_concurrent: int = DEFAULT_CONCURRENT,
+    max_jobs: int | None = None,
 ) -> dict[str, Any]:
     """The checked inputs of `BarriersWorkChain` but for `candidates`; `structure` is either phase.
 
     `neb_parameters` go to the adapter's NEB: for ours, they are the `parameters` of `SsnebCalculation`.
+    `max_jobs` is the number of jobs that a band may take, five by default.
     """
     check_pressure(pressure)
     check_range("the number of bands at a time", max_concurrent, 1, whole=True)
     band: dict[str, Any] = {"images": images}
     if supercell is not None:
         band["supercell"] = supercell_matrix(supercell).tolist()
-    elements = sorted(structure.get_symbols_set())
-    inputs = {
+    elements, choice = sorted(structure.get_symbols_set()), _choice(calculator, structure)
+    inputs: dict[str, Any] = {
         "adapter": orm.Str(adapter),
         "band": to_dict_node(band),
         "max_concurrent": orm.Int(max_concurrent),
-        "neb": load_adapter(adapter).default_inputs(_choice(calculator), elements, pressure, neb_parameters or {}),
+        "neb": load_adapter(adapter).default_inputs(choice, elements, pressure, neb_parameters or {}),
     }
+    if max_jobs is not None:
+        check_range("the number of jobs of a band", max_jobs, 1, whole=True)
+        inputs["neb"]["max_iterations"] = orm.Int(max_jobs)
     check_barrier_inputs(inputs, structure)
     return inputs
 
@@ -53,10 +61,12 @@ def elastic_inputs(
     structure: orm.StructureData, calculator: CalculatorChoice | str, *, pressure: float = 0.0
 ) -> dict[str, Any]:
     """The checked inputs of `ElasticCalculation` but for `structure`, so that they serve both phases."""
-    inputs = job_inputs(_choice(calculator), sorted(structure.get_symbols_set()), pressure)
+    inputs = job_inputs(_choice(calculator, structure), sorted(structure.get_symbols_set()), pressure)
     check_process_inputs(ElasticCalculation, {**inputs, "structure": structure})
     return inputs
 
 
-def _choice(calculator: CalculatorChoice | str) -> CalculatorChoice:
-    return CalculatorChoice(calculator) if isinstance(calculator, str) else calculator
+def _choice(calculator: CalculatorChoice | str, structure: orm.StructureData) -> CalculatorChoice:
+    """A band sorts its atoms, so the numbers of species are read here, in the order of the user's structure."""
+    choice = CalculatorChoice(calculator) if isinstance(calculator, str) else calculator
+    return replace(choice, parameters=by_kind_names(choice.parameters, kinds_of_node(structure)))

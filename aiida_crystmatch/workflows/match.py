@@ -22,7 +22,7 @@ from aiida_crystmatch.engine.batches import plan_batches
 from aiida_crystmatch.engine.causes import cause
 from aiida_crystmatch.engine.inputs import checked_builder, given_overrides, to_node
 from aiida_crystmatch.engine.pool import PooledWorkChain
-from aiida_crystmatch.engine.ports import check_search, define_settings
+from aiida_crystmatch.engine.ports import check_search, define_reuse, define_settings
 from aiida_crystmatch.errors import ParameterError, TooLargeError
 from aiida_crystmatch.matching import limits
 from aiida_crystmatch.matching.csm_search import check_room
@@ -66,7 +66,7 @@ def _check_inputs(inputs: Mapping[str, Any]) -> None:
             limits.check_count(name, inputs[name], most=_MOST_THREADS if name == "threads" else limits.MAX_SLMS)
     check_search(inputs)
     if inputs.get("barriers"):
-        check_barrier_inputs(inputs["barriers"], inputs["initial"])
+        check_barrier_inputs(inputs["barriers"], inputs["initial"], bool(inputs.get("match_kinds")))
 
 
 def _define_inputs(spec: ProcessSpec) -> None:
@@ -96,6 +96,7 @@ def _define_inputs(spec: ProcessSpec) -> None:
         help="Under the daemon: the SLMs in a batch. By default, some seconds' work.",
         **count,
     )
+    define_reuse(spec)
     spec.inputs.validator = refusal(_check_inputs)
 
 
@@ -108,9 +109,9 @@ class CrystMatchWorkChain(PooledWorkChain):
         _define_inputs(spec)
         self: Any = cls
         spec.outline(  # type: ignore[attr-defined]
-            if_(self.should_compute_tensors)(self.run_tensors, self.inspect_tensors).elif_(self.is_plain_pair)(
-                self.search_at_once
-            ),
+            if_(self.should_compute_tensors)(
+                self.queue_tensors, while_(self.pool_has_work)(self.run_tensors), self.inspect_tensors
+            ).elif_(self.is_plain_pair)(self.search_at_once),
             if_(self.lacks_candidates)(
                 self.find_slms,
                 while_(self.has_shuffles_to_find)(self.find_shuffles),
@@ -156,18 +157,21 @@ class CrystMatchWorkChain(PooledWorkChain):
     def should_compute_tensors(self) -> bool:
         return bool(self.inputs.get("elastic_calculation"))
 
-    def run_tensors(self) -> ToContext:
+    def queue_tensors(self) -> None:
+        self.queue(f"elastic_{phase}" for phase in PHASES)
+
+    def run_tensors(self) -> ExitCode | ToContext | None:
         inputs = self.exposed_inputs(ElasticCalculation, "elastic_calculation", agglomerate=False)
-        jobs = {
-            phase: self.submit_once(f"elastic_{phase}", ElasticCalculation, **inputs, structure=self.inputs[phase])
-            for phase in PHASES
-        }
-        return ToContext(**jobs)
+        return self.run_jobs(
+            len(PHASES),
+            ElasticCalculation,
+            lambda label: {**inputs, "structure": self.inputs[label.removeprefix("elastic_")]},
+        )
 
     def inspect_tensors(self) -> ExitCode | None:
         self.ctx.phases = {}
         for phase in PHASES:
-            job = self.ctx[phase]
+            job = self.ctx.jobs[f"elastic_{phase}"][-1]
             if not job.is_finished_ok:
                 return self.exit_codes.ERROR_TENSOR_FAILED.format(phase=phase, message=cause(job))
             self.ctx.phases |= {phase: job.outputs.structure, f"{phase}_elastic": job.outputs.elastic_tensor}
@@ -179,7 +183,7 @@ class CrystMatchWorkChain(PooledWorkChain):
         """Whether this is one search of many, which needs nothing but its representatives and a choice among them."""
         wanted = setting_values(self.inputs, Step.COLUMNS)
         is_plain = not (lists_all_csms(self.inputs) or "orientation" in wanted or wanted.get("criteria"))
-        return is_plain and self.in_campaign
+        return is_plain and self.oldest_to_reuse is not None and "reuse" not in self.inputs
 
     def search_at_once(self) -> ExitCode | None:
         """One process in the place of three, unless the SLMs are known. The later steps make what it leaves out."""
@@ -189,7 +193,7 @@ class CrystMatchWorkChain(PooledWorkChain):
             if salvaged := [child.outputs.slms for child in self.children("search") if "slms" in child.outputs]:
                 self._keep("slms", salvaged[0])
                 return None
-            if reuse.find_list(self.reuse_key(enumerate_slms, self._slm_inputs())) is not None:
+            if reuse.find_list(self.reuse_key(enumerate_slms, self._slm_inputs()), self.oldest_to_reuse) is not None:
                 return None
             with use_threads(self.inputs.threads):
                 node = self.call("search", at_once.search_at_once, inputs)
@@ -294,7 +298,7 @@ class CrystMatchWorkChain(PooledWorkChain):
     def _compute(self, name: str, function: Any, **inputs: Any) -> ExitCode | None:
         """Call a calcfunction, and make its result the output `name`."""
         key = self.reuse_key(function, inputs)
-        if (result := reuse.find_list(key)) is None:
+        if (result := reuse.find_list(key, self.oldest_to_reuse)) is None:
             with use_threads(self.inputs.threads):
                 node = self.call_once(name, function, **inputs)
             if not node.is_finished_ok:

@@ -136,7 +136,6 @@ class PressureSeriesWorkChain(CampaignWorkChain):
         return checked_builder(cls, inputs | settings.only(chosen, *OF_SERIES))
 
     def setup(self) -> None:
-        self.start_reusing()
         self.start_searches(point_keys(len(self.inputs.pressures)))
 
     def search_inputs(self, number: int) -> dict[str, Any]:

@@ -95,7 +95,6 @@ class ScreenWorkChain(CampaignWorkChain):
         spec.exit_code(400, "ERROR_ALL_PAIRS_FAILED", "Every pair failed, the first because: {message}")
 
     def pair(self) -> None:
-        self.start_reusing()
         if self._group is not None:
             self._group.add_nodes(self.node)
         structures = self.inputs.get("structures", {})

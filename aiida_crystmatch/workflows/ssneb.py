@@ -6,8 +6,9 @@ from aiida import orm
 from aiida.common import AttributeDict
 from aiida.engine import BaseRestartWorkChain, ExitCode, ProcessHandlerReport, ProcessSpec, process_handler, while_
 
-from aiida_crystmatch.calculations.outcomes import JOB, UNFINISHED_BY_SCHEDULER, Meaning, meaning
+from aiida_crystmatch.calculations.outcomes import JOB, NOT_VERIFIED, UNFINISHED_BY_SCHEDULER, Meaning, meaning
 from aiida_crystmatch.calculations.ssneb import SsnebCalculation, reached_band
+from aiida_crystmatch.engine import reuse
 
 __all__ = ["SsnebWorkChain"]
 
@@ -34,13 +35,16 @@ class SsnebWorkChain(BaseRestartWorkChain):
             self.results,
         )
         spec.exit_code(410, "ERROR_NOT_CONVERGED", "No restart is left after job {jobs}. {message}")
-        spec.exit_code(411, "ERROR_NOT_VERIFIED", _JOB.ERROR_NOT_VERIFIED.message)
+        spec.exit_code(NOT_VERIFIED, "ERROR_NOT_VERIFIED", _JOB.ERROR_NOT_VERIFIED.message)
         for outcome in _FATAL:
             spec.exit_code(outcome.status + _FATAL_OFFSET, outcome.label, outcome.message)
 
     def setup(self) -> None:
         super().setup()
         self.ctx.inputs = AttributeDict(self.exposed_inputs(SsnebCalculation, "ssneb"))
+        oldest = reuse.oldest_to_reuse(self.node)
+        if oldest is not None and (folder := reuse.find_restart(SsnebCalculation, self.ctx.inputs, oldest)) is not None:
+            self.ctx.inputs.restart = folder
 
     def inspect_process(self) -> ExitCode | None:
         """As the base class, but a band that is out of restarts is returned as it stands."""

@@ -20,7 +20,7 @@ from pymatgen.core import Element, Lattice, Structure
 
 from aiida_crystmatch.analysis import Selection
 from aiida_crystmatch.data import CandidateData, CsmListData, SlmListData, crystal_from_node, structure_to_node
-from aiida_crystmatch.engine.campaign import PROGRESS
+from aiida_crystmatch.engine.pool import PROGRESS
 from aiida_crystmatch.matching import enumerate_slms, find_representatives
 from aiida_crystmatch.queries import find_candidates, load_screening
 from aiida_crystmatch.workflows import ScreenWorkChain

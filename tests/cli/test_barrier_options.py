@@ -2,7 +2,7 @@ import click
 import pytest
 from click.testing import CliRunner
 
-from aiida_crystmatch.cli.barrier_options import barrier_options
+from aiida_crystmatch.cli.barrier_options import _assignments, barrier_options
 from aiida_crystmatch.data import structure_to_node
 from aiida_crystmatch.errors import ParameterError
 from tests.support.crystals import structure
@@ -59,3 +59,9 @@ def test_without_options_nothing_is_asked_for():
 def test_options_that_would_do_nothing_are_refused(line, message):
     result = CliRunner().invoke(command, line.split())
     assert result.exit_code == 2 and message in result.output
+
+
+def test_values_may_be_copied_from_a_fortran_input():
+    texts = ("a=1.0d-8", "b=.TRUE.", "c=.false.,", "d='cold'", "e=4,", "f=5.", "g=3d", "h=1D+2")
+    values = _assignments(None, None, texts)
+    assert values == {"a": 1e-8, "b": True, "c": False, "d": "cold", "e": 4, "f": 5.0, "g": "3d", "h": 100.0}

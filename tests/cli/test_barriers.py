@@ -1,10 +1,13 @@
 """The README's barriers of copper: what is printed, written and exported."""
 
+import os
 import re
+import signal
 from pathlib import Path
 
 import numpy as np
 import pytest
+from aiida import orm
 from ase.calculators.emt import EMT
 
 from aiida_crystmatch.formats import read_frames, read_structure
@@ -13,6 +16,8 @@ from aiida_crystmatch.queries import find_candidates, load_result, trace_barrier
 from tests.support.command import invoke, rows, stored_pk
 from tests.support.crystals import STRUCTURES
 from tests.support.evidence import objections
+from tests.support.nodes import wait_until
+from tests.support.terminal import GatedRun, User
 
 FILES = STRUCTURES / "Cu-fcc.vasp", STRUCTURES / "Cu-hcp.vasp"
 TWO_STEPS = 3  # the index of the match of μ = 2
@@ -85,3 +90,32 @@ def test_a_match_without_a_band_has_no_relaxed_path(pk):
     assert "--barriers N" in invoke("export", load_result(pk).matches_node.pk, 2, "--relaxed", status=1)
     assert "as it was found" in invoke("export", pk, 3, "--relaxed", "--convention", "habit-plane", status=2)
     assert not list(Path().iterdir())
+
+
+def test_a_relaxation_that_runs_out_of_time_goes_on_in_another_job():
+    files = STRUCTURES / "Cu-fcc.vasp", STRUCTURES / "Cu-hcp.vasp"
+    calculator = ["--calculator", "faulty:Late", "--calculator-file", STRUCTURES.parents[1] / "support/faulty.py"]
+    wall_time = ["--job-option", "max_wallclock_seconds=600"]
+    output = invoke(
+        "run", *files, "--max-multiplicity", 1, "--max-rmss", 0.15, "--barriers", 1, *calculator, *wall_time
+    )
+    calls = orm.load_node(stored_pk(output)).called_descendants
+    relaxations = [node.exit_status for node in calls if node.process_label == "RelaxCalculation"]
+    assert sorted(relaxations) == [0, 0, 400, 400] and "21.65" in output
+
+
+def test_a_dead_worker_does_not_stall_a_run_that_is_followed(tmp_path):
+    user = User(tmp_path, os.environ)
+    run = GatedRun(user, tmp_path)
+    (tmp_path / "gate").touch()
+    try:
+        assert "Started the daemon" in user.call(*run.command, "--detach")
+        with run.at_gate() as command:
+            wait_until(lambda: "already working" in command.stdout.readline(), "the command to follow")
+            workers = re.findall(r"^ *(\d+) +[\d.]+ +[\d.]+", user.call("verdi", "daemon", "status"), re.MULTILINE)
+            for pid in workers:
+                os.kill(int(pid), signal.SIGKILL)
+            run.open_gate()
+            assert workers and command.communicate(timeout=300)[0].count("converged, verified") == 2
+    finally:
+        user.stop_daemon()

@@ -3,6 +3,7 @@ import csv
 import ase.io
 import numpy as np
 import pytest
+from ase import Atoms
 from pymatgen.core import Structure
 from pymatgen.io.vasp import Xdatcar
 
@@ -32,6 +33,9 @@ def test_we_and_ase_read_back_unwrapped_frames(tmp_path, format):
     images = [atoms for file in files for atoms in ase.io.read(file, ":", format=name)]
     for frame, ours, atoms in zip(expected, read_frames(tmp_path / "new" / "out"), images, strict=True):
         assert ours.labels == atoms.get_chemical_symbols() == [frame.labels[k] for k in order]
+        if format == "vtst":  # a along x, and b in the xy plane
+            turned = Atoms(cell=frame.lattice.matrix).cell.standard_form()[0][:]
+            frame = Structure(turned, frame.species, frame.frac_coords)
         for cell, positions in (ours.lattice.matrix, ours.cart_coords), (atoms.cell[:], atoms.positions):
             assert cell == pytest.approx(frame.lattice.matrix, abs=1e-11)
             assert positions == pytest.approx(frame.cart_coords[order], abs=1e-11)

@@ -17,8 +17,8 @@ BAND = build_band(*copper_glide(2.6), supercell=[1, 1, 2])
 
 
 def run(journal, band=BAND, **settings):
-    probe = Probe(Atoms(band.elements, pbc=True, calculator=EMT()))
-    search = Search(band, probe, 0, NebSettings(**settings), journal=journal)
+    probe = Probe(Atoms(band.elements, pbc=True, calculator=EMT()), journal=journal)
+    search = Search(band, probe, 0, NebSettings(**settings))
     with contextlib.suppress(OutOfSteps):
         search.run()
     return search.result()

@@ -14,7 +14,8 @@ from aiida_crystmatch.paths import build_band
 from aiida_crystmatch.workflows.inputs import CalculatorChoice
 from tests.support.crystals import crystal
 
-SILICON_PSEUDO = "/usr/share/espresso/pseudo/Si.pz-vbc.UPF"
+PSEUDOS = "/usr/share/espresso/pseudo"
+SILICON_PSEUDO = f"{PSEUDOS}/Si.pz-vbc.UPF"
 IRON_POTENTIAL = "/usr/share/lammps/potentials/Fe_mm.eam.fs"
 
 
@@ -86,10 +87,15 @@ def faulty(**faults):
     return CalculatorChoice("faulty:Faulty", faults, files=[Path(__file__).with_name("faulty.py")])
 
 
-def silicon_family():
-    """The label of a family that holds only silicon, with cutoffs of 10 and 40 Ry."""
-    family, created = CutoffsPseudoPotentialFamily.collection.get_or_create("only-silicon")
+def pseudo_family(label, *files):
+    """The label of a family that holds only these files, with cutoffs of 10 and 40 Ry."""
+    family, created = CutoffsPseudoPotentialFamily.collection.get_or_create(label)
     if created:
-        family.add_nodes(UpfData.get_or_create(Path(SILICON_PSEUDO)).store())
-        family.set_cutoffs({"Si": {"cutoff_wfc": 10.0, "cutoff_rho": 40.0}}, "normal", unit="Ry")
+        family.add_nodes([UpfData.get_or_create(Path(file)).store() for file in files])
+        cutoffs = {element: {"cutoff_wfc": 10.0, "cutoff_rho": 40.0} for element in family.elements}
+        family.set_cutoffs(cutoffs, "normal", unit="Ry")
     return family.label
+
+
+def silicon_family():
+    return pseudo_family("only-silicon", SILICON_PSEUDO)

@@ -30,5 +30,38 @@ class Faulty(EMT):
             case "hang":
                 signal.pause()
             case "lose_an_hour" if self.calls == 30 and not Path("restart.json").exists():
-                clock = time.monotonic
-                time.monotonic = lambda: clock() + 3600
+                _lose_an_hour()
+
+
+class Gated(EMT):
+    """EMT that lists its calls in `folder`. With four atoms, it waits at its twentieth while `folder` has a gate."""
+
+    def __init__(self, folder):
+        super().__init__()
+        self.folder, self.calls = Path(folder), 0
+
+    def calculate(self, atoms, properties, system_changes):
+        self.calls += 1
+        while self.calls == 20 and len(atoms) == 4 and (self.folder / "gate").exists():
+            (self.folder / "waiting").touch()
+            time.sleep(0.1)
+        super().calculate(atoms, properties, system_changes)
+        with (self.folder / "calls").open("a") as log:
+            log.write(f"{len(atoms)}\n")
+
+
+class Late(EMT):
+    """EMT that loses an hour in its second call, unless its job goes on from another."""
+
+    calls = 0
+
+    def calculate(self, atoms, properties, system_changes):
+        super().calculate(atoms, properties, system_changes)
+        self.calls += 1
+        if self.calls == 2 and not Path("restart.json").exists():
+            _lose_an_hour()
+
+
+def _lose_an_hour():
+    clock = time.monotonic
+    time.monotonic = lambda: clock() + 3600

@@ -1,10 +1,12 @@
 """The hand-off to other plugins: neb.x really runs, and aiida-vasp really writes its files."""
 
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from aiida import orm
+from aiida.common import LinkType
 from aiida.engine import WorkChain, calcfunction, run_get_node
 from aiida_vasp.data.potcar import PotcarData
 from ase import units
@@ -26,6 +28,7 @@ from tests.support.bands import SILICON_PSEUDO, as_candidates, copper_glide, cop
 from tests.support.crystals import crystal, structure
 
 ENDPOINT_ENTHALPIES = {"initial_enthalpy_ev_per_atom": -3.5, "final_enthalpy_ev_per_atom": -3.4}
+VASP = {"potential_mapping": {"O": "O_s"}, **ENDPOINT_ENTHALPIES}
 
 
 def silicon_match(final, a):
@@ -74,8 +77,9 @@ def vasp(tmp_path):
     PotcarData.upload_potcar_family(tmp_path, "headers", "For tests.", stop_if_existing=False)
     code = orm.InstalledCode(localhost.get_localhost(), shutil.which("true"), with_mpi=False).store()
 
-    def inputs(**parameters):
-        choice = CalculatorChoice(None, parameters, pseudo_family="headers", code=code, magnetic_moments={"Zn": 1})
+    def inputs(ranks=10, **parameters):
+        options = {"resources": {"num_machines": 1, "num_mpiprocs_per_machine": ranks}}
+        choice = CalculatorChoice(None, parameters, (), {"Zn": 1}, "headers", code, options=options)
         return barrier_inputs(structure_to_node(structure("ZnO-B1")), choice, adapter="vasp.neb", images=10, pressure=2)
 
     return inputs
@@ -85,7 +89,7 @@ def test_aiida_vasp_writes_a_variable_cell_band_unwrapped_and_in_order(vasp):
     match = find_representatives(
         enumerate_slms(crystal("ZnO-B1"), crystal("ZnO-B4"), max_multiplicity=1, max_rmss=0.2)
     )[0]
-    inputs = vasp(encut=400, potential_mapping={"O": "O_s"}, **ENDPOINT_ENTHALPIES)
+    inputs = vasp(encut=400, ldau_mapping={"mapping": {"Zn": ["d", 5]}}, **VASP)
     inputs["neb"]["max_iterations"] = orm.Int(1)
     node = run_get_node(BarriersWorkChain, **inputs, candidates=as_candidates([match])).node
     assert node.outputs.ranking["rows"][0]["status"] == "failed"
@@ -94,6 +98,7 @@ def test_aiida_vasp_writes_a_variable_cell_band_unwrapped_and_in_order(vasp):
 
     incar = Incar.from_str(read("INCAR"))
     expected = {"LNEBCELL": True, "LCLIMB": True, "ISIF": 3, "IMAGES": 10, "PSTRESS": 20, "ENCUT": 400, "ISPIN": 2}
+    expected |= {"EFIRST": -14, "ELAST": -13.6, "LDAU": True, "LDAUU": [5, 0], "LDAUL": [2, -1]}
     assert {tag: incar[tag] for tag in expected} == expected
     band = build_band(*match.endpoints(), 10)
     assert incar["MAGMOM"] == [element == "Zn" for element in band.elements]
@@ -108,11 +113,50 @@ def test_aiida_vasp_writes_a_variable_cell_band_unwrapped_and_in_order(vasp):
 
 
 @pytest.mark.parametrize(
-    ("parameters", "message"), [({}, "does not compute the endpoints"), (ENDPOINT_ENTHALPIES, "a POTCAR is missing")]
+    ("parameters", "message"),
+    [
+        ({}, "does not compute the endpoints"),
+        (ENDPOINT_ENTHALPIES, "a POTCAR is missing"),
+        ({**VASP, "ranks": 12}, "12 is no multiple of 10"),
+        ({**VASP, "iopt": 1}, "only with 3 or 7"),
+        ({**VASP, "ediffg": 1e-4}, "give a negative one"),
+        ({**VASP, "ldau_mapping": {"Zn": 5}}, "give one such as"),
+    ],
 )
-def test_vasp_without_endpoint_enthalpies_or_a_potcar_is_refused(vasp, parameters, message):
+def test_what_vasp_would_stop_on_is_refused(vasp, parameters, message):
     with pytest.raises(ParameterError, match=message):
         vasp(**parameters)
+
+
+def test_vasp_gets_a_potcar_and_a_moment_for_each_kind(vasp):
+    adapter, inputs = load_adapter("vasp.neb"), vasp(**VASP)["neb"]
+    inputs["magmom_mapping"] = orm.Dict({"Zn1": 2, "Zn": -2})
+    band = build_band(*copper_glide(), 10, supercell=[1, 1, 2])
+    band = replace(band, elements=("Zn", "Zn", "O", "O"), kinds=("Zn1", "Zn2", "O", "O"))
+    inputs = adapter.get_inputs(adapter.prepare(band), inputs)
+    assert inputs["parameters"]["incar"]["magmom"] == [2, -2, 0, 0]
+    assert inputs["potential_mapping"].get_dict() == {"Zn_1": "Zn", "Zn_2": "Zn", "O": "O_s"}
+
+
+def test_a_vasp_band_that_used_up_its_steps_goes_on_from_its_images(vasp):
+    adapter = load_adapter("vasp.neb")
+    band = replace(build_band(*copper_glide(), 10), elements=("Zn", "O"), kinds=())
+    chain = adapter.process_class(adapter.get_inputs(adapter.prepare(band), vasp(**VASP)["neb"]))
+    chain.setup()
+    chain.init_inputs()
+    job = orm.CalcJobNode(process_type="aiida.calculations:vasp.neb").store()
+    job.set_process_state("finished")
+    job.set_exit_status(job.process_class.exit_codes.ERROR_IONIC_NOT_CONVERGED.status)
+    status = {"finished": True, "electronic_converged": True, "ionic_converged": False, "contains_nelm_breach": False}
+    status |= {"consistent_nelm_breach": False}
+    misc = {"neb_data": {"01": {"neb_converged": False}}, "run_status": {"01": status}, "notifications": []}
+    images = {f"image_{number:02d}": image_to_structure(band, number) for number in range(1, 11)}
+    for label, node in {"misc": orm.Dict(misc), **{f"structure__{k}": v for k, v in images.items()}}.items():
+        node.base.links.add_incoming(job, LinkType.CREATE, label)
+        node.store()
+    chain.ctx.children, chain.ctx.iteration = [job], 1
+    assert chain.inspect_process().status == 0 and not chain.ctx.is_finished
+    assert "structure" not in chain.ctx.inputs and dict(chain.ctx.inputs.neb_images) == images
 
 
 def test_the_energies_of_vasp_become_enthalpies_between_the_given_endpoints():

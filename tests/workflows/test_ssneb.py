@@ -18,6 +18,7 @@ from pymatgen.core import Structure
 from aiida_crystmatch.calculations.band import trajectory_from_band
 from aiida_crystmatch.calculations.ssneb import SsnebCalculation
 from aiida_crystmatch.engine import localhost
+from aiida_crystmatch.engine.localhost import get_localhost
 from aiida_crystmatch.paths import build_band
 from aiida_crystmatch.workflows.inputs import CalculatorChoice, barrier_inputs
 from aiida_crystmatch.workflows.ssneb import SsnebWorkChain
@@ -193,3 +194,20 @@ def test_coarse_steps_of_silicon_through_the_daemon_agree_with_a_scan(daemon, ai
     assert job.inputs.calculator.pw_code.filepath_executable.name == "pw.x"
     assert job.inputs.calculator.pseudos.Si.filename == Path(SILICON_PSEUDO).name
     assert job.caller.is_finished_ok
+
+
+@pytest.mark.needs(SILICON_PSEUDO)
+@pytest.mark.parametrize(
+    ("printed", "words"),
+    [
+        ("error while loading shared libraries: libmkl.so", "pw.x: error while loading shared libraries: libmkl.so"),
+        ("slurmstepd: error: *** STEP 7.3 ON n1 CANCELLED AT 2026-01-01T00:00:00 DUE TO TIME LIMIT ***", "wall time"),
+    ],
+)
+def test_what_pw_or_srun_prints_when_it_dies_first_is_the_cause(tmp_path, printed, words):
+    program = tmp_path / "pw.x"
+    program.write_text(f"#!/bin/sh\necho '{printed}' >&2; exit 143")
+    program.chmod(0o755)
+    code = orm.InstalledCode(get_localhost(), str(program), with_mpi=False).store()
+    inputs = band_inputs(squeezed_silicon(), CalculatorChoice("espresso", pseudo_family=silicon_family(), pw_code=code))
+    assert words in run_get_node(SsnebCalculation, **inputs["ssneb"]).node.exit_message

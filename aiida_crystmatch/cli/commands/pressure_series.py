@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from aiida_crystmatch.cli import campaigns, options, results
+from aiida_crystmatch.cli import daemon, launch, options, results
 from aiida_crystmatch.cli.barrier_options import calculator_options, calculator_settings
 from aiida_crystmatch.cli.phases import read_phase, read_tensor
 from aiida_crystmatch.cli.profile import find_node, open_profile
@@ -33,13 +33,22 @@ _SLOT = "{}"
 @calculator_options
 @options.setting_options(*names(*OF_SERIES))
 @options.protocol_option
-@campaigns.campaign_options
+@launch.concurrency_option
+@launch.launch_options
 @click.option("--top", type=click.IntRange(min=0), default=10, show_default=True, help="The gradients to print.")
 @click.option("--csv", type=click.Path(), metavar="FILE", help="Write a row for each gradient and pressure.")
 @options.overwrite_option
 @options.profile_option
 def command(
-    initial: str, final: str | None, detach: bool, top: int, csv: str | None, overwrite: bool, **given: Any
+    initial: str,
+    final: str | None,
+    detach: bool,
+    no_reuse: bool,
+    verbose: bool,
+    top: int,
+    csv: str | None,
+    overwrite: bool,
+    **given: Any,
 ) -> None:
     """Follow each deformation gradient through several pressures.
 
@@ -57,9 +66,11 @@ def command(
         node: Any = None if Path(initial).exists() or _SLOT in initial else find_node(initial)
         if node is None or node.process_type != "aiida.workflows:crystmatch.pressure_series":
             raise ParameterError(f"{initial} is no pressure series; give the node of one, or both phases.")
-        campaigns.follow(node, "pressure-series")
+        daemon.follow(node, "pressure-series", verbose)
     else:
-        node = campaigns.launch(_builder((initial, final), **given), detach, "pressure-series")
+        node = launch.launch(
+            _builder((initial, final), **given), "pressure-series", detach=detach, no_reuse=no_reuse, verbose=verbose
+        )
 
     from aiida_crystmatch.queries import Result
 

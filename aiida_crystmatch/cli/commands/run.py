@@ -7,9 +7,8 @@ from typing import Any
 
 import click
 
-from aiida_crystmatch.cli import options, results
+from aiida_crystmatch.cli import launch, options, results
 from aiida_crystmatch.cli.barrier_options import BarrierSettings, barrier_options
-from aiida_crystmatch.cli.launch import run_here
 from aiida_crystmatch.cli.phases import Phase, read_phase, read_tensor
 from aiida_crystmatch.cli.profile import open_profile
 from aiida_crystmatch.errors import CompositionError, ElasticError, ParameterError
@@ -31,6 +30,7 @@ from aiida_crystmatch.settings import PHASES, SETTINGS, Step, only
 @options.table_options
 @click.option("--report", type=click.Path(), metavar="FILE", help="Write an HTML page of the result.")
 @click.option("--threads", type=click.IntRange(min=1), default=1, show_default=True, help="The threads of a search.")
+@launch.launch_options
 @options.profile_option
 def command(
     initial: str,
@@ -43,18 +43,23 @@ def command(
     csv: str | None,
     report: str | None,
     overwrite: bool,
+    detach: bool,
+    no_reuse: bool,
+    verbose: bool,
     **given: Any,
 ) -> None:
     """List the matches between two phases, and store them.
 
     INITIAL and FINAL are structure files (POSCAR, CIF and others) or nodes. --where and --sort choose both the
-    printed rows and the candidates for --barriers.
+    printed rows and the candidates for --barriers. Run again, it takes every finished band and goes on with the rest.
     """
     from aiida_crystmatch.analysis import Selection
     from aiida_crystmatch.formats.output import check_file
     from aiida_crystmatch.matching.crystal import check_composition
 
     for path in filter(None, (csv, report)):
+        if detach:
+            raise click.UsageError("--detach writes no file; use `show --csv` or `report` later, with the run's node.")
         check_file(Path(path), overwrite, path)
     phases = [read_phase(name, **only(given, Step.CRYSTALS)) for name in (initial, final)]
     start, end = phases
@@ -69,10 +74,13 @@ def command(
     from aiida_crystmatch.calculations.arguments import limit_values
     from aiida_crystmatch.engine.inputs import checked_builder
     from aiida_crystmatch.engine.ports import check_columns, check_search
+    from aiida_crystmatch.engine.reuse import stored_twin
     from aiida_crystmatch.queries import load_result
     from aiida_crystmatch.workflows.match import CrystMatchWorkChain, inputs_from_protocol
 
     nodes, tensor_files = [phase.to_node() for phase in phases], given["elastic"] or [given["csmcar"]]
+    if barrier_settings.has_calculator or barrier_settings.count:  # such a run builds on earlier ones
+        nodes = [stored_twin(node) for node in nodes]
     overrides = _tensors(phases, nodes, given) | _candidates(barrier_settings, where, sort, given)
     if given.pop("compute_elastic"):
         overrides["elastic_calculation"] = barrier_settings.elastic_inputs(nodes[0])
@@ -92,7 +100,7 @@ def command(
     limits = limit_values(inputs, *Step)
     click.echo(results.describe_limits(limits, [name for name in limits if name not in overrides]))
 
-    result = load_result(run_here(builder))
+    result = load_result(launch.launch(builder, "show", detach=detach, no_reuse=no_reuse, verbose=verbose))
     results.print_counts(result)
     if result.outputs:
         click.echo(f"Stored as node {result.node.pk}; print it again with: aiida-crystmatch show {result.node.pk}")

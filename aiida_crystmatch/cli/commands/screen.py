@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from aiida_crystmatch.cli import campaigns, options, results
+from aiida_crystmatch.cli import daemon, launch, options, results
 from aiida_crystmatch.cli.barrier_options import BarrierSettings, barrier_options
 from aiida_crystmatch.cli.phases import printable
 from aiida_crystmatch.cli.profile import find_node, open_profile
@@ -33,13 +33,21 @@ if TYPE_CHECKING:
 @click.option("--where", multiple=True, metavar="TEXT", help="Take only candidates as in 'rmss<=0.2'; repeatable.")
 @options.sort_option
 @barrier_options
-@campaigns.campaign_options
+@launch.concurrency_option
+@launch.launch_options
 @click.option("--csv", type=click.Path(), metavar="FILE", help="Write the table of pairs to a CSV file.")
 @click.option("--routes-csv", type=click.Path(), metavar="FILE", help="Write each phase's lowest barrier likewise.")
 @options.overwrite_option
 @options.profile_option
 def command(
-    sources: tuple[str, ...], detach: bool, csv: str | None, routes_csv: str | None, overwrite: bool, **given: Any
+    sources: tuple[str, ...],
+    detach: bool,
+    no_reuse: bool,
+    verbose: bool,
+    csv: str | None,
+    routes_csv: str | None,
+    overwrite: bool,
+    **given: Any,
 ) -> None:
     """Match every two polymorphs among many structures.
 
@@ -58,9 +66,9 @@ def command(
     from aiida_crystmatch.queries import load_screening
 
     if (node := _earlier(sources)) is None:
-        node = campaigns.launch(_builder(sources, **given), detach, "screen")
+        node = launch.launch(_builder(sources, **given), "screen", detach=detach, no_reuse=no_reuse, verbose=verbose)
     else:
-        campaigns.follow(node, "screen")
+        daemon.follow(node, "screen", verbose)
     screening = load_screening(node)
     _print(node, screening)
     for file, table in ((csv, screening.pairs), (routes_csv, screening.routes)):
@@ -146,7 +154,7 @@ def _barriers(settings: BarrierSettings, sources: Sources) -> dict[str, Any]:
 
 
 def _print(node: Any, screening: Any) -> None:
-    from aiida_crystmatch.engine.campaign import PROGRESS
+    from aiida_crystmatch.engine.pool import PROGRESS
 
     if len(screening.pairs):
         click.echo("\nThe best mechanism of each pair:")

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 from aiida import orm
+from ase.data import chemical_symbols
 
 from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
-from aiida_crystmatch.calculations.calculator import check_moments
+from aiida_crystmatch.calculations.calculator import moments_by_kind
 from aiida_crystmatch.calculations.espresso import DEFAULT_KPOINTS_DISTANCE, split_parameters, starting_magnetization
+from aiida_crystmatch.calculations.hubbard import is_hubbard_keyword
 from aiida_crystmatch.engine import localhost
 from aiida_crystmatch.engine.calculators import CalculatorChoice, load_code, load_pseudos, to_dict_node, with_cutoffs
 from aiida_crystmatch.errors import ParameterError
@@ -76,11 +78,20 @@ class QuantumEspressoAdapter(NebAdapter):
                 f"{self.workflow} runs neb.x in a fixed cell, with no pressure, other calculator, file or pw.x; "
                 "leave those out, or use the adapter crystmatch.ssneb."
             )
-        check_moments(calculator.magnetic_moments)
+        if any(name not in chemical_symbols for name in calculator.magnetic_moments):
+            raise ParameterError(
+                f"{self.workflow} takes its images without kinds, and so moments only by element; "
+                "name elements, or use the adapter crystmatch.ssneb."
+            )
+        kinds = {element: element for element in elements}
         pseudos, cutoffs = load_pseudos(calculator.pseudo_family, elements)
         keywords, mesh = split_parameters(with_cutoffs(calculator.parameters, cutoffs))
+        if any(map(is_hubbard_keyword, keywords)):
+            raise ParameterError(
+                f"{self.workflow} takes no DFT+U from these options; use the adapter crystmatch.ssneb."
+            )
         code = localhost.get_espresso_code("neb.x") if calculator.code is None else load_code(calculator.code)
-        moments = starting_magnetization(calculator.magnetic_moments, pseudos)
+        moments = starting_magnetization(moments_by_kind(calculator.magnetic_moments, kinds), kinds, pseudos)
         neb = {
             "code": code,
             "parameters": to_dict_node({"PATH": dict(parameters)}),

@@ -1,5 +1,6 @@
 """VTST's solid-state NEB through aiida-vasp, which neither relaxes the endpoints nor computes their energies."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
@@ -8,13 +9,15 @@ import numpy as np
 from aiida import orm
 from aiida.common import exceptions
 from aiida.engine import Process
+from ase.data import chemical_symbols
 
 from aiida_crystmatch.calculations.band import image_to_structure
 from aiida_crystmatch.calculations.espresso import kpoint_mesh
+from aiida_crystmatch.calculations.job import job_resource
 from aiida_crystmatch.engine.calculators import CalculatorChoice, load_code, to_dict_node
 from aiida_crystmatch.errors import ParameterError, TooLargeError
 from aiida_crystmatch.paths import Band
-from aiida_crystmatch.paths.interpolation import without_rotation
+from aiida_crystmatch.paths.interpolation import lower_triangular, without_rotation
 from aiida_crystmatch.paths.profile import Profile
 from aiida_crystmatch.paths.settings import check_range
 
@@ -26,7 +29,8 @@ KBAR_PER_GPA = 10
 MAX_FOLDERS = 100  # 00 to 99
 _DEFAULT_TAGS = {"lclimb": True, "iopt": 3, "spring": -5, "nsw": 200, "ediffg": -0.02, "isym": 0}
 _FIXED_TAGS = {"lnebcell": True, "ichain": 0, "isif": 3, "ibrion": 3, "potim": 0}
-_OWN_KEYS = ("kpoints", "kpoints_distance", "potential_mapping", *ENTHALPIES)
+_LDAU_EXAMPLE = '{"mapping": {"Fe": ["d", 4.0]}}'
+_OWN_KEYS = ("kpoints", "kpoints_distance", "potential_mapping", "ldau_mapping", *ENTHALPIES)
 
 
 class VaspAdapter(NebAdapter):
@@ -42,22 +46,22 @@ class VaspAdapter(NebAdapter):
         return VtstNebWorkChain
 
     def prepare(self, band: Band) -> dict[str, orm.Data]:
-        """VTST keeps a cell from turning by holding a along x and b in the xy plane, so every image is put so."""
         if len(band) > MAX_FOLDERS:
             raise TooLargeError(f"VASP takes at most {MAX_FOLDERS - 2} images between the endpoints; ask for fewer.")
-        cells = np.linalg.cholesky(band.cells @ band.cells.transpose(0, 2, 1))
-        cells[:, :, 2] *= np.sign(np.linalg.det(band.cells))[:, None]
-        turned = replace(band, cells=cells)
+        # aiida-vasp writes the kinds into the POSCAR, and finds their elements again only before an underscore.
+        kinds = [_vasp_name(kind, element) for kind, element in zip(band.kinds, band.elements, strict=True)]
+        turned = replace(band, cells=lower_triangular(band.cells), kinds=tuple(kinds))
         return {f"image_{number:03d}": image_to_structure(turned, number) for number in range(len(band))}
 
     def get_inputs(self, prepared: Mapping[str, Any], inputs: dict[str, Any]) -> dict[str, Any]:
         initial, *images, final = (prepared[name] for name in sorted(prepared))
         parameters = dict(inputs.get("parameters", {}))
         given = {tag.lower(): value for tag, value in parameters.get("incar", {}).items()}
-        incar = {**_DEFAULT_TAGS, **given, **_FIXED_TAGS, "images": len(images)}
-        if "magmom_mapping" in inputs:  # aiida-vasp applies it only to a single structure
-            moments = dict(inputs.pop("magmom_mapping"))
-            incar.update(ispin=2, magmom=[moments.get(site.kind_name, 0) for site in initial.sites])
+        # Without EFIRST and ELAST, VTST takes both endpoints to lie below their neighbours.
+        first, last = (inputs["settings"][key] * len(initial.sites) for key in ENTHALPIES)
+        incar = {**_DEFAULT_TAGS, "efirst": first, "elast": last, **given, **_FIXED_TAGS, "images": len(images)}
+        _check_for_vtst(incar, inputs)
+        incar |= _tags_by_kind(initial, inputs)
         if "kpoints" not in inputs:
             spacing = inputs.pop("kpoints_spacing", None)
             choice = {} if spacing is None else {"kpoints_distance": 2 * np.pi * float(spacing)}
@@ -107,7 +111,7 @@ class VaspAdapter(NebAdapter):
             positions[number] = wrapped + np.rint(positions[number] - wrapped)
             energy = misc["total_energies"][f"{number:02d}"]["energy_free"]
             enthalpies.append(energy + pressure * units.GPa * image.get_volume())
-        relaxed = Band(band.elements, cells, positions)
+        relaxed = Band(band.elements, cells, positions, kinds=band.kinds)
         converged = all(data["neb_converged"] for data in misc["neb_data"].values())
         profile = Profile.of(relaxed, [first, *enthalpies, last])
         return BandResult(profile, converged, "vasp", pressure, band=without_rotation(relaxed))
@@ -135,12 +139,72 @@ class VaspAdapter(NebAdapter):
         }
         if calculator.magnetic_moments:
             inputs["magmom_mapping"] = to_dict_node(calculator.magnetic_moments)
+        if "ldau_mapping" in own:
+            if not isinstance(own["ldau_mapping"], Mapping):
+                raise ParameterError(f"ldau_mapping is {own['ldau_mapping']!r}; give one such as {_LDAU_EXAMPLE}.")
+            inputs["ldau_mapping"] = to_dict_node(own["ldau_mapping"])
         kpoints = _kpoints(own, np.eye(3)[None])
         if "kpoints" in own:
             inputs["kpoints"] = kpoints
         elif "kpoints_distance" in own:
             inputs["kpoints_spacing"] = orm.Float(own["kpoints_distance"] / (2 * np.pi))
         return inputs
+
+
+def _vasp_name(kind: str, element: str) -> str:
+    return kind if kind == element else f"{element}_{re.sub(r'[^A-Za-z0-9]', '', kind.removeprefix(element))}"
+
+
+def _tags_by_kind(structure: orm.StructureData, inputs: dict[str, Any]) -> dict[str, Any]:
+    """MAGMOM and the tags of LDA+U, which aiida-vasp makes only for a single structure; their inputs are taken out."""
+    from aiida_vasp.utils.ldau import get_ldau_keys
+
+    def by_kind(values: Mapping[str, Any]) -> dict[str, Any]:
+        """A kind's own value goes before its element's."""
+        found = {}
+        for kind in structure.kinds:
+            own = [name for name in values if kind.name in (name, _vasp_name(name, kind.symbol))]
+            own = [name for name in own if name.startswith(kind.symbol) or name not in chemical_symbols]
+            if name := next(iter(own), kind.symbol if kind.symbol in values else None):
+                found[kind.name] = values[name]
+        return found
+
+    tags: dict[str, Any] = {}
+    inputs["potential_mapping"] = orm.Dict(by_kind(dict(inputs["potential_mapping"])))
+    if "magmom_mapping" in inputs:
+        given = dict(inputs.pop("magmom_mapping"))
+        moments = by_kind(given)
+        tags.update(ispin=2, magmom=[moments.get(site.kind_name, given.get("default", 0)) for site in structure.sites])
+    if "ldau_mapping" in inputs:
+        given = dict(inputs.pop("ldau_mapping"))
+        try:
+            mappings = {name: by_kind(given[name]) for name in ("mapping", "jmapping") if name in given}
+            tags |= get_ldau_keys(structure, **given | mappings)
+        except (KeyError, TypeError, ValueError):
+            raise ParameterError(f"ldau_mapping is {given}; give one such as {_LDAU_EXAMPLE}.") from None
+    return tags
+
+
+def _check_for_vtst(incar: Mapping[str, Any], inputs: Mapping[str, Any]) -> None:
+    """Refuse what VTST would stop on, after the wait in the queue."""
+    if incar["iopt"] not in (3, 7):
+        raise ParameterError(f"iopt is {incar['iopt']!r}, and VTST moves a cell only with 3 or 7; give one of those.")
+    if not isinstance(incar["ediffg"], int | float) or incar["ediffg"] >= 0:
+        raise ParameterError(f"ediffg is {incar['ediffg']!r}; VTST stops on forces, so give a negative one, as -0.02.")
+    options = {**inputs.get("calc", {}).get("metadata", {}).get("options", {}), **dict(inputs.get("options", {}))}
+    computer = inputs["code"].computer
+    if computer is None or "resources" not in options:
+        return
+    try:
+        ranks = job_resource(computer, options["resources"]).get_tot_num_mpiprocs()
+    except (TypeError, ValueError):
+        return  # AiiDA says what is wrong with them
+    if ranks % incar["images"]:
+        resources = f'{{"num_machines": 1, "num_mpiprocs_per_machine": {4 * incar["images"]}}}'
+        raise ParameterError(
+            f"VASP shares its ranks among the images, and {ranks} is no multiple of {incar['images']}; "
+            f"change --images, or give such as --job-option 'resources={resources}'."
+        )
 
 
 def _kpoints(choice: Mapping[str, Any], cells: np.ndarray) -> orm.KpointsData:

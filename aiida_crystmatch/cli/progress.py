@@ -1,0 +1,131 @@
+"""What a command prints while its process runs."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import sys
+import time
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any
+
+from aiida_crystmatch.errors import CrystMatchError
+
+from .phases import printable
+
+if TYPE_CHECKING:
+    from aiida import orm
+
+_LOOK_SECONDS, _STATUS_SECONDS, _PLAY_SECONDS = 2.0, 10.0, 60.0
+
+
+class NotSubmitted(CrystMatchError):
+    """A computer has refused the first job that a run sent to it."""
+
+
+class Watch:
+    """Looks after the jobs of a running process. `play` lets a paused one go on, and `verbose` prints the logs."""
+
+    def __init__(self, node: orm.ProcessNode, play: Callable[[int], object], verbose: bool) -> None:
+        self._node, self._play, self._verbose = node, play, verbose
+        self._looked = self._told = self._played = time.monotonic()
+        self._status, self._has_warned, self._last_log = "", False, 0
+
+    def look(self) -> None:
+        """Call this often. A computer that has taken a job before is waited for, however long it is away."""
+        from aiida_crystmatch.engine.pool import PROGRESS
+        from aiida_crystmatch.queries.progress import describe_progress, find_troubles, has_submitted
+
+        if (now := time.monotonic()) - self._looked < _LOOK_SECONDS:
+            return
+        self._looked = now
+        self.print_logs()
+        troubles = find_troubles(self._node)
+        for trouble in troubles:
+            assert trouble.job.computer is not None
+            if not has_submitted(self._node, trouble.job.computer):
+                raise NotSubmitted(printable(f"{trouble} {trouble.advice}"))
+            if not self._has_warned:
+                say(printable(f"{trouble} It is tried again until that is mended."))
+            self._has_warned = True
+        if now - self._played > _PLAY_SECONDS:
+            self._played = now
+            for job in (trouble.job for trouble in troubles if trouble.job.paused):
+                self._play(int(job.pk or 0))
+        if now - self._told > _STATUS_SECONDS and PROGRESS not in self._node.base.extras.all:
+            self._told, before, self._status = now, self._status, describe_progress(self._node)
+            if self._status != before and not self._node.is_terminated:
+                say(self._status)
+                self._has_warned = bool(troubles)
+
+    def print_logs(self) -> None:
+        from aiida import orm
+
+        from aiida_crystmatch.queries.progress import is_below
+
+        if not self._verbose:
+            return
+        filters = {"id": {">": self._last_log}, "dbnode_id": {">=": self._node.pk}}
+        for log in orm.Log.collection.find(filters, order_by=[{"id": "asc"}]):
+            self._last_log = log.pk or 0
+            if is_below(orm.load_node(log.dbnode_id), self._node):
+                say(f"{log.levelname}: {log.message}")
+
+
+def say(line: str) -> None:
+    """Print a line above any progress bar."""
+    from tqdm import tqdm
+
+    tqdm.write(line, file=sys.stderr)
+
+
+@contextlib.contextmanager
+def quiet_logs() -> Iterator[None]:
+    """Keep the log lines of AiiDA and its libraries out of the terminal. Those of processes are still stored."""
+    loggers = [logging.root, *logging.root.manager.loggerDict.values()]
+    handlers = [logging.lastResort, *(handler for logger in loggers for handler in getattr(logger, "handlers", ()))]
+    levels = {handler: handler.level for handler in handlers if isinstance(handler, logging.StreamHandler)}
+    for handler in levels:
+        handler.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for handler, level in levels.items():
+            handler.setLevel(level)
+
+
+@contextlib.contextmanager
+def progress_bars() -> Iterator[None]:
+    from numba.core import event
+    from tqdm import tqdm
+
+    from aiida_crystmatch.calculations.supervision import listen
+
+    bars: dict[str, Any] = {}
+
+    def show(what: str, done: int, total: int) -> None:
+        if what not in bars:
+            layout = "{desc:<16}{percentage:3.0f}%|{bar:30}| {elapsed}"
+            bars[what] = tqdm(desc=what, total=total, bar_format=layout, mininterval=0.2 if sys.stderr.isatty() else 10)
+        bars[what].total = total
+        bars[what].update(done - bars[what].n)
+        if done == total:
+            bars.pop(what).close()
+
+    class Compiling(event.Listener):
+        said = False
+
+        def on_start(self, _event: event.Event) -> None:
+            if not self.said:
+                self.said = True
+                say("Compiling a part of the search for this machine; later runs that need the same part skip this.")
+
+        def on_end(self, _event: event.Event) -> None:
+            pass
+
+    try:
+        with listen(show), event.install_listener("numba:compile", Compiling()):
+            yield
+    finally:
+        for bar in bars.values():
+            bar.close()

@@ -1,0 +1,72 @@
+"""A user with a profile of their own, whose commands run in other processes."""
+
+import contextlib
+import re
+import subprocess
+from collections import Counter
+from pathlib import Path
+
+from tests.support.command import rows
+from tests.support.crystals import STRUCTURES
+from tests.support.nodes import wait_until
+
+COPPER = [STRUCTURES / "Cu-fcc.vasp", STRUCTURES / "Cu-hcp.vasp", "--max-multiplicity", "2", "--max-rmss", "0.15"]
+
+
+class User:
+    def __init__(self, folder, environment):
+        self.folder, self.environment = folder, {**environment, "AIIDA_PATH": str(folder)}
+
+    def call(self, *command, status=0):
+        """All that it printed."""
+        with self.start(*command) as process:
+            output = process.communicate(timeout=600)[0]
+        assert process.returncode == status, output
+        assert "Traceback" not in output
+        return output
+
+    @contextlib.contextmanager
+    def start(self, *command):
+        pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        with subprocess.Popen(map(str, command), cwd=self.folder, env=self.environment, text=True, **pipes) as process:
+            try:
+                yield process
+            finally:
+                process.kill()
+
+    def stop_daemon(self):
+        subprocess.run(["verdi", "daemon", "stop"], env=self.environment, capture_output=True, check=False)
+
+    def active_processes(self):
+        return re.findall(r"\d+", self.call("verdi", "process", "list", "--raw", "--project", "pk"))
+
+
+class GatedRun:
+    """Two bands of copper, of which that with four atoms waits at a gate until it is opened."""
+
+    def __init__(self, user, folder, *options):
+        self.user, self.folder = user, folder
+        self.command = [
+            *("aiida-crystmatch", "run", *COPPER, "--index", 0, "--index", 1, "--barriers", 2, "--max-bands", 1),
+            *("--calculator", "faulty:Gated", "--calculator-file", Path(__file__).with_name("faulty.py")),
+            *("--calculator-parameter", f"folder={folder}", *options),
+        ]
+
+    @contextlib.contextmanager
+    def at_gate(self, *options):
+        """The command, once its first band has finished and its second is under way."""
+        (self.folder / "gate").touch()
+        with self.user.start(*self.command, *options) as process:
+            wait_until(lambda: (self.folder / "waiting").exists() or process.poll(), "the second band")
+            assert not process.returncode, process.stdout.read()
+            yield process
+
+    def open_gate(self):
+        (self.folder / "gate").unlink()
+
+    def finish(self, *options):
+        """Run the command to its end; return the barriers, and the force calls of all runs by the cell's atoms."""
+        self.output = self.user.call(*self.command, *options, "--csv", self.folder / "out.csv", "--overwrite")
+        table = [row for row in rows(self.folder / "out.csv") if row["barrier_status"]]
+        barriers = {row["index"]: (row["barrier_mev_per_atom"][:8], row["verified"]) for row in table}
+        return barriers, Counter((self.folder / "calls").read_text().split())
