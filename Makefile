@@ -40,6 +40,7 @@ benchmark: $(VENV)/.developer $(PEER)/.installed
 	$(BENCHMARK).batches
 	$(BENCHMARK).speed
 	$(BENCHMARK).barriers
+	$(BENCHMARK).survey
 	$(BENCHMARK).compare_peer $(PEER)/bin/python
 
 # crystmatch is under the GPL, so it is only ever run, and in an environment of its own.

@@ -13,6 +13,8 @@ class Group(Enum):
     BARRIER = auto()  #: the height of a band, an attribute of `BarrierData`
     OUTCOME = auto()  #: how far that height can be trusted
     PATH = auto()  #: what else is known of a band, an attribute of `BarrierData`
+    SURVEY = auto()  #: what the rounds of a survey found
+    REFINED = auto()  #: the barrier under a second calculator
     ORIGIN = auto()  #: stands beside a match in its node, or in the list of candidates
     PAIR = auto()  #: stands beside a match only in the table of a screening
 
@@ -52,6 +54,8 @@ INDEX, MULTIPLICITY, RMSS, DISTANCE = "index", "multiplicity", "rmss", "distance
 STRAIN_ENERGY, DEVIATION, SPACE_GROUP = "strain_energy_gpa", "deviation_deg", "path_space_group"
 BARRIER, REVERSE_BARRIER = "barrier_mev_per_atom", "reverse_barrier_mev_per_atom"
 STATUS, VERIFIED, FORCE_CALLS = "barrier_status", "verified", "force_calls"
+ESTIMATE, ROUND, SAME_PATH = "estimate_mev_per_atom", "survey_round", "same_path_as"
+REFINED = "refined_barrier_mev_per_atom"
 #: The columns that measure strain, the preferred one first.
 STRAINS = (STRAIN_ENERGY, RMSS)
 
@@ -76,6 +80,10 @@ _COLUMNS = (
     Column("steps", Group.PATH, "steps", None, ".0f", "Steps of the path"),
     Column("largest_step_mev_per_atom", Group.PATH, "largest step", None, ".2f", "Largest step (meV/atom)"),
     Column(FORCE_CALLS, Group.PATH, "calls", None, ".0f", "Force calls"),
+    Column(ESTIMATE, Group.SURVEY, "estimate", "meV/atom", ".1f", "Estimated barrier"),
+    Column(ROUND, Group.SURVEY, "round", None, ".0f", "Last round"),
+    Column(SAME_PATH, Group.SURVEY, "same as", None, ".0f", is_quantity=False),
+    Column(REFINED, Group.REFINED, "refined", "meV/atom", ".2f", "Refined barrier"),
     Column("initial_space_group", Group.ORIGIN, "from"),
     Column("final_space_group", Group.ORIGIN, "to"),
     Column("pressure_gpa", Group.ORIGIN, "P", "GPa"),
@@ -90,7 +98,7 @@ _BY_NAME = {each.name: each for each in _COLUMNS}
 
 #: The groups of a search's own table, and those among them that its bands fill.
 OF_BANDS = (Group.BARRIER, Group.OUTCOME, Group.PATH)
-OF_MATCHES = (Group.MATCH, Group.ORIENTATION, Group.CRITERION, *OF_BANDS)
+OF_MATCHES = (Group.MATCH, Group.ORIENTATION, Group.CRITERION, *OF_BANDS, Group.SURVEY, Group.REFINED)
 
 
 def column(name: str) -> Column:

@@ -5,9 +5,11 @@ import re
 import subprocess
 from pathlib import Path
 
+import pytest
 from aiida.manage import get_config
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
+TITANIUM = "/usr/share/lammps/potentials/Ti.meam.spline"
 
 
 def verdi_run(profile, folder, script, *arguments):
@@ -37,3 +39,12 @@ def test_shuffles_of_caesium_chloride(aiida_profile, tmp_path):
     assert "μ = 2: 1.135" in printed
     assert re.search("μ = 4: .*1.605", printed)  # the mechanism of Tolédano et al.
     assert (tmp_path / "caesium-chloride-map.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.needs(TITANIUM)
+def test_the_survey_of_titanium(aiida_profile, tmp_path):
+    printed = verdi_run(
+        aiida_profile, tmp_path, "titanium_survey.py", TITANIUM, "--max-rmss", "0.09", "--barriers", "1"
+    )
+    assert re.search(r"TAO-1: .* d = 0.55\d Å, place 1, 18.\d meV", printed) and "μ = 1, 18.5" in printed
+    assert "Silcock: match" in printed

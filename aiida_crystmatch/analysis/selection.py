@@ -83,23 +83,28 @@ class Selection:
 
     def choose(self, csms: CSMList, columns: Mapping[str, np.ndarray] | None = None) -> np.ndarray:
         """The chosen rows, best first. `columns` adds to the list's own; built-in criteria are measured as needed."""
-        table = tabulate(csms, columns)
-        table |= measure(csms, [name for name in self.columns if name in CRITERIA and name not in table])
         chosen: list[int] = []
-        seen = set()
-        for row in self.rank(table):
-            csm = under_own_slm(csms[row])
-            if csm.key in seen and self.method != "index":
+        for row, first in self.classes(csms, columns):
+            if row != first:
                 continue
             if len(chosen) == MAX_CANDIDATES:
                 raise TooLargeError(f"the selection passes the limit of {MAX_CANDIDATES} candidates; choose fewer.")
             chosen.append(row)
             if len(chosen) == self.count:
                 break
-            seen.add(csm.key)
-            if not self.keep_mirror_images and (image := csm.mirror_image()) is not None:
-                seen.add(image.key)
         return np.array(chosen, dtype=int)
+
+    def classes(self, csms: CSMList, columns: Mapping[str, np.ndarray] | None = None) -> Iterator[tuple[int, int]]:
+        """Each row in the order of choice, with the first row that is the same match or its mirror image."""
+        table = tabulate(csms, columns)
+        table |= measure(csms, [name for name in self.columns if name in CRITERIA and name not in table])
+        firsts: dict[bytes, int] = {}
+        for row in self.rank(table):
+            csm = under_own_slm(csms[row])
+            first = row if self.method == "index" else firsts.setdefault(csm.key, row)
+            yield row, first
+            if first == row and not self.keep_mirror_images and (image := csm.mirror_image()) is not None:
+                firsts.setdefault(image.key, row)
 
     def rank(self, table: Mapping[str, np.ndarray]) -> Iterator[int]:
         """The rows of a table like `tabulate`'s in the order of choice, past `count` and with their mirror images."""

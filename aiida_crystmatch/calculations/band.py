@@ -34,7 +34,7 @@ def band_from_trajectory(trajectory: orm.TrajectoryData) -> Band:
     if unknown := sorted(set(trajectory.symbols) - set(chemical_symbols[1:])):
         raise StructureError(f"the trajectory has the symbol {unknown[0]}; a band needs plain elements.")
     positions = trajectory.get_positions() @ np.linalg.inv(cells)
-    return Band(tuple(trajectory.symbols), cells, positions, kinds=trajectory.base.attributes.get("kinds", ()))
+    return Band(tuple(trajectory.symbols), cells, positions, kinds=trajectory.base.attributes.get("kinds", []))
 
 
 def image_to_structure(band: Band, image: int) -> orm.StructureData:

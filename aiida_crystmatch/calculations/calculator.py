@@ -19,6 +19,7 @@ from .hubbard import hubbard_terms
 PACKAGE = "aiida_crystmatch"
 STDOUT = "job.out"
 _RESERVED = {PACKAGE, STDOUT, job.JOB_FILE, job.RESULT_FILE, job.RESTART_FILE, job.JOURNAL_FILE}
+_RESERVED |= {job.ESTIMATES_FILE}
 _RESERVED |= {"_aiidasubmit.sh", calculators.PSEUDO_FOLDER, calculators.ESPRESSO_FOLDER}
 
 

@@ -17,7 +17,7 @@ from aiida.engine import CalcJob, CalcJobProcessSpec
 import aiida_crystmatch
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.paths import calculators, job
-from aiida_crystmatch.paths.settings import Settings, check_pressure
+from aiida_crystmatch.paths.settings import Settings, check_pressure, check_range
 
 from .calculator import PACKAGE, STDOUT, check_calculator, define_calculator, get_parameters, moments_by_kind
 from .espresso import calculator_arguments, starting_magnetization
@@ -28,7 +28,6 @@ WALL_TIME_SHARE = 0.9  # the job ends itself by then, so that its state is writt
 #: The extra that holds a job's `identity`.
 IDENTITY = "crystmatch_identity"
 _LIMITS = ("max_steps", "max_relaxation_steps", "max_attempts")  # they end a job, and do not steer it
-_BESIDE_THE_TASK = ("code", "metadata", "monitors", "remote_folder", "restart", "parameters", "pressure")
 
 
 def refusal(check: Callable[[Any], object]) -> Callable[[Any, Any], str | None]:
@@ -51,6 +50,7 @@ class CalculatorJob(CalcJob):
 
     settings: ClassVar[type[Settings]]  #: what `parameters` holds
     parser_name: ClassVar[str]
+    subjects: ClassVar[tuple[str, ...]] = ("band", "structure")  #: the inputs that hold what it works on
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
@@ -77,6 +77,13 @@ class CalculatorJob(CalcJob):
             required=False,
             help="The retrieved or the remote folder of an earlier job, to go on from where that stood.",
         )
+        spec.input(
+            "max_calls",
+            valid_type=orm.Int,
+            required=False,
+            validator=refusal(lambda count: check_range("max_calls", count.value, 1, whole=True)),
+            help="The force calls allowed, with those of the jobs that it goes on from.",
+        )
         options: Any = spec.inputs.get_port("metadata.options")
         options["parser_name"].default = cls.parser_name
         options["resources"].default = lambda: dict(ONE_CORE)
@@ -99,7 +106,7 @@ class CalculatorJob(CalcJob):
         """The same for two jobs that make the same force calls and get the same answers."""
         settings = vars(cls.settings.from_mapping(dict(inputs.get("parameters", {}))))
         steering = {name: value for name, value in settings.items() if name not in _LIMITS}
-        nodes = {name: node for name, node in inputs.items() if name not in _BESIDE_THE_TASK}
+        nodes = {name: node for name, node in inputs.items() if name in cls.subjects}
         nodes["calculator"] = {name: node for name, node in inputs["calculator"].items() if name != "pw_code"}
         pressure = float(inputs.get("pressure", 0))
         return make_hash([aiida_crystmatch.__version__, cls.parser_name, _hashes(nodes), pressure, steering])
@@ -136,7 +143,8 @@ class CalculatorJob(CalcJob):
             calculator={"name": name, "parameters": parameters},
             magnetic_moments=moments,
             pressure=self.inputs.pressure.value,
-            settings=dict(self.inputs.get("parameters", {})),
+            settings=vars(self.settings(**dict(self.inputs.get("parameters", {})))),
+            max_calls=self.inputs.max_calls.value if "max_calls" in self.inputs else None,
             max_seconds=wall_time and WALL_TIME_SHARE * wall_time,
         )
         Path(folder.abspath, job.JOB_FILE).write_text(json.dumps(task), encoding="utf-8")

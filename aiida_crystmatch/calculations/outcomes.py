@@ -18,6 +18,7 @@ class Meaning(Enum):
     EMPTY = auto()  #: an answer: nothing is within the limits
     FAILURE = auto()  #: the same call would fail again, or somebody stopped it
     UNFINISHED = auto()  #: worth another job, which goes on from this one
+    STOPPED = auto()  #: it has used all that it was allowed
 
 
 class Outcome(NamedTuple):
@@ -37,6 +38,7 @@ SEARCH = (
     Outcome(TOO_LARGE, "ERROR_TOO_LARGE", "The search is too large: {message}"),
     Outcome(401, "ERROR_BATCH_FAILED", "Batch {pk} of the search did not finish: {message}"),
     Outcome(410, "ERROR_TENSOR_FAILED", "No elastic tensor was found for the {phase} phase: {message}"),
+    Outcome(411, "ERROR_RELAXATION_FAILED", "The {phase} phase could not be relaxed: {message}"),
     Outcome(420, "ERROR_BARRIERS_FAILED", "{message}"),
 )
 #: Of every job that runs a calculator.
@@ -49,6 +51,7 @@ JOB = (
     Outcome(313, "ERROR_NO_STRESS", "{message}, which a changing cell needs; choose another calculator."),
     Outcome(400, "ERROR_OUT_OF_WALLTIME", "The job ran out of wall time.", Meaning.UNFINISHED, invalidates_cache=True),
     Outcome(410, "ERROR_OUT_OF_STEPS", "Not converged: {message}.", Meaning.UNFINISHED),
+    Outcome(412, "ERROR_OUT_OF_CALLS", "Not converged: {message}; raise the budget.", Meaning.STOPPED),
 )
 #: AiiDA's own exit codes of a job that leave it unfinished.
 UNFINISHED_BY_SCHEDULER = ("ERROR_SCHEDULER_OUT_OF_WALLTIME", "ERROR_SCHEDULER_NODE_FAILURE")

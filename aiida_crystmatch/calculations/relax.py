@@ -34,6 +34,7 @@ class RelaxCalculation(CalculatorJob):
         super().define(spec)
         spec.input("structure", valid_type=orm.StructureData, validator=refusal(_check_structure), help="The phase.")
         spec.output("structure", valid_type=orm.StructureData, help="The relaxed phase, in the same Cartesian frame.")
+        spec.output("cost", valid_type=orm.Dict, help="Its force_calls, and the seconds_per_call of its atoms.")
         spec.exit_code(420, "ERROR_OTHER_PHASE", "The structure {message}.")
 
     @classmethod

@@ -12,7 +12,7 @@ from aiida.engine import calcfunction
 from aiida_crystmatch import columns, settings
 from aiida_crystmatch.analysis import Selection
 from aiida_crystmatch.analysis.isostructure import are_duplicates
-from aiida_crystmatch.columns import BARRIER, INDEX, REVERSE_BARRIER, VERIFIED, Group
+from aiida_crystmatch.columns import BARRIER, INDEX, REFINED, REVERSE_BARRIER, VERIFIED, Group
 from aiida_crystmatch.data import CandidateData, crystal_from_node
 from aiida_crystmatch.errors import CrystMatchError
 from aiida_crystmatch.matching import Crystal
@@ -33,6 +33,7 @@ PAIR_COLUMNS = (
     *("cause", "search_uuid"),
     *columns.names(Group.PATH),
     VERIFIED,
+    REFINED,
 )
 ROUTE_COLUMNS = ("formula", "initial", "final", BARRIER, INDEX, "search_uuid", VERIFIED)
 
@@ -117,6 +118,9 @@ def _best(nodes: Mapping[str, Any], ranked: list[dict[str, Any]], chooser: Selec
     if ranked:
         lowest = ranked[0]
         band = {name: lowest.get(name) for name in (*columns.names(Group.BARRIER, Group.PATH), VERIFIED)}
+        for refined in nodes.get("refined", {}).get("rows", []):
+            if refined["key"] == lowest["key"] and refined["rank"] is not None:
+                band[REFINED] = refined[BARRIER]
         return row | nodes[lowest["key"]].columns | band
     candidates = [node.columns for node in nodes.values() if isinstance(node, CandidateData)]
     if not candidates:

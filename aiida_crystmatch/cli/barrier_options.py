@@ -6,7 +6,7 @@ import functools
 import json
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
@@ -28,6 +28,8 @@ class BarrierSettings:
     pressure: float
     calculator: Mapping[str, Any]  #: the given arguments of `CalculatorChoice`
     band: Mapping[str, Any]  #: the given keyword arguments of `barrier_inputs`
+    survey: Mapping[str, Any] = field(default_factory=dict)  #: the given ones of survey, budget and refine_count
+    second: BarrierSettings | None = None  #: those of --refine
 
     @property
     def has_calculator(self) -> bool:
@@ -146,6 +148,43 @@ _BAND: dict[str, _Option] = {
         "The jobs that a band may take, each going on where the last ran out of time or steps.  [default: 5]",
     ),
 }
+_SURVEY_BANDS = 5
+# By the port of `CrystMatchWorkChain`.
+_SURVEY: dict[str, _Option] = {
+    "survey": _Option(
+        "--survey",
+        {"is_flag": True},
+        f"Estimate the barrier of every match, and verify the lowest; --barriers says how many ({_SURVEY_BANDS}).",
+    ),
+    "budget": _Option("--budget", {"type": _POSITIVE, "metavar": "CALLS"}, "The force calls that a survey may make."),
+    "refine_count": _Option(
+        "--refine", {"type": _POSITIVE, "metavar": "N"}, "Take the N lowest paths on to --refine-calculator."
+    ),
+}
+_SECOND: dict[str, _Option] = {
+    f"second_{name}": _Option(f"--refine-{option.flag[2:]}", option.arguments, f"As {option.flag}, for --refine.")
+    for name, option in (_CALCULATOR | {"neb_parameters": _BAND["neb_parameters"]}).items()
+}
+
+
+def _second_calculator(
+    kwargs: dict[str, Any], first: dict[str, Any], band: Mapping[str, Any], pressure: float, count: int | None
+) -> BarrierSettings | None:
+    """What only pw.x can take is taken out of the `first` calculator's options, if that is another."""
+    given = _given(_SECOND, kwargs)
+    if count is None:
+        if given:
+            raise click.UsageError(f"{_SECOND[next(iter(given))].flag} has no effect without --refine N.")
+        return None
+    calculator = {name.removeprefix("second_"): value for name, value in given.items()}
+    if "name" not in calculator:
+        raise click.UsageError("--refine needs a second calculator; add one, such as --refine-calculator espresso.")
+    if calculator["name"] == "espresso" != first.get("name"):
+        calculator = {name: first.pop(name) for name in ("pseudo_family", "pw_code") if name in first} | calculator
+    shared = {name: band[name] for name in ("max_concurrent", "max_jobs") if name in band}
+    return BarrierSettings(
+        count, pressure, calculator, {**shared, "neb_parameters": calculator.pop("neb_parameters", {})}
+    )
 
 
 def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -154,20 +193,32 @@ def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
         count, pressure = kwargs.pop("barriers"), kwargs.pop("pressure")
-        calculator, band = (_given(options, kwargs) for options in (_CALCULATOR, _BAND))
+        calculator, band, survey = (_given(options, kwargs) for options in (_CALCULATOR, _BAND, _SURVEY))
+        if "budget" in survey and "survey" not in survey:
+            raise click.UsageError("--budget has no effect without --survey.")
+        if "survey" in survey:
+            count = count or len(set(kwargs.get("indices", ()))) or _SURVEY_BANDS
+        second = _second_calculator(kwargs, calculator, band, pressure, survey.get("refine_count"))
+        if second and count is None:
+            count = survey["refine_count"]
         if band and count is None:
             raise click.UsageError(f"{_BAND[next(iter(band))].flag} has no effect without --barriers N.")
         if "name" not in calculator and band.get("adapter", "crystmatch.ssneb") == "crystmatch.ssneb":
-            flags = [flag for flag, value in (("--barriers", count), ("--pressure", pressure)) if value]
+            flags = [
+                flag
+                for flag, value in (("--survey", survey.get("survey")), ("--barriers", count), ("--pressure", pressure))
+                if value
+            ]
             flags += [_CALCULATOR[name].flag for name in calculator]
             if flags:
                 raise click.UsageError(f"{flags[0]} needs a calculator; add one, such as --calculator emt.")
-        return command(*args, barrier_settings=BarrierSettings(count, pressure, calculator, band), **kwargs)
+        settings = BarrierSettings(count, pressure, calculator, band, survey, second)
+        return command(*args, barrier_settings=settings, **kwargs)
 
     return together(
         click.option("--barriers", type=_POSITIVE, metavar="N", help="Find the barriers of the N best candidates."),
         click.option("--pressure", type=float, default=0.0, metavar="GPA", help="The calculator's pressure in GPa."),
-        _declared(_CALCULATOR | _BAND),
+        _declared(_CALCULATOR | _BAND | _SURVEY | _SECOND),
     )(wrapper)
 
 
@@ -189,4 +240,4 @@ def _declared(options: Mapping[str, Any]) -> Decorator:
 
 def _given(options: Mapping[str, Any], kwargs: dict[str, Any]) -> dict[str, Any]:
     values = {name: kwargs.pop(f"barrier_{name}") for name in options}
-    return {name: value for name, value in values.items() if value not in (None, (), {})}
+    return {name: value for name, value in values.items() if value not in (None, (), {}) and value is not False}

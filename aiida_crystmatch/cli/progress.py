@@ -16,7 +16,7 @@ from .phases import printable
 if TYPE_CHECKING:
     from aiida import orm
 
-_LOOK_SECONDS, _STATUS_SECONDS, _PLAY_SECONDS = 2.0, 10.0, 60.0
+_LOOK_SECONDS, _STATUS_SECONDS, _PLAY_SECONDS = 1.0, 10.0, 30.0
 
 
 class NotSubmitted(CrystMatchError):
@@ -30,16 +30,20 @@ class Watch:
         self._node, self._play, self._verbose = node, play, verbose
         self._looked = self._told = self._played = time.monotonic()
         self._status, self._has_warned, self._last_log = "", False, 0
+        self._awaits_forecast = "survey" in node.inputs and "initial" in node.inputs
 
     def look(self) -> None:
         """Call this often. A computer that has taken a job before is waited for, however long it is away."""
         from aiida_crystmatch.engine.pool import PROGRESS
-        from aiida_crystmatch.queries.progress import describe_progress, find_troubles, has_submitted
+        from aiida_crystmatch.queries.progress import describe_forecast, describe_progress, find_troubles, has_submitted
 
         if (now := time.monotonic()) - self._looked < _LOOK_SECONDS:
             return
         self._looked = now
         self.print_logs()
+        if self._awaits_forecast and (forecast := describe_forecast(self._node)):
+            say(forecast)
+            self._awaits_forecast = False
         troubles = find_troubles(self._node)
         for trouble in troubles:
             assert trouble.job.computer is not None

@@ -8,9 +8,22 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from aiida_crystmatch.columns import BARRIER, DISTANCE, FORCE_CALLS, INDEX, MULTIPLICITY, OF_BANDS, RMSS, Group, names
+from aiida_crystmatch.columns import (
+    BARRIER,
+    DISTANCE,
+    FORCE_CALLS,
+    INDEX,
+    MULTIPLICITY,
+    OF_BANDS,
+    RMSS,
+    ROUND,
+    SAME_PATH,
+    Group,
+    names,
+)
 from aiida_crystmatch.settings import SETTINGS
 
+from .survey import print_lowest, print_refinement, print_rounds
 from .tables import limit_text
 
 if TYPE_CHECKING:
@@ -77,11 +90,19 @@ def print_matches(
         order = sort or "Pareto fronts of strain and distance"
         click.echo(f"\nThe best {len(rows)} of {allowed.sum()} matches, by {order}:")
         # The table of barriers shows its own columns, so here they stand only if the rows were chosen by them.
-        hidden = set(names(*OF_BANDS)) - set(selection.columns)
+        hidden = {*names(*OF_BANDS, Group.REFINED), ROUND, SAME_PATH} - set(selection.columns)
         click.echo(format_table({name: column[rows] for name, column in columns.items() if name not in hidden}))
 
 
-def print_barriers(result: Result) -> None:
+def print_energies(result: Result) -> None:
+    """All that calculators have added to a search."""
+    print_rounds(result)
+    _print_barriers(result)
+    print_lowest(result)
+    print_refinement(result)
+
+
+def _print_barriers(result: Result) -> None:
     """The candidates, ranked by their barriers where these were computed."""
     from aiida_crystmatch.calculations.ranking import UNFINISHED
     from aiida_crystmatch.data.barrier import status_in_words

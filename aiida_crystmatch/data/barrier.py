@@ -122,7 +122,7 @@ class BarrierData(VersionedData):
     def get_band(self) -> Band | None:
         """The relaxed images, one for each value of the profile; None if the method gave none."""
         if "cells" in self.get_arraynames():
-            elements, kinds = self.base.attributes.get("elements"), self.base.attributes.get("kinds", ())
+            elements, kinds = self.base.attributes.get("elements"), self.base.attributes.get("kinds", [])
             return Band(elements, self.read_array("cells"), self.read_array("positions"), kinds=kinds)
         try:  # format 1 left them with the job
             images = self.creator.inputs.results.creator.outputs.band

@@ -15,6 +15,8 @@ from .reuse import find_restart
 
 #: The extra that holds the numbers `total` and `done`. A campaign adds `reused`, `failed` and `running`.
 PROGRESS = "crystmatch_progress"
+#: The extra that holds what a survey expects: its `matches`, `calls`, `seconds` of one core, and jobs `at_once`.
+FORECAST = "crystmatch_forecast"
 DEFAULT_JOBS = 5  # as in AiiDA's BaseRestartWorkChain
 
 

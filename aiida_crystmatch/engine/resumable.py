@@ -64,9 +64,9 @@ class ResumableWorkChain(LeanWorkChain):
         """The fingerprint of a call; None if calls are not reused."""
         return None if self.oldest_to_reuse is None else reuse.fingerprint(process, inputs)
 
-    def submit_once(self, label: str, process: type[Process], **inputs: Any) -> orm.ProcessNode:
-        """Submit a process, unless one with this label has started."""
-        key = self.reuse_key(process, inputs)
+    def submit_once(self, label: str, process: type[Process], *, fresh: bool = False, **inputs: Any) -> orm.ProcessNode:
+        """Submit a process, unless one with this label has started. A `fresh` one reuses no earlier process."""
+        key = None if fresh else self.reuse_key(process, inputs)
         for child in self.children(label):
             if child.process_state is ProcessState.CREATED:  # it may never have reached the broker
                 abandon([child], "Its caller's worker stopped; it was submitted again.")

@@ -27,16 +27,9 @@ _OLDEST = "crystmatch_oldest_to_reuse"
 
 # Inputs and options that change no result, so that a retry with more time or room keeps what has finished.
 _IGNORED = {
-    *(
-        "call_link_label",
-        "threads",
-        "batch_size",
-        "max_concurrent",
-        "max_concurrent_batches",
-        "max_iterations",
-        "reuse",
-    ),
+    *("call_link_label", "threads", "batch_size", "max_concurrent", "max_concurrent_batches"),
     *("resources", "max_wallclock_seconds", "max_memory_kb", "queue_name", "account", "qos", "priority"),
+    *("max_iterations", "max_calls", "reuse"),
 }
 
 
@@ -94,11 +87,15 @@ def find_list(key: str | None, oldest: int | None) -> orm.Data | None:
     return next((node for node in lists if node.creator.base.caching.is_valid_cache), None)
 
 
+def same_jobs(process: type[CalculatorJob], inputs: Mapping[str, Any], oldest: int) -> list[orm.CalcJobNode]:
+    """The jobs with this code and this `identity` that have ended, the newest first."""
+    jobs = _newest_first(orm.CalcJobNode, oldest, {f"extras.{IDENTITY}": process.identity(inputs)})
+    return [job for job in jobs if job.is_terminated and job.inputs.code.uuid == inputs["code"].uuid]
+
+
 def find_restart(process: type[CalculatorJob], inputs: Mapping[str, Any], oldest: int) -> orm.Data | None:
     """The folder of the last job that has paid for some of this job's force calls, and did not finish."""
-    for job in _newest_first(orm.CalcJobNode, oldest, {f"extras.{IDENTITY}": process.identity(inputs)}):
-        if not job.is_terminated or job.inputs.code.uuid != inputs["code"].uuid:
-            continue
+    for job in same_jobs(process, inputs, oldest):
         if "retrieved" in job.outputs:
             if {RESULT_FILE, JOURNAL_FILE} <= set(job.outputs.retrieved.list_object_names()):
                 return job.outputs.retrieved
@@ -127,7 +124,10 @@ def _is_final(node: orm.ProcessNode) -> bool:
     if not is_answer(node) or not node.base.caching.is_valid_cache:
         return False
     outputs = node.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
-    if "ranking" in outputs and any(row["status"] in UNFINISHED for row in outputs["ranking"]["rows"]):
+    rows = [row for name in ("ranking", "refined_ranking") for row in outputs.get(name, {}).get("rows", [])]
+    if any(row["status"] in UNFINISHED for row in rows):
+        return False
+    if "survey" in outputs and any(each["failed"] for each in outputs["survey"]["rounds"]):
         return False
     # A criterion of the user's own may have been edited since.
     return "columns" not in outputs or outputs["columns"].creator.base.caching.is_valid_cache

@@ -6,7 +6,6 @@ import fcntl
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
-from weakref import WeakValueDictionary
 
 import plumpy
 from aiida import orm
@@ -26,10 +25,11 @@ class LocalRunner(Runner):
     def __init__(self, checkpoints: bool) -> None:
         persister = get_manager().get_persister() if checkpoints else None
         super().__init__(_POLL_SECONDS, asyncio.new_event_loop(), persister=persister)
-        self._processes: WeakValueDictionary[int, Process] = WeakValueDictionary()
+        self._processes: dict[int, Process] = {}
 
     def instantiate_process(self, process: Any, **inputs: Any) -> Process:
         instance = super().instantiate_process(process, **inputs)
+        self._processes = {pk: each for pk, each in self._processes.items() if not each.has_terminated()}
         self._processes[instance.pid] = instance
         return instance
 

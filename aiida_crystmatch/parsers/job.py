@@ -19,6 +19,7 @@ _EXIT_CODES = {
     stops.NoStress.__name__: "ERROR_NO_STRESS",
     stops.OutOfTime.__name__: "ERROR_OUT_OF_WALLTIME",
     stops.OutOfSteps.__name__: "ERROR_OUT_OF_STEPS",
+    stops.OutOfCalls.__name__: "ERROR_OUT_OF_CALLS",
     stops.NotVerified.__name__: "ERROR_NOT_VERIFIED",
 }
 # What SLURM, PBS and LSF print at their time limit. AiiDA looks only at the first line of stderr, and only for SLURM.

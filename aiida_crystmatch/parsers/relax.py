@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from aiida import orm
 from aiida.engine import ExitCode
 
 from aiida_crystmatch.paths.findings import phase_change
@@ -20,5 +21,7 @@ class RelaxParser(JobParser):
         relaxed.reset_cell(result["cell"])
         relaxed.reset_sites_positions(result["positions"])
         self.out("structure", relaxed)
+        cost = {name: result[name] for name in ("force_calls", "seconds_per_call")}
+        self.out("cost", orm.Dict({**cost, "atoms": len(given.sites)}))
         change = phase_change(given.get_pymatgen_structure(), relaxed.get_pymatgen_structure())
         return self.exit_codes.ERROR_OTHER_PHASE.format(message=change) if change else None

@@ -10,7 +10,7 @@ from aiida_crystmatch.paths import Band, job
 from aiida_crystmatch.paths.findings import inspect_band, name_minima
 from aiida_crystmatch.paths.profile import Profile
 from aiida_crystmatch.paths.settings import LOOSEST_VERIFIED, NebSettings
-from aiida_crystmatch.paths.stops import NotVerified
+from aiida_crystmatch.paths.stops import NotVerified, OutOfCalls
 
 from .job import JobParser
 
@@ -27,7 +27,7 @@ class SsnebParser(JobParser):
         minima = name_minima(band, profile, result["minima"]) if verified else None
         start = band_from_trajectory(self.node.inputs.band)
         findings = inspect_band(start, band, profile, minima, result.get("unstable_endpoints", ()))
-        if result["status"] == NotVerified.__name__:
+        if result["status"] in (NotVerified.__name__, OutOfCalls.__name__):
             findings["not_verified"] = result["message"]
         elif converged and not verified and self._settings.verify:
             findings["not_verified"] = f"a max_force above {LOOSEST_VERIFIED:g} eV/Å is too loose to verify a saddle"

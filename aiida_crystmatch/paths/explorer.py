@@ -56,11 +56,7 @@ class Explorer:
 
     def find_route(self) -> list[Step]:
         """The steps of a verified path from the initial to the final endpoint, with their images."""
-        self._check_endpoints()
-        self.first_band = self._rough_band(self._band)
-        self._attempt(INITIAL, FINAL, self.first_band)
-        self._connect()
-        self._lower()
+        self.rough_route()
         while True:
             route = self._connect()
             if not self._is_confirmed(max(route, key=lambda step: step.height)):
@@ -70,6 +66,15 @@ class Explorer:
             except HiddenPeak as peak:
                 self.network.forget(peak.step)
                 self._walker.spacing = max(0.7 * self._walker.spacing, FINEST)
+
+    def rough_route(self) -> list[Step]:
+        """The steps of a path whose highest saddle is checked only once, and between whose samples a peak may hide."""
+        self._check_endpoints()
+        self.first_band = self._rough_band(self._band)
+        self._attempt(INITIAL, FINAL, self.first_band)
+        self._connect()
+        self._lower()
+        return self._connect()
 
     def _is_confirmed(self, highest: Step) -> bool:
         """One random start can miss a falling mode, so the saddle that sets the barrier gets a second."""

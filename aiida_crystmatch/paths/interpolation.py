@@ -38,13 +38,41 @@ def build_band(
     rotation and the drift of the centroid out of `end`. If atoms collide, `Band.collision` says so, and `repair` leads
     them round each other; it moves no endpoint, so the match stays the same.
     """
-    fractions = np.linspace(0, 1, check_images(images) + 2)
+    check_images(images)
+    ends = band_ends(start, end, supercell, align=align)
+    return flag_collision(straight_band(ends, images), repair=repair)
+
+
+def band_ends(start: IStructure, end: IStructure, supercell: ArrayLike | None = None, *, align: bool = True) -> Band:
+    """The two endpoints of `build_band` alone."""
     ends = _grouped(repeat_band(Band.from_structures([start, end]), supercell))
     if align:
         drift = (ends.positions[1] - ends.positions[0]).mean(axis=0)
         cells = np.array([ends.cells[0], ends.cells[0] @ stretch(*ends.cells)])
         ends = replace(ends, cells=cells, positions=np.array([ends.positions[0], ends.positions[1] - drift]))
-    return flag_collision(_sample(ends, fractions), repair=repair)
+    return ends
+
+
+def straight_band(ends: Band, images: int) -> Band:
+    return _sample(ends, np.linspace(0, 1, images + 2))
+
+
+def outline(band: Band, enthalpies: ArrayLike) -> Band:
+    """A path's tops and dips alone, each with one image on the way to the next: all that a new search needs of it."""
+    rises = np.diff(np.asarray(enthalpies)) > 0
+    turns = np.array([0, *(1 + np.flatnonzero(rises[:-1] != rises[1:])), len(band) - 1])
+    return _sample(band, np.interp(np.arange(2 * len(turns) - 1) / 2, range(len(turns)), turns))
+
+
+def carry_band(path: Band, onto: Band) -> Band:
+    """The same path between the endpoints of another band, such as those that another calculator gives."""
+    if path.kinds != onto.kinds:
+        raise ParameterError("the path has other atoms than the band; give both the same match and supercell.")
+    metric = Metric.of(onto)
+    points, ends = metric.points(path), metric.points(onto)
+    lengths = arc_lengths(points)
+    share = (lengths / lengths[-1])[:, None, None]
+    return metric.band(onto, points + (1 - share) * (ends[0] - points[0]) + share * (ends[-1] - points[-1]))
 
 
 def respace_band(band: Band, images: int) -> Band:

@@ -6,6 +6,7 @@ It keeps `result.json` up to date, so that a job that is killed leaves the band 
 
 from __future__ import annotations
 
+import functools
 import json
 import math
 import re
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 2
 JOB_FILE, RESULT_FILE, RESTART_FILE, JOURNAL_FILE = "job.json", "result.json", "restart.json", "calls.bin"
+ESTIMATES_FILE = "estimates.jsonl"
 RUNNING, FINISHED, FAILED = "running", "finished", "failed"
 OLDEST_ASE = (3, 27)  # before it, ASE's optimisers take a gradient for a force, and relax uphill
 RECORD_SECONDS = 2.0  # between two records of a running band
@@ -50,7 +52,8 @@ def main() -> None:
     _write(result)
     try:
         _check_ase()
-        {"ssneb": _search_band, "relax": _relax_phase, "elastic": _strain_phase}[job["task"]](job, result)
+        tasks = {"ssneb": _search_band, "relax": _relax_phase, "elastic": _strain_phase, "estimate": _estimate_matches}
+        tasks[job["task"]](job, result)
         result["status"] = FINISHED
     except Stop as stop:
         if stop.__cause__:
@@ -86,20 +89,24 @@ def _check_ase() -> None:
         )
 
 
-def _probe(job: dict[str, Any]) -> Probe:
+def _calculator(job: dict[str, Any]) -> Any:
+    try:
+        return build_calculator(**job["calculator"])
+    except Exception as error:  # a calculator is the user's code and may raise anything
+        raise CalculatorUnavailable(f"{type(error).__name__}: {error}") from error
+
+
+def _probe(job: dict[str, Any], calculator: Any = None) -> Probe:
     from ase import Atoms
 
     from .surface import Probe
 
-    try:
-        calculator = build_calculator(**job["calculator"])
-    except Exception as error:  # a calculator is the user's code and may raise anything
-        raise CalculatorUnavailable(f"{type(error).__name__}: {error}") from error
+    calculator = _calculator(job) if calculator is None else calculator
     moments = [job["magnetic_moments"].get(kind, 0) for kind in job["kinds"]] if job["magnetic_moments"] else None
     atoms = Atoms(job["elements"], magmoms=moments, pbc=True, calculator=calculator)
-    if job["kinds"] != job["elements"]:
+    if list(job["kinds"]) != list(job["elements"]):
         atoms.new_array(KIND, np.array(job["kinds"]))
-    return Probe(atoms, job["deadline"] - time.monotonic(), Path(JOURNAL_FILE))
+    return Probe(atoms, job["deadline"] - time.monotonic(), Path(JOURNAL_FILE), job["max_calls"])
 
 
 def _search_band(job: dict[str, Any], result: dict[str, Any]) -> None:
@@ -155,7 +162,7 @@ def _strain_phase(job: dict[str, Any], result: dict[str, Any]) -> None:
 
     settings, probe = ElasticSettings(**job["settings"]), _probe(job)
     relaxed = _relaxed(job, probe, settings, result)
-    result.update(voigt=elastic_tensor(relaxed, probe, settings).tolist(), force_calls=probe.calls)
+    result.update(voigt=elastic_tensor(relaxed, probe, settings).tolist(), **_cost(probe))
 
 
 def _relaxed(job: dict[str, Any], probe: Probe, settings: RelaxSettings, result: dict[str, Any]) -> Atoms:
@@ -165,8 +172,29 @@ def _relaxed(job: dict[str, Any], probe: Probe, settings: RelaxSettings, result:
 
     atoms = Atoms(job["elements"], cell=job["cell"], positions=job["positions"], pbc=True)
     relaxed = relax_phase(atoms, probe, job["pressure"], settings)
-    result.update(cell=relaxed.cell.tolist(), positions=relaxed.positions.tolist(), force_calls=probe.calls)
+    result.update(cell=relaxed.cell.tolist(), positions=relaxed.positions.tolist(), **_cost(probe))
     return relaxed
+
+
+def _cost(probe: Probe) -> dict[str, Any]:
+    """A first call may load the calculator."""
+    return {"force_calls": probe.calls + probe.replayed, "seconds_per_call": min(probe.seconds, default=None)}
+
+
+def _estimate_matches(job: dict[str, Any], result: dict[str, Any]) -> None:
+    from .estimating import estimate_matches
+
+    calculator = functools.cache(lambda: _calculator(job))
+
+    def probe_for(match: dict[str, Any], max_calls: int) -> Probe:
+        result.update(key=match["key"], atoms=len(match["ends"]["elements"]))
+        _write(result)
+        if "kpts" in match:
+            calculator().parameters["kpts"] = match["kpts"]
+        return _probe({**job, **match["ends"], "max_calls": max_calls}, calculator())
+
+    result.pop("key", None)
+    estimate_matches(job, probe_for, on_crash=calculator.cache_clear)
 
 
 def _write(result: dict[str, Any]) -> None:

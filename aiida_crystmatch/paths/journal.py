@@ -16,6 +16,10 @@ SAME_POINT = 1e-6  # Å; another processor may round differently
 Answer = tuple[float, np.ndarray, np.ndarray]
 
 
+def row_bytes(atoms: int) -> int:
+    return 8 * (2 * 3 * (atoms + 3) + 1)
+
+
 class Journal:
     """It answers from `file` as long as it is asked the same questions, and then adds to it.
 
@@ -24,7 +28,7 @@ class Journal:
 
     def __init__(self, file: Path, atoms: int) -> None:
         self._file, self._rows, self._asked = file, 0, 3 * (atoms + 3)
-        width = 2 * self._asked + 1
+        width = row_bytes(atoms) // 8
         stored = np.fromfile(file, "<f8") if file.exists() else np.zeros(0)
         # A job that was killed may have left half a row.
         self._earlier = deque(stored[: len(stored) - len(stored) % width].reshape(-1, width))

@@ -93,6 +93,17 @@ class ElasticSettings(RelaxSettings):
         self._check("strain", 1e-5, 0.05)
 
 
+@dataclass(frozen=True)
+class EstimateSettings(Settings):
+    """Which estimate the matches of a job get."""
+
+    round: int = 1  #: of a survey, from 1 to 3
+    supercell: Any = None  #: as for `build_band`
+
+    def __post_init__(self) -> None:
+        self._check("round", 1, 3, whole=True)
+
+
 def check_range(name: str, value: Any, least: float, most: float = math.inf, *, whole: bool = False) -> None:
     is_number = isinstance(value, Integral if whole else Real) and not isinstance(value, bool)
     if not (is_number and least <= value <= most and value != math.inf):

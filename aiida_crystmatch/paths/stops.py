@@ -13,6 +13,10 @@ class NotVerified(Stop):
     """No chain of first-order saddles between the endpoints was found in the attempts allowed."""
 
 
+class OutOfCalls(Stop):
+    """Another call of the calculator would pass the number allowed."""
+
+
 class OutOfTime(Stop):
     """Another call of the calculator would pass the wall time."""
 

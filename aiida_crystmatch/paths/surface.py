@@ -16,10 +16,11 @@ from ase.utils.abc import Optimizable
 
 from .journal import Answer, Journal
 from .metric import Metric
-from .stops import CalculatorCrashed, NoStress, NotFinite, OutOfTime
+from .stops import CalculatorCrashed, NoStress, NotFinite, OutOfCalls, OutOfTime
 
 MAX_STEP = 0.15  # Å, in `Metric.size`
 STIFFNESS = 15.0  # eV/Å², the first guess of every curvature
+_TIMED_CALLS = 20
 _VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
 
 
@@ -34,11 +35,16 @@ class Sample(NamedTuple):
 class Probe:
     """The calculator of `atoms`, with its calls counted, checked, and stopped before `max_seconds` would be passed.
 
-    What the file `journal` can answer is no call. `before_call` is called before each one, and may raise.
+    What the file `journal` can answer is no call, but counts towards `max_calls`. `before_call` is called before each
+    call, and may raise.
     """
 
-    def __init__(self, atoms: Atoms, max_seconds: float = math.inf, journal: Path | None = None) -> None:
-        self.calls = 0
+    def __init__(
+        self, atoms: Atoms, max_seconds: float = math.inf, journal: Path | None = None, max_calls: int | None = None
+    ) -> None:
+        self.calls = self.replayed = 0
+        self.seconds: list[float] = []  #: of the first few calls
+        self._max_calls = max_calls
         self.before_call: Callable[[], None] = lambda: None
         self._atoms = atoms
         self._deadline = time.monotonic() + max_seconds
@@ -58,10 +64,14 @@ class Probe:
         if (answer := self._journal.look_up(cell, cartesian)) is None:
             answer = self._call(cell, cartesian)
             self._journal.add(cell, cartesian, answer)
+        else:
+            self.replayed += 1
         return answer
 
     def _call(self, cell: np.ndarray, positions: np.ndarray) -> Answer:
         self.before_call()
+        if self._max_calls is not None and self.calls + self.replayed >= self._max_calls:
+            raise OutOfCalls(f"its {self._max_calls} force calls are used up")
         start = time.monotonic()
         if start + 1.5 * self._longest_call > self._deadline:
             raise OutOfTime("the wall time ran out")
@@ -80,6 +90,8 @@ class Probe:
             if not math.isfinite(total):
                 raise NotFinite(f"NaN or infinity in the {name} of call {self.calls}")
         self._longest_call = max(self._longest_call, time.monotonic() - start)
+        if len(self.seconds) < _TIMED_CALLS:
+            self.seconds.append(time.monotonic() - start)
         return energy, forces, stress
 
     def _properties(self) -> Answer:

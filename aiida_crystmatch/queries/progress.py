@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from aiida import orm
 from aiida.schedulers.datastructures import JobState
 
-from aiida_crystmatch.engine.pool import PROGRESS
+from aiida_crystmatch.engine.pool import FORECAST, PROGRESS
 
 _ACTIVE = {"attributes.process_state": {"in": ["created", "waiting", "running"]}}
 _JOB_STATES = {JobState.RUNNING: "running", JobState.DONE: "being fetched"}
@@ -38,7 +38,7 @@ class Trouble(NamedTuple):
 def describe_progress(root: orm.ProcessNode) -> str:
     """A sentence on a process that has not ended."""
     parts, active = [], calls_below(root, orm.ProcessNode, _ACTIVE)
-    for node in (root, *active):
+    for node in (root, *reversed(active)):
         if counts := node.base.extras.get(PROGRESS, None):
             parts.append(f"{counts['done']} of {counts['total']} {counts.get('unit', 'searches')} have ended")
             break
@@ -48,13 +48,26 @@ def describe_progress(root: orm.ProcessNode) -> str:
     return f"It is still running: {'; '.join(parts) or 'the search is under way'}."
 
 
+def describe_forecast(root: orm.ProcessNode) -> str | None:
+    """What the survey below a search expects, once it has begun."""
+    surveys = calls_below(root, orm.WorkChainNode, {"extras": {"has_key": FORECAST}})
+    if not surveys:
+        return None
+    forecast = surveys[0].base.extras.get(FORECAST)
+    calls = float(f"{forecast['calls']:.2g}")
+    words = f"Surveying {forecast['matches']} distinct matches. Expect about {calls:.0f} force calls"
+    if forecast["seconds"] is not None:
+        minutes = forecast["seconds"] / 60
+        time = f"{max(minutes, 1):.0f} min" if minutes < 120 else f"{minutes / 60:.0f} h"
+        words += f" and {time} of work, shared among up to {forecast['at_once']} jobs"
+    return f"{words}; covalent crystals can take several times as much."
+
+
 def find_troubles(root: orm.ProcessNode) -> list[Trouble]:
     """Those of the jobs below a process. AiiDA logs each failed try, and pauses a job after the fifth."""
     troubles = []
     for job in calls_below(root, orm.CalcJobNode, _ACTIVE):
-        failures = [
-            log for log in orm.Log.collection.get_logs_for(job) if re.match("iteration .* excepted", log.message)
-        ]
+        failures = [log for log in orm.Log.collection.get_logs_for(job) if log.levelname == "ERROR"]
         last = max(failures, key=lambda log: log.time, default=None)
         if last is not None and (job.paused or last.time >= job.mtime):
             printed = re.findall(

@@ -12,7 +12,18 @@ from aiida.common import LinkType
 
 from aiida_crystmatch.analysis import tabulate
 from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS, has_failed
-from aiida_crystmatch.columns import DEVIATION, FORCE_CALLS, INDEX, OF_BANDS, STATUS, VERIFIED, Group, names
+from aiida_crystmatch.columns import (
+    BARRIER,
+    DEVIATION,
+    FORCE_CALLS,
+    INDEX,
+    OF_BANDS,
+    REFINED,
+    STATUS,
+    VERIFIED,
+    Group,
+    names,
+)
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, SlmListData
 from aiida_crystmatch.engine.causes import cause
 from aiida_crystmatch.errors import ParameterError
@@ -20,6 +31,8 @@ from aiida_crystmatch.matching import CSMList
 from aiida_crystmatch.settings import lists_all_csms
 
 from .progress import describe_progress, find_troubles
+
+_SURVEY_PROCESS = "aiida.workflows:crystmatch.survey"
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +69,16 @@ class Result:
         measured = [] if stored is None else sorted(stored.get_arraynames(), key=lambda n: (n != DEVIATION, n))
         table = tabulate(self.matches, {name: self.outputs["columns"].get_array(name) for name in measured})
         # A criterion that an earlier release stored keeps its name.
-        return table | {name: column for name, column in self._barrier_columns().items() if name not in table}
+        energies = self._barrier_columns()
+        if "estimates" in self.outputs:
+            estimates = dict(self.outputs["estimates"].get_iterarrays())
+            energies[FORCE_CALLS] = estimates[FORCE_CALLS] + np.nan_to_num(energies.get(FORCE_CALLS, 0))
+            energies |= {name: estimates[name] for name in names(Group.SURVEY)}
+        if self.refined_ranking:
+            energies[REFINED] = np.full(len(self.matches), np.nan)
+            for row in (row for row in self.refined_ranking if row["rank"] is not None):
+                energies[REFINED][row[INDEX]] = row[BARRIER]
+        return table | {name: column for name, column in energies.items() if name not in table}
 
     def _barrier_columns(self) -> dict[str, np.ndarray]:
         if not self.ranking:
@@ -75,6 +97,11 @@ class Result:
         """One row for each candidate that was handed to an NEB, the lowest barrier first."""
         rows = self.outputs["ranking"]["rows"] if "ranking" in self.outputs else []
         return [{**dict.fromkeys(names(Group.PATH)), VERIFIED: False, **row} for row in rows]  # format 1 lacks these
+
+    @property
+    def refined_ranking(self) -> list[dict[str, Any]]:
+        """As `ranking`, for the paths that were taken on to a second calculator."""
+        return self.outputs["refined_ranking"]["rows"] if "refined_ranking" in self.outputs else []
 
     @property
     def lowest_of_each_period(self) -> list[dict[str, Any]]:
@@ -128,6 +155,9 @@ def load_result(node: orm.Node | int | str) -> Result:
     node = node if isinstance(node, orm.Node) else orm.load_node(node)
     if node.process_type == MATCH_PROCESS:
         return Result(node, node.base.links.get_outgoing(link_type=LinkType.RETURN).nested())
+    if node.process_type == _SURVEY_PROCESS:
+        lists = load_result(node.inputs.matches).outputs
+        return Result(node, lists | node.base.links.get_outgoing(link_type=LinkType.RETURN).nested())
     if isinstance(node, orm.CalcFunctionNode) and "result" in node.outputs:
         return load_result(node.outputs.result)
     if isinstance(node, SlmListData):

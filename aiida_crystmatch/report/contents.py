@@ -9,7 +9,17 @@ import numpy as np
 
 from aiida_crystmatch.analysis import pareto_front
 from aiida_crystmatch.analysis.selection import own_columns
-from aiida_crystmatch.columns import BARRIER, DEVIATION, DISTANCE, MULTIPLICITY, RMSS, STRAIN_ENERGY, STRAINS, column
+from aiida_crystmatch.columns import (
+    BARRIER,
+    DEVIATION,
+    DISTANCE,
+    ESTIMATE,
+    MULTIPLICITY,
+    RMSS,
+    STRAIN_ENERGY,
+    STRAINS,
+    column,
+)
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSMList, SLMList
 
@@ -55,7 +65,7 @@ class Contents:
     @property
     def colours(self) -> list[str]:
         """The columns that can colour the map, the most telling first."""
-        names = dict.fromkeys([BARRIER, DEVIATION, MULTIPLICITY, *self.columns])
+        names = dict.fromkeys([ESTIMATE, BARRIER, DEVIATION, MULTIPLICITY, *self.columns])
         numeric = [name for name in names if name in self.columns and self.columns[name].dtype.kind in "iuf"]
         usable = [name for name in numeric if np.isfinite(self.columns[name]).any() or name == MULTIPLICITY]
         return [name for name in usable if column(name).is_quantity]

@@ -1,4 +1,4 @@
-"""The map, the enthalpy profiles and the spectrum as Matplotlib figures."""
+"""The pictures of a result as Matplotlib figures."""
 
 from __future__ import annotations
 
@@ -19,7 +19,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: The size of each kind in inches: one column of a journal, or two.
-_SIZES = {"map": (3.4, 2.9), "profiles": (3.4, 2.9), "spectrum": (7.0, 2.9)}
+_SIZES = {
+    "map": (3.4, 2.9),
+    "profiles": (3.4, 2.9),
+    "periods": (3.4, 2.9),
+    "network": (7.0, 2.9),
+    "spectrum": (7.0, 2.9),
+}
 #: Without its date, a file is the same on every run.
 _METADATA: dict[str, dict[str, Any]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _MOST_PIXELS = 100_000_000
@@ -51,7 +57,7 @@ def make_figure(
     title: str | None = None,
     size: tuple[float, float] | None = None,
 ) -> Figure:
-    """The "map" or the "profiles" of a search, or the "spectrum" of a pressure series; `size` is in inches.
+    """The "map", "profiles", "periods" or "network" of a search, or the "spectrum" of a series; `size` is in inches.
 
     `color` names the map's column of colours and `strain` that of strain, "strain_energy_gpa" or "rmss". Only rows that
     meet the conditions `where` are drawn. `labels` names matches by their indices.
@@ -59,7 +65,7 @@ def make_figure(
     import matplotlib
     from matplotlib.figure import Figure
 
-    from . import drawing
+    from . import barrier_plots, drawing
 
     if kind not in _SIZES:
         raise ParameterError(f"there is no figure {kind!r}; choose from {', '.join(_SIZES)}.")
@@ -68,6 +74,7 @@ def make_figure(
         "profiles": {"color": color, "strain": strain},
         "spectrum": {"color": color, "where": where, "labels": labels},
     }
+    unused["periods"] = unused["network"] = unused["profiles"] | unused["spectrum"]
     for name, value in unused.get(kind, {}).items():
         if value:
             raise ParameterError(f"{name} has no effect on the {kind}; leave it out.")
@@ -78,6 +85,10 @@ def make_figure(
         figure = Figure((width, height), layout="constrained")
         if kind == "spectrum":
             drawing.draw_spectrum(figure, contents, strain)
+        elif kind == "periods":
+            barrier_plots.draw_periods(figure, contents)
+        elif kind == "network":
+            barrier_plots.draw_network(figure, contents)
         elif kind == "profiles":
             drawing.draw_profiles(figure, contents, where, labels or {})
         else:
@@ -114,7 +125,7 @@ def _check_kind(kind: str, contents: Contents) -> None:
         raise ParameterError(f"{name} is a pressure series; plot its spectrum, or give the search at one pressure.")
     if not len(contents):
         raise ParameterError(f"{name} has no {contents.noun} to draw; search again with wider limits.")
-    if kind == "profiles" and not contents.barriers:
+    if kind in ("profiles", "periods", "network") and not contents.barriers:
         raise ParameterError(f"{name} has no enthalpy profile; run the search with --barriers N and --calculator.")
 
 

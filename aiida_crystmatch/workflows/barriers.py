@@ -68,6 +68,14 @@ class BarriersWorkChain(PooledWorkChain):
     def define(cls, spec: ProcessSpec) -> None:  # type: ignore[override]
         super().define(spec)
         spec.input_namespace("candidates", valid_type=CandidateData, dynamic=True, help="The matches to try.")
+        spec.input_namespace(
+            "paths",
+            valid_type=(orm.TrajectoryData, BarrierData),
+            dynamic=True,
+            required=False,
+            help="By the keys of candidates: a path that the band starts from, carried to its endpoints.",
+        )
+        spec.input("relax_phases", valid_type=orm.Bool, required=False, help="False if the phases are relaxed already.")
         spec.input(
             "adapter",
             valid_type=orm.Str,
@@ -107,7 +115,8 @@ class BarriersWorkChain(PooledWorkChain):
         """Give each distinct phase the label of its job, and each candidate the labels of its two."""
         self.ctx.phases, self.ctx.given = {}, {}
         labels: dict[Crystal, str] = {}
-        for key in self._keys() if self._relaxation_inputs() is not None else ():
+        relaxes = self.inputs.get("relax_phases", True) and self._relaxation_inputs() is not None
+        for key in self._keys() if relaxes else ():
             candidate = self.inputs.candidates[key]
             crystals = dict(zip(PHASES, candidate.get_crystals(), strict=True))
             for phase, crystal in crystals.items():
@@ -175,9 +184,8 @@ class BarriersWorkChain(PooledWorkChain):
                 return None
         # A phase whose job failed is left to its bands, which say why.
         relaxed = {phase: job.outputs.structure for phase, job in jobs.items() if job.is_finished_ok}
-        node = self.call_once(
-            f"prepare_{key}", prepare_band, settings=self.inputs.band, **self._identity(key), **relaxed
-        )
+        start = {"settings": self.inputs.band, "path": self.inputs.get("paths", {}).get(key), **relaxed}
+        node = self.call_once(f"prepare_{key}", prepare_band, **start, **self._identity(key))
         if not node.is_finished_ok:
             self._fail(key, "ERROR_NO_BAND", str(node.exit_message), node)
             return None

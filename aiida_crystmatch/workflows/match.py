@@ -9,10 +9,8 @@ from aiida.engine import ExitCode, ProcessBuilder, ProcessSpec, ToContext, if_, 
 
 from aiida_crystmatch.calculations import at_once, enumerate_slms, use_threads
 from aiida_crystmatch.calculations.analysis import filter_by_orientation, measure_columns
-from aiida_crystmatch.calculations.arguments import setting_values, slm_arguments
-from aiida_crystmatch.calculations.elastic import ElasticCalculation
+from aiida_crystmatch.calculations.arguments import setting_values
 from aiida_crystmatch.calculations.enumeration import join_batches
-from aiida_crystmatch.calculations.job import refusal
 from aiida_crystmatch.calculations.outcomes import SEARCH, TOO_LARGE, define_exit_codes
 from aiida_crystmatch.calculations.selection import select_candidates
 from aiida_crystmatch.calculations.supervision import supervision
@@ -20,97 +18,28 @@ from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, Elast
 from aiida_crystmatch.engine import reuse
 from aiida_crystmatch.engine.batches import plan_batches
 from aiida_crystmatch.engine.causes import cause
-from aiida_crystmatch.engine.inputs import checked_builder, given_overrides, to_node
-from aiida_crystmatch.engine.pool import PooledWorkChain
-from aiida_crystmatch.engine.ports import check_search, define_reuse, define_settings
-from aiida_crystmatch.errors import ParameterError, TooLargeError
-from aiida_crystmatch.matching import limits
+from aiida_crystmatch.engine.inputs import checked_builder, given_overrides
+from aiida_crystmatch.errors import TooLargeError
 from aiida_crystmatch.matching.csm_search import check_room
-from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, suggest_limits, why_no_slms
-from aiida_crystmatch.settings import PHASES, SETTINGS, Step, lists_all_csms
+from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, why_no_slms
+from aiida_crystmatch.settings import PHASES, Step, lists_all_csms
 
-from .barriers import BarriersWorkChain, check_barrier_inputs
 from .batch import SEARCHES, BatchWorkChain
-
-DEFAULT_CANDIDATES = 5
-_MOST_THREADS = 1024
-_NAMESPACES = ("barriers", "elastic_calculation", "metadata")
+from .energies import EnergySteps
+from .match_inputs import DEFAULT_CANDIDATES, define_inputs, inputs_from_protocol
 
 
-def inputs_from_protocol(given: Mapping[str, Any], protocol: str) -> dict[str, Any]:
-    """The inputs of a search as nodes, with the limits that were not given chosen to suit the cells."""
-    inputs, ports = dict(given), CrystMatchWorkChain.spec().inputs
-    for name, value in given.items():
-        if isinstance(value, float) and not math.isfinite(value):
-            raise ParameterError(f"{name} is {value}; give a finite number.")
-        if name in SETTINGS:
-            inputs[name] = to_node(value)
-        if name not in _NAMESPACES and (error := ports[name].validate(inputs[name])):
-            raise ParameterError(f"{name}: {error.message}.")
-    search = slm_arguments(inputs)
-    wanted = {name: search.get(name) for name in ("max_multiplicity", "max_rmss")}
-    multiplicity, rmss = suggest_limits(search["initial"], search["final"], protocol, **wanted)
-    inputs.setdefault("max_multiplicity", to_node(multiplicity))
-    if "max_strain_energy" not in inputs:
-        inputs.setdefault("max_rmss", to_node(rmss))
-    check_search(inputs)  # a validator would lose the class of the error
-    return inputs
-
-
-def _check_inputs(inputs: Mapping[str, Any]) -> None:
-    """Refuse all that can be seen to fail before anything runs."""
-    if any(inputs.get(name) is None for name in (*PHASES, "max_multiplicity")):
-        return  # a caller that exposes these ports adds them later
-    for name in ("threads", "max_concurrent_batches", "batch_size"):
-        if inputs.get(name) is not None:
-            limits.check_count(name, inputs[name], most=_MOST_THREADS if name == "threads" else limits.MAX_SLMS)
-    check_search(inputs)
-    if inputs.get("barriers"):
-        check_barrier_inputs(inputs["barriers"], inputs["initial"], bool(inputs.get("match_kinds")))
-
-
-def _define_inputs(spec: ProcessSpec) -> None:
-    for phase, verb in zip(PHASES, ("starts from", "ends in"), strict=True):
-        spec.input(phase, valid_type=orm.StructureData, help=f"The phase that the transition {verb}.")
-        spec.input(f"{phase}_elastic", valid_type=ElasticTensorData, required=False, help=f"The tensor of `{phase}`.")
-    define_settings(spec, SETTINGS, required=["max_multiplicity"])
-    optional = {"required": False, "populate_defaults": False}
-    spec.expose_inputs(
-        ElasticCalculation,
-        namespace="elastic_calculation",
-        exclude=["structure"],
-        namespace_options={**optional, "help": "Relax both phases and compute their tensors first."},
-    )
-    spec.expose_inputs(
-        BarriersWorkChain,
-        namespace="barriers",
-        exclude=["candidates"],
-        namespace_options={**optional, "help": "Find the barrier of each candidate; five unless `selection` is given."},
-    )
-    count: dict[str, Any] = {"valid_type": int, "non_db": True}
-    spec.input("threads", default=1, help="The threads of each search.", **count)
-    spec.input("max_concurrent_batches", default=4, help="Under the daemon: the batches that run at a time.", **count)
-    spec.input(
-        "batch_size",
-        required=False,
-        help="Under the daemon: the SLMs in a batch. By default, some seconds' work.",
-        **count,
-    )
-    define_reuse(spec)
-    spec.inputs.validator = refusal(_check_inputs)
-
-
-class CrystMatchWorkChain(PooledWorkChain):
+class CrystMatchWorkChain(EnergySteps):
     """List every match between two phases within limits, rank them, and hand the best to NEB."""
 
     @classmethod
     def define(cls, spec: ProcessSpec) -> None:  # type: ignore[override]
         super().define(spec)
-        _define_inputs(spec)
+        define_inputs(spec)
         self: Any = cls
         spec.outline(  # type: ignore[attr-defined]
-            if_(self.should_compute_tensors)(
-                self.queue_tensors, while_(self.pool_has_work)(self.run_tensors), self.inspect_tensors
+            if_(self.should_relax)(
+                self.queue_phases, while_(self.pool_has_work)(self.relax_phases), self.inspect_phases
             ).elif_(self.is_plain_pair)(self.search_at_once),
             if_(self.lacks_candidates)(
                 self.find_slms,
@@ -118,6 +47,7 @@ class CrystMatchWorkChain(PooledWorkChain):
                 self.choose_candidates,
             ),
             if_(self.should_find_barriers)(self.run_barriers, self.inspect_barriers),
+            if_(self.should_refine)(self.run_refinement, self.inspect_refinement),
         )
         for name, valid_type, text in (
             ("slms", SlmListData, "All sublattice matches within the limits."),
@@ -126,13 +56,17 @@ class CrystMatchWorkChain(PooledWorkChain):
             ("csms", CsmListData, "All matches within the distance limit, if there is one."),
             ("columns", orm.ArrayData, "The deviation and the criteria for each of `csms`, or of `representatives`."),
             ("ranking", orm.Dict, "`rows`: one for each candidate, the lowest barrier first."),
+            ("estimates", orm.ArrayData, "The columns of a survey, such as estimate_mev_per_atom."),
+            ("survey", orm.Dict, "The matches, calls and rank correlation of each of its rounds."),
+            ("refined_ranking", orm.Dict, "As `ranking`, under the calculator of `refine`."),
         ):
             spec.output(name, valid_type=valid_type, required=name in ("slms", "representatives"), help=text)
         for name, kind, text in (
-            ("relaxed", orm.StructureData, "`initial` and `final` after `elastic_calculation`."),
+            ("relaxed", orm.StructureData, "`initial` and `final` after `elastic_calculation`, or before a survey."),
             ("elastic", ElasticTensorData, "Their computed tensors."),
             ("candidates", CandidateData, "The selected matches, as match_INDEX."),
             ("barriers", BarrierData, "One for each candidate that gave a band, as match_INDEX."),
+            ("refined_barriers", BarrierData, "Likewise under the calculator of `refine`."),
         ):
             spec.output_namespace(name, valid_type=kind, dynamic=True, required=False, help=text)
         define_exit_codes(spec, SEARCH)
@@ -153,31 +87,6 @@ class CrystMatchWorkChain(PooledWorkChain):
         """
         given = {"initial": initial, "final": final} | given_overrides(cls, overrides)
         return checked_builder(cls, inputs_from_protocol(given, protocol))
-
-    def should_compute_tensors(self) -> bool:
-        return bool(self.inputs.get("elastic_calculation"))
-
-    def queue_tensors(self) -> None:
-        self.queue(f"elastic_{phase}" for phase in PHASES)
-
-    def run_tensors(self) -> ExitCode | ToContext | None:
-        inputs = self.exposed_inputs(ElasticCalculation, "elastic_calculation", agglomerate=False)
-        return self.run_jobs(
-            len(PHASES),
-            ElasticCalculation,
-            lambda label: {**inputs, "structure": self.inputs[label.removeprefix("elastic_")]},
-        )
-
-    def inspect_tensors(self) -> ExitCode | None:
-        self.ctx.phases = {}
-        for phase in PHASES:
-            job = self.ctx.jobs[f"elastic_{phase}"][-1]
-            if not job.is_finished_ok:
-                return self.exit_codes.ERROR_TENSOR_FAILED.format(phase=phase, message=cause(job))
-            self.ctx.phases |= {phase: job.outputs.structure, f"{phase}_elastic": job.outputs.elastic_tensor}
-            self.out(f"relaxed.{phase}", job.outputs.structure)
-            self.out(f"elastic.{phase}", job.outputs.elastic_tensor)
-        return None
 
     def is_plain_pair(self) -> bool:
         """Whether this is one search of many, which needs nothing but its representatives and a choice among them."""
@@ -249,7 +158,7 @@ class CrystMatchWorkChain(PooledWorkChain):
             failure := self._compute("columns", measure_columns, matches=matches, **self.settings_of(Step.COLUMNS))
         ):
             return failure
-        if "selection" not in self.inputs and not self.should_find_barriers():
+        if self.should_survey() or ("selection" not in self.inputs and not self.should_find_barriers()):
             return None
         selection = self.inputs.get("selection", orm.Dict({"count": DEFAULT_CANDIDATES}))
         node = self.call_once(
@@ -261,22 +170,6 @@ class CrystMatchWorkChain(PooledWorkChain):
             return self.exit_codes.NO_CANDIDATES
         self._keep("candidates", candidates)
         return None
-
-    def should_find_barriers(self) -> bool:
-        return bool(self.inputs.get("barriers"))
-
-    def run_barriers(self) -> ToContext:
-        inputs = self.exposed_inputs(BarriersWorkChain, "barriers", agglomerate=False)
-        return ToContext(
-            bands=self.submit_once("barriers", BarriersWorkChain, **inputs, candidates=self.ctx.candidates)
-        )
-
-    def inspect_barriers(self) -> ExitCode | None:
-        bands = self.ctx.bands
-        for name in ("ranking", "barriers"):
-            if name in bands.outputs:
-                self.out(name, bands.outputs[name] if name == "ranking" else dict(bands.outputs[name]))
-        return None if bands.is_finished_ok else self.exit_codes.ERROR_BARRIERS_FAILED.format(message=cause(bands))
 
     def _why_empty(self) -> ExitCode:
         slms, representatives = self.ctx.slms, self.ctx.representatives

@@ -31,7 +31,7 @@ from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, check_protocol
 from aiida_crystmatch.settings import PHASES, SETTINGS, Step
 
-from .match import DEFAULT_CANDIDATES, inputs_from_protocol
+from .match_inputs import DEFAULT_CANDIDATES, OF_SURVEY, check_survey_request, define_survey, inputs_from_protocol
 
 
 def check_choices(inputs: Mapping[str, Any], *, has_tensors: bool) -> None:
@@ -53,6 +53,7 @@ def _check_inputs(inputs: Mapping[str, Any]) -> None:
     for row in values(skipped=inputs.get("skipped")).get("skipped", []):
         if not isinstance(row, dict) or row.keys() != {"name", "cause"}:
             raise ParameterError(f"skipped holds {row!r}; give mappings with the keys name and cause.")
+    check_survey_request(inputs)
     check_choices(inputs, has_tensors=bool(inputs.get("elastic")))
 
 
@@ -80,6 +81,8 @@ class ScreenWorkChain(CampaignWorkChain):
             required=False,
             help="By reduced formula, such as SiO2: the inputs of `BarriersWorkChain` but for `candidates`.",
         )
+        spec.input_namespace("refine", dynamic=True, required=False, help="Likewise, for a second calculator.")
+        define_survey(spec)
         for name, valid_type, text in (
             ("protocol", orm.Str, "How wide the limits are that are not given: fast, balanced or stringent."),
             ("group", orm.Str, "The label of a group for this screening and its searches; it is made if need be."),
@@ -125,7 +128,11 @@ class ScreenWorkChain(CampaignWorkChain):
         else:
             overrides.pop("max_strain_energy", None)
         if barriers := self.inputs.get("barriers", {}).get(pair["formula"]):
-            overrides["barriers"] = copy_inputs(barriers)
+            overrides |= {"barriers": copy_inputs(barriers), **self.given(*OF_SURVEY)}
+            if refine := self.inputs.get("refine", {}).get(pair["formula"]):
+                overrides["refine"] = copy_inputs(refine)
+            else:
+                overrides.pop("refine_count", None)
         phases = {phase: self.inputs.structures[key] for phase, key in keys.items()}
         protocol = self.inputs.protocol.value if "protocol" in self.inputs else DEFAULT_PROTOCOL
         inputs = inputs_from_protocol(phases | overrides, protocol)
@@ -153,7 +160,10 @@ class ScreenWorkChain(CampaignWorkChain):
                 continue
             outcome, found = _inspect(orm.load_node(search))
             if outcome["status"] == OK and self.inputs.get("barriers") and "ranking" not in found:
-                cause = f"there is no calculator for {self._pairs[number]['formula']}."
+                formula = self._pairs[number]["formula"]
+                cause = f"there is no calculator for {formula}."
+                if formula in self.inputs.barriers:
+                    cause = "the budget left no calls for a band; raise it."
                 outcome |= {"status": NO_BARRIER, "cause": cause}
             outcomes.append(outcome)
             nodes |= {f"pair_{number}_{name}": node for name, node in found.items()}
@@ -195,6 +205,8 @@ def _inspect(search: Any) -> tuple[dict[str, Any], dict[str, orm.Data]]:
         status, cause = NO_BARRIER if found else FAILED, causes.cause(search)
     if status != FAILED:
         found["matches"] = outputs.get("csms", outputs["representatives"])
+    if "refined_ranking" in outputs:
+        found["refined"] = outputs["refined_ranking"]
     if "ranking" in outputs:
         found["ranking"] = outputs["ranking"]
         rows = found["ranking"]["rows"]

@@ -36,6 +36,8 @@ class SsnebWorkChain(BaseRestartWorkChain):
         )
         spec.exit_code(410, "ERROR_NOT_CONVERGED", "No restart is left after job {jobs}. {message}")
         spec.exit_code(NOT_VERIFIED, "ERROR_NOT_VERIFIED", _JOB.ERROR_NOT_VERIFIED.message)
+        for outcome in meaning(JOB, Meaning.STOPPED):
+            spec.exit_code(outcome.status, outcome.label, outcome.message)
         for outcome in _FATAL:
             spec.exit_code(outcome.status + _FATAL_OFFSET, outcome.label, outcome.message)
 
@@ -66,11 +68,12 @@ class SsnebWorkChain(BaseRestartWorkChain):
         """Stop, with the job's own words."""
         return ProcessHandlerReport(True, ExitCode((node.exit_status or 0) + _FATAL_OFFSET, node.exit_message))
 
-    @process_handler(priority=450, exit_codes=_JOB.ERROR_NOT_VERIFIED)
+    @process_handler(priority=450, exit_codes=[_JOB.ERROR_NOT_VERIFIED, _JOB.ERROR_OUT_OF_CALLS])
     def handle_unverified(self, node: orm.CalcJobNode) -> ProcessHandlerReport:
         """Return the band as it stands; another job would make the same attempts."""
-        self.out_many(self.exposed_outputs(node, SsnebCalculation))
-        return ProcessHandlerReport(True, ExitCode(self.exit_codes.ERROR_NOT_VERIFIED.status, node.exit_message))
+        if "results" in node.outputs:
+            self.out_many(self.exposed_outputs(node, SsnebCalculation))
+        return ProcessHandlerReport(True, ExitCode(node.exit_status or 0, node.exit_message))
 
     @process_handler(priority=400, exit_codes=[_JOB[label] for label in _UNFINISHED])
     def handle_unfinished(self, node: orm.CalcJobNode) -> ProcessHandlerReport:

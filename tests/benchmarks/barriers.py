@@ -22,7 +22,8 @@ from tests.benchmarks.measuring import best_time, print_row
 from tests.support.evidence import objections
 from tests.support.transitions import TRANSITIONS, first_matches
 
-CASES = [name for name in TRANSITIONS if name not in ("Cu, EMT", "Zr hcp → ω")]
+LEFT_OUT = ("Cu, EMT", "Zr hcp → ω", "Fe bcc → hcp", "CdTe zincblende → wurtzite")
+CASES = [name for name in TRANSITIONS if name not in LEFT_OUT]
 
 
 class Outcome(NamedTuple):

@@ -95,13 +95,13 @@ def test_a_match_without_a_band_has_no_relaxed_path(pk):
 def test_a_relaxation_that_runs_out_of_time_goes_on_in_another_job():
     files = STRUCTURES / "Cu-fcc.vasp", STRUCTURES / "Cu-hcp.vasp"
     calculator = ["--calculator", "faulty:Late", "--calculator-file", STRUCTURES.parents[1] / "support/faulty.py"]
-    wall_time = ["--job-option", "max_wallclock_seconds=600"]
+    wall_time = ["--job-option", "max_wallclock_seconds=600", "--pressure", 5]
     output = invoke(
         "run", *files, "--max-multiplicity", 1, "--max-rmss", 0.15, "--barriers", 1, *calculator, *wall_time
     )
     calls = orm.load_node(stored_pk(output)).called_descendants
     relaxations = [node.exit_status for node in calls if node.process_label == "RelaxCalculation"]
-    assert sorted(relaxations) == [0, 0, 400, 400] and "21.65" in output
+    assert sorted(relaxations) == [0, 0, 400, 400] and "converged, verified" in output
 
 
 def test_a_dead_worker_does_not_stall_a_run_that_is_followed(tmp_path):

@@ -52,10 +52,24 @@ TRANSITIONS = {
     "Si diamond → lonsdaleite": Transition(
         built("Si", a=5.431), built("SiSi", "wurtzite", a=3.83, c=6.32), "Si_1.meam.spline"
     ),
+    "Fe bcc → hcp": Transition(built("Fe", "bcc", a=2.855), built("Fe", "hcp", a=2.62, c=4.15), "Fe_mm.eam.fs"),
+    "CdTe zincblende → wurtzite": Transition(
+        built("CdTe", "zincblende", a=6.486), built("CdTe", "wurtzite", a=4.586, c=7.489), "CdTe.sw"
+    ),
     "GaN wurtzite → zincblende": Transition(
         built("GaN", "wurtzite", a=3.18, c=5.19), built("GaN", "zincblende", a=4.5), "GaN.tersoff"
     ),
 }
+
+
+def survey_arguments(name, folder):
+    """Those of `run`, with both phases written into a folder."""
+    *phases, potential, pressure = TRANSITIONS[name]
+    files = [f"{folder}/{phase}.vasp" for phase in ("initial", "final")]
+    for phase, file in zip(phases, files, strict=True):
+        phase.to(file, fmt="poscar")
+    calculator = potential if potential == "emt" else f"{POTENTIALS}/{potential}"
+    return [*files, "--survey", "--calculator", calculator, "--pressure", pressure]
 
 
 @functools.cache

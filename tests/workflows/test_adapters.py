@@ -8,6 +8,7 @@ import pytest
 from aiida import orm
 from aiida.common import LinkType
 from aiida.engine import WorkChain, calcfunction, run_get_node
+from aiida.manage import get_manager
 from aiida_vasp.data.potcar import PotcarData
 from ase import units
 from ase.build import bulk
@@ -98,7 +99,7 @@ def test_aiida_vasp_writes_a_variable_cell_band_unwrapped_and_in_order(vasp):
 
     incar = Incar.from_str(read("INCAR"))
     expected = {"LNEBCELL": True, "LCLIMB": True, "ISIF": 3, "IMAGES": 10, "PSTRESS": 20, "ENCUT": 400, "ISPIN": 2}
-    expected |= {"EFIRST": -14, "ELAST": -13.6, "LDAU": True, "LDAUU": [5, 0], "LDAUL": [2, -1]}
+    expected |= {"EFIRST": -14, "ELAST": -13.6, "LDAU": True, "LDAUU": [0, 5], "LDAUL": [-1, 2]}
     assert {tag: incar[tag] for tag in expected} == expected
     band = build_band(*match.endpoints(), 10)
     assert incar["MAGMOM"] == [element == "Zn" for element in band.elements]
@@ -141,7 +142,8 @@ def test_vasp_gets_a_potcar_and_a_moment_for_each_kind(vasp):
 def test_a_vasp_band_that_used_up_its_steps_goes_on_from_its_images(vasp):
     adapter = load_adapter("vasp.neb")
     band = replace(build_band(*copper_glide(), 10), elements=("Zn", "O"), kinds=())
-    chain = adapter.process_class(adapter.get_inputs(adapter.prepare(band), vasp(**VASP)["neb"]))
+    runner = get_manager().create_runner(communicator=None, with_persistence=False)
+    chain = adapter.process_class(adapter.get_inputs(adapter.prepare(band), vasp(**VASP)["neb"]), runner=runner)
     chain.setup()
     chain.init_inputs()
     job = orm.CalcJobNode(process_type="aiida.calculations:vasp.neb").store()

@@ -21,12 +21,12 @@ def _labels(_context: click.Context, _option: click.Parameter, texts: tuple[str,
 
 
 @click.command("plot")
-@click.argument("kind", type=click.Choice(["map", "profiles", "spectrum"]))
+@click.argument("kind", type=click.Choice(["map", "profiles", "periods", "network", "spectrum"]))
 @click.argument("node", type=options.NODE)
 @click.option(
     "-o", "--output", type=click.Path(), metavar="FILE", help="A .png, .pdf or .svg file.  [default: KIND-PK.png]"
 )
-@click.option("--color", metavar="COLUMN", help="What colours the map.  [default: barrier, deviation or multiplicity]")
+@click.option("--color", metavar="COLUMN", help="What colours the map.  [default: estimate, barrier, deviation or μ]")
 @click.option(
     "--strain",
     type=click.Choice(STRAINS),
@@ -44,7 +44,8 @@ def _labels(_context: click.Context, _option: click.Parameter, texts: tuple[str,
 def command(kind: str, node: Any, output: str | None, dpi: float, overwrite: bool, **given: Any) -> None:
     """Draw a result as a figure for a paper.
 
-    The map of strain against distance and the enthalpy profiles take a search, and the spectrum a pressure series.
+    A search has a map of strain against distance. With barriers it also has enthalpy profiles, the lowest barrier by
+    periods, and the network of the minima and saddles that its paths share. A pressure series has a spectrum.
     NODE is its pk, UUID or label, or 'last'.
     """
     from aiida_crystmatch.report import make_figure, write_figure

@@ -88,6 +88,9 @@ def command(
         raise click.UsageError("--calculator has no effect without --barriers N or --compute-elastic.")
     if barrier_settings.count:
         overrides["barriers"] = barrier_settings.barrier_inputs(nodes[0])
+        overrides |= barrier_settings.survey
+    if barrier_settings.second:
+        overrides["refine"] = barrier_settings.second.barrier_inputs(nodes[0])
     wanted = Selection.from_mapping(results.ranking_selection(where, sort, 1)).columns
     given["criteria"] = results.with_criteria(given["criteria"], wanted)
     overrides |= options.given_settings(given)
@@ -107,7 +110,7 @@ def command(
     if result.has_matches:
         if len(result.matches):
             results.print_matches(result.matches, result.columns, where, sort, top)
-            results.print_barriers(result)
+            results.print_energies(result)
         if csv:
             results.write_rows(csv, result.columns, where if len(result.matches) else (), overwrite)
         if report:

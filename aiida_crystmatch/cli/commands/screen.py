@@ -125,6 +125,9 @@ def _builder(
     inputs |= {"structures": sources.structures, "elastic": sources.elastic}
     if barrier_settings.count:
         inputs["barriers"] = _barriers(barrier_settings, sources)
+        inputs |= {name: to_node(value) for name, value in barrier_settings.survey.items()}
+    if barrier_settings.second:
+        inputs["refine"] = _barriers(barrier_settings.second, sources)
     if sources.skipped:
         inputs["skipped"] = to_node(sources.skipped)
     return checked_builder(ScreenWorkChain, inputs)

@@ -62,7 +62,7 @@ def command(
             columns[DEVIATION] = analysis.deviation_angles(matches, relationship, convention=convention)
         columns |= analysis.measure(matches, results.with_criteria(criteria, [n for n in wanted if n not in columns]))
         results.print_matches(matches, columns, where, sort, top)
-        results.print_barriers(result)
+        results.print_energies(result)
         if csv:
             results.write_rows(csv, columns, where, overwrite)
     results.finish(result)

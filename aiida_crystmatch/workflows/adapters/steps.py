@@ -13,7 +13,7 @@ from aiida_crystmatch.data.barrier import BarrierData
 from aiida_crystmatch.data.candidate import CandidateData
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.paths import build_band
-from aiida_crystmatch.paths.interpolation import DEFAULT_IMAGES, MAX_IMAGES, supercell_matrix
+from aiida_crystmatch.paths.interpolation import DEFAULT_IMAGES, MAX_IMAGES, carry_band, outline, supercell_matrix
 from aiida_crystmatch.paths.settings import Settings
 
 from .base import load_adapter
@@ -41,15 +41,21 @@ def prepare_band(  # type: ignore[no-untyped-def]
     adapter: orm.Str,
     initial: orm.StructureData | None = None,
     final: orm.StructureData | None = None,
+    path: orm.TrajectoryData | BarrierData | None = None,
 ):
     """Build a candidate's starting band, its warnings, and the nodes that the adapter makes of it.
 
-    `initial` and `final` are the candidate's phases as `extract_phases` gives them, relaxed.
+    `initial` and `final` are the candidate's phases as `extract_phases` gives them, relaxed. Without a `path` to start
+    from, the band is straight.
     """
     method = load_adapter(adapter.value)
     try:
         endpoints = between_relaxed(candidate.get_csm(), initial, final).endpoints()
         band = build_band(*endpoints, **vars(BandSettings.from_mapping(settings.get_dict())))
+        if isinstance(path, BarrierData) and (relaxed := path.get_band()) is not None:
+            band = carry_band(outline(relaxed, path.get_profile().enthalpy), band)
+        elif isinstance(path, orm.TrajectoryData):
+            band = carry_band(band_from_trajectory(path), band)
         prepared = method.prepare(band)
     except CrystMatchError as error:
         return exit_code(error)

@@ -1,0 +1,106 @@
+"""The steps of `CrystMatchWorkChain` that need a calculator: before the search, and after it."""
+
+from typing import Any
+
+from aiida import orm
+from aiida.common import LinkType
+from aiida.engine import ExitCode, ToContext
+
+from aiida_crystmatch.calculations.elastic import ElasticCalculation
+from aiida_crystmatch.calculations.relax import RelaxCalculation
+from aiida_crystmatch.engine.causes import cause
+from aiida_crystmatch.engine.inputs import copy_inputs
+from aiida_crystmatch.engine.pool import PooledWorkChain
+from aiida_crystmatch.settings import PHASES
+
+from .adapters.ssneb import SsnebAdapter
+from .barriers import BarriersWorkChain
+from .survey import SurveyWorkChain
+
+
+class EnergySteps(PooledWorkChain):
+    """They fill `ctx.phases` for the search, and take its lists and its `candidates` from the context."""
+
+    def should_relax(self) -> bool:
+        return self._computes_tensors or self.should_survey()
+
+    def queue_phases(self) -> None:
+        self.queue(map(self._label, PHASES))
+
+    def relax_phases(self) -> ExitCode | ToContext | None:
+        if self._computes_tensors:
+            inputs = copy_inputs(self.inputs.elastic_calculation)
+        else:
+            inputs = SsnebAdapter().relaxation_inputs(self.inputs.barriers.neb)
+        if "budget" in self.inputs:
+            inputs["max_calls"] = orm.Int(self.inputs.budget.value // len(PHASES))
+        structures = {self._label(phase): self.inputs[phase] for phase in PHASES}
+        process = ElasticCalculation if self._computes_tensors else RelaxCalculation
+        return self.run_jobs(len(PHASES), process, lambda label: {**inputs, "structure": structures[label]})
+
+    def inspect_phases(self) -> ExitCode | None:
+        self.ctx.phases, self.ctx.costs = {}, {}
+        for phase in PHASES:
+            job = self.ctx.jobs[self._label(phase)][-1]
+            if not job.is_finished_ok:
+                name = "ERROR_TENSOR_FAILED" if self._computes_tensors else "ERROR_RELAXATION_FAILED"
+                return self.exit_codes[name].format(phase=phase, message=cause(job))
+            self.ctx.phases[phase], self.ctx.costs[phase] = job.outputs.structure, job.outputs.cost
+            self.out(f"relaxed.{phase}", job.outputs.structure)
+            if self._computes_tensors:
+                self.ctx.phases[f"{phase}_elastic"] = job.outputs.elastic_tensor
+                self.out(f"elastic.{phase}", job.outputs.elastic_tensor)
+        return None
+
+    def should_survey(self) -> bool:
+        return bool(self.inputs.get("survey"))
+
+    def should_find_barriers(self) -> bool:
+        return bool(self.inputs.get("barriers"))
+
+    def run_barriers(self) -> ToContext:
+        inputs = copy_inputs(self.inputs.barriers)
+        if not self.should_survey():
+            bands = self.submit_once("barriers", BarriersWorkChain, **inputs, candidates=self.ctx.candidates)
+            return ToContext(bands=bands)
+        survey = {"matches": self.ctx.get("csms", self.ctx.representatives), "costs": self.ctx.costs}
+        survey |= self.given("selection", "budget") | {name: self.ctx[name] for name in self.ctx.keys() & {"columns"}}
+        return ToContext(bands=self.submit_once("survey", SurveyWorkChain, **survey, barriers=inputs))
+
+    def inspect_barriers(self) -> ExitCode | None:
+        bands, outputs = self.ctx.bands, _outputs(self.ctx.bands)
+        self.out_many(outputs)
+        self.ctx.candidates = outputs.get("candidates", self.ctx.get("candidates"))
+        if self.should_survey() and bands.exit_status == SurveyWorkChain.exit_codes.NO_CANDIDATES.status:
+            return self.exit_codes.NO_CANDIDATES
+        return None if bands.is_finished_ok else self.exit_codes.ERROR_BARRIERS_FAILED.format(message=cause(bands))
+
+    def should_refine(self) -> bool:
+        return bool(self.inputs.get("refine") and self._lowest_keys())
+
+    def run_refinement(self) -> ToContext:
+        keys, barriers = self._lowest_keys(), _outputs(self.ctx.bands)["barriers"]
+        inputs = copy_inputs(self.inputs.refine) | {"band": self.inputs.barriers.get("band", orm.Dict({}))}
+        inputs["candidates"] = {key: self.ctx.candidates[key] for key in keys}
+        inputs["paths"] = {key: barriers[key] for key in keys}
+        return ToContext(refinement=self.submit_once("refine", BarriersWorkChain, **inputs))
+
+    def inspect_refinement(self) -> ExitCode | None:
+        node = self.ctx.refinement
+        self.out_many({f"refined_{name}": output for name, output in _outputs(node).items()})
+        return None if node.is_finished_ok else self.exit_codes.ERROR_BARRIERS_FAILED.format(message=cause(node))
+
+    @property
+    def _computes_tensors(self) -> bool:
+        return bool(self.inputs.get("elastic_calculation"))
+
+    def _label(self, phase: str) -> str:
+        return f"{'elastic' if self._computes_tensors else 'relax'}_{phase}"
+
+    def _lowest_keys(self) -> list[str]:
+        rows = _outputs(self.ctx.bands).get("ranking", {}).get("rows", [])
+        return [row["key"] for row in rows if row["rank"] is not None][: int(self.inputs.get("refine_count", 1))]
+
+
+def _outputs(node: orm.ProcessNode) -> dict[str, Any]:
+    return node.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
