@@ -1,5 +1,6 @@
 """Every column of the tables: its name, how it is shown, and which tables have it. It imports nothing heavy."""
 
+import re
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -10,6 +11,7 @@ class Group(Enum):
     MATCH = auto()  #: every list of matches has it, as far as it has elastic tensors
     ORIENTATION = auto()  #: measured against an orientation relationship
     CRITERION = auto()  #: measured on request, by `analysis.criteria`
+    PLANE = auto()  #: measured against a plane that is given
     BARRIER = auto()  #: the height of a band, an attribute of `BarrierData`
     OUTCOME = auto()  #: how far that height can be trusted
     PATH = auto()  #: what else is known of a band, an attribute of `BarrierData`
@@ -54,6 +56,7 @@ INDEX, MULTIPLICITY, RMSS, DISTANCE = "index", "multiplicity", "rmss", "distance
 STRAIN_ENERGY, DEVIATION, SPACE_GROUP = "strain_energy_gpa", "deviation_deg", "path_space_group"
 BARRIER, REVERSE_BARRIER = "barrier_mev_per_atom", "reverse_barrier_mev_per_atom"
 STATUS, VERIFIED, FORCE_CALLS = "barrier_status", "verified", "force_calls"
+PLANE_STRAIN, HABIT_DEVIATION = "plane_strain", "habit_deviation_deg"
 ESTIMATE, ROUND, SAME_PATH = "estimate_mev_per_atom", "survey_round", "same_path_as"
 REFINED = "refined_barrier_mev_per_atom"
 #: The columns that measure strain, the preferred one first.
@@ -72,6 +75,11 @@ _COLUMNS = (
     Column("closest_approach_angstrom", Group.CRITERION, quantity="Closest approach (Å)"),
     Column("max_displacement_angstrom", Group.CRITERION, quantity="Largest displacement (Å)"),
     Column(SPACE_GROUP, Group.CRITERION, "path symmetry", is_quantity=False),
+    Column("lambda2_minus_1", Group.CRITERION, "λ₂ − 1", None, ".4f", "λ₂ − 1"),
+    Column("lambda2_misfit", Group.CRITERION, "|λ₂ − 1|", None, ".4f", "|λ₂ − 1|"),
+    *(Column(f"strain_{k}", Group.CRITERION, f"strain {k}", None, ".2%", f"Principal strain {k}") for k in (1, 2, 3)),
+    Column(PLANE_STRAIN, Group.PLANE, "in plane", None, ".2%", "Strain within the plane"),
+    Column(HABIT_DEVIATION, Group.PLANE, "habit plane off", "°", ".2f", "Deviation of the habit plane"),
     Column(BARRIER, Group.BARRIER, "barrier", "meV/atom", ".2f", "Barrier"),
     Column(REVERSE_BARRIER, Group.BARRIER, "reverse", None, ".2f", "Reverse barrier (meV/atom)"),
     Column(STATUS, Group.OUTCOME, "status"),
@@ -92,13 +100,13 @@ _COLUMNS = (
     *(Column(name, Group.ORIGIN) for name in ("format_version", "column_names", "weights", "norm")),
     *(Column(f"{phase}_space_group_symbol", Group.ORIGIN) for phase in ("initial", "final")),
     *(Column(f"{phase}_primitive_atoms", Group.ORIGIN) for phase in ("initial", "final")),
-    *(Column(name, Group.PAIR) for name in ("initial", "final", "status", "matches", "cause", "search_uuid")),
+    *(Column(name, Group.PAIR) for name in ("initial", "final", "status", "matches", "cause", "search_uuid", "notes")),
 )
 _BY_NAME = {each.name: each for each in _COLUMNS}
 
 #: The groups of a search's own table, and those among them that its bands fill.
 OF_BANDS = (Group.BARRIER, Group.OUTCOME, Group.PATH)
-OF_MATCHES = (Group.MATCH, Group.ORIENTATION, Group.CRITERION, *OF_BANDS, Group.SURVEY, Group.REFINED)
+OF_MATCHES = (Group.MATCH, Group.ORIENTATION, Group.CRITERION, Group.PLANE, *OF_BANDS, Group.SURVEY, Group.REFINED)
 
 
 def column(name: str) -> Column:
@@ -109,6 +117,17 @@ def column(name: str) -> Column:
 def names(*groups: Group) -> tuple[str, ...]:
     """The names in these groups, in the order of the tables."""
     return tuple(each.name for each in _COLUMNS if each.group in groups)
+
+
+def bonded_pair(name: str) -> tuple[str, str] | None:
+    """The two elements of a column such as bonds_broken_C_O."""
+    found = re.fullmatch("bonds_broken_([A-Z][a-z]?)_([A-Z][a-z]?)", name)
+    return (min(found[1], found[2]), max(found[1], found[2])) if found else None
+
+
+def is_criterion(name: object) -> bool:
+    """Whether this is a built-in column that is measured on request."""
+    return isinstance(name, str) and (name in names(Group.CRITERION) or bonded_pair(name) is not None)
 
 
 def _with_unit(text: str, unit: str | None) -> str:

@@ -5,6 +5,10 @@ class CrystMatchError(ValueError):
     """A request that cannot be answered as it stands."""
 
 
+class FileNote(UserWarning):
+    """A file was read, but something in it is doubtful or was left out."""
+
+
 class FormatError(CrystMatchError):
     """A file or a text cannot be read, or a file cannot be written."""
 

@@ -7,13 +7,18 @@ from __future__ import annotations
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 if TYPE_CHECKING:
     from pymatgen.core import IStructure
 
-KIND = "kind_name"
+KIND, MOMENT, MOVABLE = "kind_name", "magmom", "selective_dynamics"  # site properties
+_LEAST_MOMENT = 0.2  # μB
+_PARALLEL = 0.95  # the cosine of 18°
 
 
 def kinds_of(structure: IStructure) -> list[str]:
@@ -36,4 +41,41 @@ def plain_names(kinds: Sequence[str], elements: Sequence[str], longest: int = 12
         else:
             numbered = (f"{element}{number}" for number in itertools.count(1))
             names[kind] = next(name for name in numbered if name not in element_of and name not in names.values())
+    return names
+
+
+def site_labels(structure: IStructure) -> list[str]:
+    """The label of each site, such as Fe1. An element whose magnetic moments point apart has Fe_up and Fe_down."""
+    labels = [str(site.label) for site in structure]
+    elements = [max(site.species, key=site.species.__getitem__).symbol for site in structure]
+    directions = _directions(structure)
+    ways = Counter(label for label, _ in set(zip(labels, directions, strict=True)))
+    split = {element for element, label in zip(elements, labels, strict=True) if ways[label] > 1}
+    rows = zip(labels, elements, directions, strict=True)
+    return [element + direction if element in split else label for label, element, direction in rows]
+
+
+def has_moments(structure: IStructure) -> bool:
+    return any(_directions(structure))
+
+
+def _directions(structure: IStructure) -> list[str]:
+    """The first moment's axis has _up and _down, and any other direction a number; a site without a moment has none."""
+    if MOMENT not in structure.site_properties:
+        return [""] * len(structure)
+    found: list[np.ndarray] = []
+    names = []
+    for site in structure:
+        moment = np.ravel(0.0 if site.properties.get(MOMENT) is None else site.properties[MOMENT]).astype(float)
+        moment = moment if len(moment) == 3 else np.array([0, 0, moment[0]])
+        if (size := np.linalg.norm(moment)) < _LEAST_MOMENT:
+            names.append("")
+            continue
+        if not found:
+            axis = moment / size * np.sign(moment[np.abs(moment).round(6).argmax()])
+            found += [axis, -axis]
+        number = next((k for k, known in enumerate(found) if known @ moment > _PARALLEL * size), len(found))
+        if number == len(found):
+            found.append(moment / size)
+        names.append(("_up", "_down")[number] if number < 2 else f"_{number + 1}")
     return names

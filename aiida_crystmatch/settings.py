@@ -15,7 +15,7 @@ from . import columns
 from .errors import ParameterError
 
 PHASES = ("initial", "final")
-CONVENTIONS = ("rotation-free", "habit-plane")
+CONVENTIONS = ("rotation-free", "habit-plane", "twinned")
 
 
 class Kind(Enum):
@@ -35,7 +35,7 @@ class Kind(Enum):
 class Step(Enum):
     """What takes a setting. It goes to that step's library function as the keyword argument of its name."""
 
-    CRYSTALS = auto()  #: `data.crystal_from_node`
+    CRYSTALS = auto()  #: `matching.preparation.make_crystal`
     SLMS = auto()  #: `matching.enumerate_slms`
     ORIENTATION = auto()  #: `analysis.within_angle`
     REPRESENTATIVES = auto()  #: `matching.find_representatives`
@@ -96,6 +96,18 @@ def _check_weights(name: str, value: Any) -> None:
             _within(1e-9, float("inf"))(f"The weight of {species}", weight)
     elif value not in ("equal", "mass"):
         raise ParameterError(f"{name} is {value!r}; give 'equal', 'mass' or a weight for each species.")
+
+
+def _check_elements(name: str, value: Any) -> None:
+    from .matching.preparation import element_groups
+
+    element_groups(name, value)
+
+
+def _check_bonds(_name: str, value: Any) -> None:
+    from .matching.units import parse_bonds
+
+    parse_bonds(value)
 
 
 _SHUFFLES = (Step.REPRESENTATIVES, Step.CSMS)
@@ -177,7 +189,42 @@ _SETTINGS = (
         _within(1e-8, 1),
         metavar="Å",
     ),
-    Setting("match_kinds", Kind.FLAG, (Step.CRYSTALS,), "Treat kinds such as Fe1 and Fe2 as different species."),
+    Setting(
+        "match_kinds",
+        Kind.FLAG,
+        (Step.CRYSTALS,),
+        "Treat kinds such as Fe1 and Fe2, and sites with opposite magnetic moments, as different species.",
+    ),
+    Setting(
+        "merge_species",
+        Kind.NAMES,
+        (Step.CRYSTALS,),
+        "Match these elements as one, whether they share sites or fill a supercell at random.",
+        _check_elements,
+        metavar="Fe,Ni",
+    ),
+    Setting(
+        "ignore_species", Kind.NAMES, (Step.CRYSTALS,), "Match only the other atoms.", _check_elements, metavar="Li"
+    ),
+    Setting("layer", Kind.FLAG, (Step.CRYSTALS,), "Match the phases as layers, even if their vacuum is narrow."),
+    Setting("bulk", Kind.FLAG, (Step.CRYSTALS,), "Match the phases as bulk crystals, even if their vacuum is wide."),
+    Setting(
+        "axes",
+        Kind.TEXT,
+        (Step.CRYSTALS,),
+        "The cells that Miller indices refer to: spglib's standard ones (the default), or those of the files.",
+        choices=("standard", "file"),
+    ),
+    Setting(
+        "keep_bonds",
+        Kind.NAMES,
+        _SHUFFLES,
+        "Search only the shuffles that keep the molecules or polyanions of these bonds whole; or auto.",
+        _check_bonds,
+        is_limit=True,
+        in_words="bonds kept: {}",
+        metavar="C-O",
+    ),
     Setting(
         "orientation",
         Kind.TEXT,
@@ -190,7 +237,7 @@ _SETTINGS = (
         "convention",
         Kind.TEXT,
         _ORIENTED,
-        "How the phases lie to each other: rotation-free (the default) or habit-plane.",
+        "How the phases lie to each other: rotation-free (the default), habit-plane or twinned.",
         needs=("orientation",),
         is_limit=True,
         choices=CONVENTIONS,
@@ -207,11 +254,26 @@ _SETTINGS = (
         metavar="DEG",
     ),
     Setting(
+        "substrate",
+        Kind.TEXT,
+        (Step.COLUMNS,),
+        "A plane of the initial phase, which adds the column plane_strain. The command's bands hold that plane.",
+        metavar="(hkl)",
+    ),
+    Setting(
+        "habit_normal",
+        Kind.TEXT,
+        (Step.COLUMNS,),
+        "A measured habit plane in the initial phase's indices, which adds the column habit_deviation_deg.",
+        metavar="(hkl)",
+        option="--habit",
+    ),
+    Setting(
         "criteria",
         Kind.NAMES,
         (Step.COLUMNS,),
-        f"Further columns: {', '.join(columns.names(columns.Group.CRITERION))}, or a function of your own as "
-        "file.py:function or module:function.",
+        f"Further columns: {', '.join(columns.names(columns.Group.CRITERION))}, broken bonds of two elements as "
+        "bonds_broken_C_O, or a function of your own as file.py:function or module:function.",
         metavar="NAME",
         option="--criterion",
     ),

@@ -6,7 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from aiida_crystmatch.matching import SLM, Crystal, congruence, integers
+from aiida_crystmatch.errors import ParameterError, StructureError
+from aiida_crystmatch.matching import CSM, SLM, Crystal, CSMList, congruence, integers
+from aiida_crystmatch.matching.units import AUTO, Pair, covalent_pairs, kept_pairs, pair_bonds
 
 SHELL_GAP = 1.12  # below the 1.155 between the first two shells of bcc, above the 1.105 within the first of cadmium
 SHELL_WIDTH = 1.3
@@ -34,28 +36,57 @@ def find_bonds(crystal: Crystal) -> np.ndarray:
 
 def bonds_broken(slm: SLM, tables: np.ndarray) -> np.ndarray:
     """The mean number of neighbours that an atom loses."""
-    return _lost(slm.initial, slm, tables)
+    before, after = find_bonds(slm.initial), find_bonds(slm.final)
+    return len(before) / len(slm.initial) - _kept(before, after, slm, tables)
 
 
 def bonds_formed(slm: SLM, tables: np.ndarray) -> np.ndarray:
     """The mean number of neighbours that an atom gains."""
-    return _lost(slm.final, slm, tables)
+    before, after = find_bonds(slm.initial), find_bonds(slm.final)
+    return len(after) / len(slm.final) - _kept(before, after, slm, tables)
 
 
-def _lost(crystal: Crystal, slm: SLM, tables: np.ndarray) -> np.ndarray:
-    """The bonds of one of the two crystals that the other lacks, per atom."""
+def pair_bonds_broken(slm: SLM, tables: np.ndarray, pair: Pair) -> np.ndarray:
+    """As `bonds_broken`, of the bonds between two elements that `keep_bonds` would keep."""
+    if missing := sorted(set(pair) - set(slm.initial.elements)):
+        raise ParameterError(f"{slm.initial.formula} has no {missing[0]}; count the bonds of its own elements.")
+    before, after = pair_bonds(slm.initial, pair), pair_bonds(slm.final, pair)
+    return len(before) / len(slm.initial) - _kept(before, after, slm, tables)
+
+
+def broken_by_pair(csm: CSM) -> dict[Pair, float]:
+    """For each two elements that are bonded in a compound's initial phase."""
+    crystal = csm.slm.initial
+    if len(set(crystal.elements)) == 1:
+        return {}
+    ends = np.array(crystal.elements)[find_bonds(crystal)[:, :2]].tolist()
+    pairs = {(min(pair), max(pair)) for pair in ends} | set(covalent_pairs(crystal))
+    return {pair: float(pair_bonds_broken(csm.slm, csm.targets[None], pair)[0]) for pair in sorted(pairs)}
+
+
+def torn_units(matches: CSMList) -> list[Pair]:
+    """The bonds of the molecules or polyanions that both phases have, as far as any of these matches breaks them."""
+    try:
+        pairs = kept_pairs(matches.initial, matches.final, [AUTO])
+    except StructureError:
+        return []
+    blocks = list(matches.blocks())
+    return [pair for pair in pairs if any(pair_bonds_broken(slm, tables, pair).any() for _, slm, tables in blocks)]
+
+
+def _kept(bonds: np.ndarray, after: np.ndarray, slm: SLM, tables: np.ndarray) -> np.ndarray:
+    """The bonds of the initial crystal that become bonds of the final one, per atom."""
     h, image = congruence.hermite_pair(slm.imt)
-    bonds, period = find_bonds(slm.initial), tables.shape[1]
+    period = tables.shape[1]
     sites = integers.supercell_sites(h, len(slm.initial)).reshape(len(slm.initial), -1, 4)
     ends = sites[bonds[:, 1]] + np.pad(bonds[:, None, 2:], ((0, 0), (0, 0), (1, 0)))
     second, z = integers.locate_sites(h, ends.reshape(-1, 4))
     first = np.arange(period).reshape(len(slm.initial), -1)[bonds[:, 0]].ravel()
-    after = find_bonds(slm.final)
     codes, kept = _code(after[:, 0], after[:, 1], after[:, 2:]), []
     for part in np.array_split(tables, 1 + len(tables) * len(first) // 2**20):
         cells = part[:, second, 1:] + z @ image.T - part[:, first, 1:]
         kept.append(np.isin(_code(part[:, first, 0], part[:, second, 0], cells), codes).sum(axis=1))
-    return (len(find_bonds(crystal)) * period // len(crystal) - np.concatenate(kept)) / period
+    return np.concatenate(kept) / period
 
 
 def _code(atoms: np.ndarray, others: np.ndarray, cells: np.ndarray) -> np.ndarray:

@@ -10,14 +10,14 @@ from numbers import Real
 
 import numpy as np
 
-from aiida_crystmatch.columns import OF_MATCHES, SPACE_GROUP, Group, names
+from aiida_crystmatch.columns import OF_MATCHES, SPACE_GROUP, Group, bonded_pair, is_criterion, names
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSM, SLM, CSMList
 from aiida_crystmatch.matching.csm import displacements
 from aiida_crystmatch.matching.metric import Metric
 from aiida_crystmatch.matching.supercell import stretched_cells
 
-from .bonds import bonds_broken, bonds_formed
+from .bonds import bonds_broken, bonds_formed, pair_bonds_broken
 from .path_symmetry import path_space_groups
 
 #: A name in `CRITERIA`, a function from a `CSM` to a number, or "module:function" or "file.py:function" for one.
@@ -42,6 +42,11 @@ def _max_displacement(slm: SLM, tables: np.ndarray, metric: Metric) -> np.ndarra
     return np.linalg.norm(moves, axis=2).max(axis=1)
 
 
+def principal_strains(slm: SLM) -> np.ndarray:
+    """From the largest down."""
+    return (np.linalg.svd(slm.deformation_gradient, compute_uv=False) - 1).round(12) + 0.0
+
+
 #: How each column of the group CRITERION is measured.
 _BUILT_IN: dict[str, Callable[[SLM, np.ndarray, Metric], np.ndarray]] = {
     "bonds_broken": lambda slm, tables, _: bonds_broken(slm, tables),
@@ -49,6 +54,11 @@ _BUILT_IN: dict[str, Callable[[SLM, np.ndarray, Metric], np.ndarray]] = {
     "closest_approach_angstrom": _closest_approach,
     "max_displacement_angstrom": _max_displacement,
     SPACE_GROUP: lambda slm, tables, _: path_space_groups(slm, tables),
+    "lambda2_minus_1": lambda slm, *_: principal_strains(slm)[1],
+    "lambda2_misfit": lambda slm, *_: abs(principal_strains(slm)[1]),
+    "strain_1": lambda slm, *_: principal_strains(slm)[0],
+    "strain_2": lambda slm, *_: principal_strains(slm)[1],
+    "strain_3": lambda slm, *_: principal_strains(slm)[2],
 }
 CRITERIA = names(Group.CRITERION)
 
@@ -65,7 +75,10 @@ def measure(csms: CSMList, criteria: Iterable[Criterion]) -> dict[str, np.ndarra
     if built_in := [name for name, function in functions.items() if function is None]:
         for rows, slm, tables in csms.blocks():
             for name in built_in:
-                columns[name][rows] = _BUILT_IN[name](slm, tables, csms.metric)
+                pair = bonded_pair(name)
+                columns[name][rows] = (
+                    _BUILT_IN[name](slm, tables, csms.metric) if pair is None else pair_bonds_broken(slm, tables, pair)
+                )
     for name, function in functions.items():
         if function is not None:
             columns[name][:] = [_call(function, name, row, csm) for row, csm in enumerate(csms)]
@@ -82,7 +95,7 @@ def _resolve(criteria: Iterable[Criterion]) -> dict[str, Callable[[CSM], float] 
         if criterion in seen:
             continue
         seen.append(criterion)
-        if criterion in CRITERIA:
+        if is_criterion(criterion):
             functions[str(criterion)] = None
             continue
         if isinstance(criterion, str) and ":" in criterion:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from aiida_crystmatch.matching import CSM, Crystal
 
 from .indices import Indices, angle_between, basis, laue_rotations, unit
-from .orientation import deviation_angles, habit_normals, orientations
+from .orientation import deviation_angles, habit_normals, own_orientations
 from .path_symmetry import kept_operations, path_space_groups, shared_rotations, space_group_symbols, under_own_slm
 
 SHOWN_PARALLELS = 4
@@ -48,8 +49,8 @@ class Description:
 
     principal_strains: np.ndarray  #: sᵢ − 1, from the largest down
     principal_axes: list[Axis]
-    habit_planes: list[Axis]  #: two; one if two strains are equal; none for a pure dilatation
-    habit_misfit: float  #: |λ₂ − 1|; the habit planes are undistorted where it is zero
+    habit_planes: list[Axis]  #: the planes that are scaled uniformly: two, or one if two strains are equal
+    habit_misfit: float  #: |λ₂ − 1|; those planes are invariant only where it is zero
     orientations: list[Orientation]  #: one, or in the habit-plane convention one for each habit plane
     variants: int  #: the lattice correspondences that the initial point group makes of this one
     shuffle_variants: int  #: the same with the shuffle: the index of the path's space group in the initial one
@@ -72,7 +73,7 @@ def describe_match(csm: CSM, *, convention: str = "rotation-free") -> Descriptio
     own = under_own_slm(csm)
     group = int(path_space_groups(own.slm, own.targets[None])[0])
     kept = int(kept_operations(own.slm, own.targets[None])[2].sum())
-    rotations = orientations(gradient[None], convention)[0, : max(len(normals), 1)]
+    rotations = own_orientations(csm, convention)[: max(len(normals), 1)]
     return Description(
         principal_strains=stretches - 1,
         principal_axes=[_axis(initial, False, axis) for axis in axes],
@@ -86,6 +87,7 @@ def describe_match(csm: CSM, *, convention: str = "rotation-free") -> Descriptio
     )
 
 
+@lru_cache(maxsize=16)
 def _low_indices(crystal: Crystal, is_plane: bool, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """All planes or directions with an equivalent whose indices stay within ±most, from the simplest on.
 
@@ -125,8 +127,7 @@ class _Pairs(NamedTuple):
     parallels: list[Parallel]
 
 
-def _pairs(csm: CSM, rotation: np.ndarray, is_plane: bool) -> _Pairs:
-    crystals = csm.slm.initial, csm.slm.final
+def _pairs(crystals: tuple[Crystal, Crystal], rotation: np.ndarray, is_plane: bool) -> _Pairs:
     (before, lines, sizes), (after, others, other_sizes) = (_low_indices(phase, is_plane, 2) for phase in crystals)
     angles = angle_between((lines @ rotation.T)[:, None], others)
     # Of equally near pairs the one with the widest planes or the shortest lattice vectors goes first.
@@ -154,12 +155,21 @@ def _lengths(crystal: Crystal, values: np.ndarray, is_plane: bool) -> np.ndarray
     return lengths / lengths.min()
 
 
-def _orientation(csm: CSM, rotation: np.ndarray, convention: str) -> Orientation:
-    planes, directions = _pairs(csm, rotation, True), _pairs(csm, rotation, False)
+def nearest_relationship(initial: Crystal, final: Crystal, rotation: np.ndarray) -> str:
+    """A nearly parallel plane with a direction in it, each with its angle."""
+    chosen = _nearest(*(_pairs((initial, final), rotation, is_plane) for is_plane in (True, False)))
+    return ", ".join(f"{pair.initial}||{pair.final} {pair.angle_deg:.2f}°" for pair in chosen)
+
+
+def _nearest(planes: _Pairs, directions: _Pairs) -> list[Parallel]:
     within = (planes.initial @ directions.initial.T == 0) & (planes.final @ directions.final.T == 0)
     costs = np.where(within, np.add.outer(planes.costs, directions.costs), np.inf)
     row, column = np.unravel_index(costs.argmin(), costs.shape)
-    chosen = [planes.parallels[row], directions.parallels[column]][: 1 + within.any()]
-    text = ", ".join(f"{pair.initial}||{pair.final}" for pair in chosen)
+    return [planes.parallels[row], directions.parallels[column]][: 1 + within.any()]
+
+
+def _orientation(csm: CSM, rotation: np.ndarray, convention: str) -> Orientation:
+    planes, directions = (_pairs((csm.slm.initial, csm.slm.final), rotation, is_plane) for is_plane in (True, False))
+    text = ", ".join(f"{pair.initial}||{pair.final}" for pair in _nearest(planes, directions))
     deviation = float(deviation_angles(csm.as_list, text, convention=convention)[0])
     return Orientation(text, deviation, planes.parallels[:SHOWN_PARALLELS], directions.parallels[:SHOWN_PARALLELS])

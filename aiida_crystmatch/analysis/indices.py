@@ -62,14 +62,37 @@ class Indices:
 
 
 def basis(crystal: Crystal, is_plane: bool) -> np.ndarray:
-    """The rows that indices multiply: the conventional cell, or its reciprocal for planes."""
-    cell = crystal.conventional @ crystal.lattice
+    """The rows that indices multiply: the conventional cell or the file's, or its reciprocal for planes."""
+    cell = (crystal.conventional if crystal.file_axes is None else crystal.file_axes) @ crystal.lattice
     return np.linalg.inv(cell).T if is_plane else cell
 
 
 def is_hexagonal(crystal: Crystal) -> bool:
     """Whether the conventional cell has hexagonal axes, as trigonal crystals do too."""
-    return 143 <= crystal.space_group_number <= 194
+    if crystal.file_axes is None:
+        return 143 <= crystal.space_group_number <= 194
+    a, b, c = basis(crystal, False)
+    return bool(np.allclose([b @ b, -2 * a @ b, a @ a + a @ c, a @ a + b @ c], a @ a))
+
+
+def describe_axes(crystal: Crystal) -> str:
+    """The cell that indices refer to."""
+    a, b, c = cell = basis(crystal, False)
+    lengths = ", ".join(
+        f"{name} = {length:.3f}" for name, length in zip("abc", np.linalg.norm(cell, axis=1), strict=True)
+    )
+    angles = zip("αβγ", angle_between(np.array([b, a, a]), np.array([c, c, b])), strict=True)
+    oblique = "".join(f", {name} = {angle:.2f}°" for name, angle in angles if abs(angle - 90) > 0.005)
+    return f"{lengths} Å{oblique}"
+
+
+def has_axes(crystal: Crystal, cell: np.ndarray) -> bool:
+    """Whether indices in this cell, with its vectors in rows, name the same planes and directions up to symmetry."""
+    own = basis(crystal, False)
+    if crystal.is_layer:
+        own, cell = own[:2], cell[:2]
+    images = own @ laue_rotations(crystal)
+    return bool(np.abs(np.concatenate([images, -images]) - cell).max(axis=(1, 2)).min() < 0.1 + crystal.symprec)
 
 
 def laue_rotations(crystal: Crystal) -> np.ndarray:
@@ -85,3 +108,15 @@ def unit(vectors: np.ndarray) -> np.ndarray:
 def angle_between(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """In degrees, and accurate near 0 and 180."""
     return np.degrees(np.arctan2(np.linalg.norm(np.cross(first, second), axis=-1), (first * second).sum(axis=-1)))
+
+
+def miller_text(crystal: Crystal, is_plane: bool, vector: np.ndarray) -> str:
+    """The indices of a normal or a direction: whole numbers up to 12 where they are exact, and else three decimals."""
+    values = vector @ np.linalg.inv(basis(crystal, is_plane))
+    values = values / np.abs(values).max()
+    values *= np.sign(values[np.abs(values) > 1e-6][0])
+    for factor in range(1, 13):
+        if np.abs(factor * values - np.rint(factor * values)).max() < 1e-4:
+            return str(Indices(crystal, factor * values, is_plane))
+    inner = " ".join(f"{value:.3f}".rstrip("0").rstrip(".") for value in values.round(3) + 0.0)
+    return f"({inner})" if is_plane else f"[{inner}]"

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from aiida_crystmatch.matching import Crystal, SLMList, enumerate_slms, find_representatives, integers
+from aiida_crystmatch.matching.layers import in_one_box
 from aiida_crystmatch.matching.strain import least_rmss, volume_ratio
 
 # How far a phase may change from one pressure to the next: the RMSS beside that of its change of volume, and the
@@ -16,7 +17,7 @@ DUPLICATE_STRAIN, DUPLICATE_DISTANCE = 0.02, 0.05
 
 def same_kind(first: Crystal, second: Crystal) -> bool:
     """Whether both have the same space group, and the same atoms in their primitive cells."""
-    kinds = [(crystal.space_group_number, crystal.species, crystal.elements) for crystal in (first, second)]
+    kinds = [(each.space_group_number, each.species, each.elements, each.is_layer) for each in (first, second)]
     return kinds[0] == kinds[1]
 
 
@@ -28,6 +29,7 @@ def basis_change(first: Crystal, second: Crystal) -> np.ndarray | None:
     """
     if not same_kind(first, second):
         return None
+    first, second = in_one_box(first, second)
     rmss = math.hypot(least_rmss(first, second), MAX_SHEAR)
     maps = find_representatives(_symmetric_maps(first, second, min(rmss, 1)))
     shuffle = maps.distance / (first.volume_per_atom * second.volume_per_atom) ** (1 / 6)
@@ -40,6 +42,7 @@ def basis_change(first: Crystal, second: Crystal) -> np.ndarray | None:
 
 def are_duplicates(first: Crystal, second: Crystal) -> bool:
     """Whether two crystals are one structure, up to the scatter between measurements or relaxations."""
+    first, second = in_one_box(first, second)
     if not same_kind(first, second) or abs(volume_ratio(first, second) ** (1 / 3) - 1) > DUPLICATE_STRAIN:
         return False
     maps = _symmetric_maps(first, second, DUPLICATE_STRAIN)

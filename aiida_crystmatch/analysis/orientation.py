@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.matching import CSM, CSMList, SLMList, limits
+from aiida_crystmatch.matching import CSM, Crystal, CSMList, SLMList, limits
 from aiida_crystmatch.settings import CONVENTIONS
 
 from .indices import unit
 from .relationship import OrientationRelationship, parse_orientation
+from .twinning import twinned_rotations
 
 if TYPE_CHECKING:
     from pymatgen.core import Structure
@@ -40,13 +41,19 @@ def habit_normals(gradient: np.ndarray) -> np.ndarray:
     return unit(gaps * [[1, 1], [1, -1]] @ axes[::2]) if gaps.any() else np.empty((0, 3))
 
 
-def orientations(gradients: np.ndarray, convention: str) -> np.ndarray:
-    """The rotations from the initial crystal's frame to the final one's, (n, 1 or 2, 3, 3).
+def orientations(gradients: np.ndarray, convention: str, initial: Crystal | None = None) -> np.ndarray:
+    """The rotations from the initial crystal's frame to the final one's, (n, choices, 3, 3).
 
     With S = UΣVᵀ that is UVᵀ if there is no rotation. Holding one of the two uniformly scaled planes fixed adds
     a turn about v₂ by ±θ, with tan θ = √((s₁² − s₂²)(s₂² − s₃²)) / (s₁s₃ + s₂²), in the order of `habit_normals`.
+    Twinned, which needs the `initial` crystal, there is one for each habit plane, and NaN for a match without any.
     """
     check_convention(convention)
+    if convention == "twinned":
+        assert initial is not None
+        found = [twinned_rotations(gradient, initial) for gradient in gradients]
+        shape = (max([1, *map(len, found)]), 3, 3)
+        return np.array([np.resize(each if len(each) else np.nan, shape) for each in found]).reshape(-1, *shape)
     left, stretches, right = np.linalg.svd(gradients)
     if convention == "rotation-free":
         return (left @ right)[:, None]
@@ -70,8 +77,12 @@ def deviation_angles(
     if isinstance(matches, CSMList):
         used, rows = np.unique(matches.slm_index, return_inverse=True)
         return deviation_angles(matches.slms[used], relationship, convention=convention)[rows]
-    rotations, images = orientations(matches.deformation_gradient, convention), relationship.images
-    chords = np.empty(rotations.shape[:2])
+    return angles_from(relationship, orientations(matches.deformation_gradient, convention, matches.initial))
+
+
+def angles_from(relationship: OrientationRelationship, rotations: np.ndarray) -> np.ndarray:
+    """For rotations as `orientations` gives them, the least angle of each row's choices, in degrees."""
+    chords, images = np.empty(rotations.shape[:2]), relationship.images
     for first in range(0, len(rotations), 2048):
         block = rotations[first : first + 2048]
         nearest = images[(block.reshape(*block.shape[:2], 9) @ images.reshape(-1, 9).T).argmax(axis=2)]
@@ -103,6 +114,15 @@ def oriented_endpoints(
     if habit_plane not in (1, 2):
         raise ParameterError(f"habit_plane is {habit_plane!r}; a match has two, so give 1 or 2.")
     start, end = csm.endpoints()
-    free, turned = (orientations(csm.deformation_gradient[None], name)[0] for name in (CONVENTIONS[0], convention))
+    free, turned = (own_orientations(csm, name) for name in (CONVENTIONS[0], convention))
     cell = end.lattice.matrix @ free[0].T @ turned[(habit_plane - 1) % len(turned)]
-    return start, type(end)(cell, end.species, end.frac_coords, labels=end.labels, site_properties=end.site_properties)
+    end.lattice = type(end.lattice)(cell)
+    return start, end
+
+
+def own_orientations(csm: CSM, convention: str) -> np.ndarray:
+    """The `orientations` of one match, which is refused if it has none."""
+    rotations = orientations(csm.deformation_gradient[None], convention, csm.slm.initial)[0]
+    if np.isnan(rotations).any():
+        raise ParameterError("no twinned laminate of this match fits its parent; choose another convention.")
+    return rotations

@@ -5,14 +5,14 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import Crystal
 
-from .indices import Indices, angle_between, is_hexagonal, laue_rotations, unit
+from .indices import Indices, angle_between, laue_rotations, unit
 
 # The bcc indices are those that also hold for a tetragonal martensite with c along the Bain axis.
 NAMED_ORIENTATIONS = {
@@ -58,7 +58,9 @@ def parse_orientation(text: str, initial: Crystal, final: Crystal) -> Orientatio
         pairs = _split(_plain(text))
         if _is_reversed(pairs, initial, final):
             pairs = [(right, left) for left, right in pairs]
-        images = _images([(left[0], right[0]) for left, right in pairs], initial, final)
+        is_labelled = any(label for pair in pairs for _, label in pair)  # a name or a label speaks of standard cells
+        phases = [replace(phase, file_axes=None) if is_labelled else phase for phase in (initial, final)]
+        images = _images([(left[0], right[0]) for left, right in pairs], *phases)
     except ParameterError as error:
         raise ParameterError(f"orientation {text!r}: {error}") from None
     images = np.einsum("gab,nbc,hcd->nghad", laue_rotations(final), images, laue_rotations(initial)).reshape(-1, 3, 3)
@@ -119,7 +121,7 @@ def _is_reversed(pairs: list[tuple[tuple[str, str], tuple[str, str]]], initial: 
 def _lattice(crystal: Crystal) -> str:
     """Pearson's two letters, for the crystal families that labels name."""
     number = crystal.space_group_number
-    family = "c" if number >= 195 else "h" if is_hexagonal(crystal) else "t" if number >= 75 else "?"
+    family = "c" if number >= 195 else "h" if number >= 143 else "t" if number >= 75 else "?"
     return family + crystal.space_group_symbol[0]
 
 

@@ -10,12 +10,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aiida_crystmatch.columns import DISTANCE, INDEX, MULTIPLICITY, RMSS, STRAIN_ENERGY, Group, column, names
+from aiida_crystmatch.columns import (
+    DISTANCE,
+    INDEX,
+    MULTIPLICITY,
+    RMSS,
+    STRAIN_ENERGY,
+    Group,
+    column,
+    is_criterion,
+    names,
+)
 from aiida_crystmatch.errors import ParameterError, TooLargeError
 from aiida_crystmatch.matching import CSMList, SLMList, limits
+from aiida_crystmatch.matching.csm_search import is_identity
 
 from .conditions import filter_rows, numeric_column, parse_conditions
-from .criteria import CRITERIA, measure
+from .criteria import measure
 from .path_symmetry import under_own_slm
 
 MAX_CANDIDATES = 1000
@@ -31,7 +42,7 @@ class Selection:
     "pareto" takes `count` matches from successive Pareto fronts of strain and distance, within a front by
     multiplicity and then by distance; without a count it takes the first front. "top" takes the `count` least
     of `column`, and "index" takes `indices`. All take only rows that meet `where`. The first two take one of
-    two mirror images, and one of two rows that are the same match.
+    two mirror images, and one of two rows that are the same match, and never the identity of a phase with itself.
     """
 
     method: str = "pareto"
@@ -97,7 +108,7 @@ class Selection:
     def classes(self, csms: CSMList, columns: Mapping[str, np.ndarray] | None = None) -> Iterator[tuple[int, int]]:
         """Each row in the order of choice, with the first row that is the same match or its mirror image."""
         table = tabulate(csms, columns)
-        table |= measure(csms, [name for name in self.columns if name in CRITERIA and name not in table])
+        table |= measure(csms, [name for name in self.columns if is_criterion(name) and name not in table])
         firsts: dict[bytes, int] = {}
         for row in self.rank(table):
             csm = under_own_slm(csms[row])
@@ -117,7 +128,7 @@ class Selection:
         strain = table.get(STRAIN_ENERGY, table[RMSS]).round(9)
         distance = table[DISTANCE].round(9)
         rows = np.lexsort((strain, distance, table[MULTIPLICITY]))
-        rows = rows[allowed[rows]]
+        rows = rows[(allowed & ~is_identity(table[RMSS], table[DISTANCE]))[rows]]
         if self.column is not None:
             values = numeric_column(table, self.column).round(9) * (-1 if self.descending else 1)
             rows = rows[~np.isnan(values[rows])]

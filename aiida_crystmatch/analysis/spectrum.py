@@ -5,11 +5,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
 from aiida_crystmatch.errors import ParameterError, StructureError
 from aiida_crystmatch.matching import Crystal, CSMList, SLMList, find_representatives, integers
+from aiida_crystmatch.matching.csm_search import is_identity
 from aiida_crystmatch.matching.parallel import Progress
 
 from .isostructure import basis_change, same_kind
@@ -31,6 +33,7 @@ def follow_gradients(
     pressures: Sequence[float],
     representatives: Sequence[CSMList],
     *,
+    keep_bonds: Sequence[str] = (),
     threads: int = 1,
     progress: Progress | None = None,
 ) -> Spectrum:
@@ -46,6 +49,7 @@ def follow_gradients(
     metric = lists[0].metric
     if any(listed.metric != metric for listed in lists):
         raise ParameterError("the lists differ in weights or norm; search with the same at every pressure.")
+    lists = tuple(map(_one_for_each_gradient, lists))
     gradients = [listed.slms[listed.slm_index] for listed in lists]
     if any(not np.array_equal(slms.keys, slms.gradients().keys) for slms in gradients):
         raise ParameterError("a list has a gradient twice or in a supercell; give the results of find_representatives.")
@@ -64,12 +68,19 @@ def follow_gradients(
         index = np.array([rows.get(key.tobytes(), -1) for key in here.keys], dtype=int)
         distance = np.empty(len(here))
         distance[index >= 0] = listed.distance[index[index >= 0]]
-        distance[index < 0] = find_representatives(
-            here[index < 0], weights=metric.weights, norm=metric.norm, threads=threads, progress=progress
-        ).distance
+        options: dict[str, Any] = {"keep_bonds": keep_bonds, "threads": threads, "progress": progress}
+        others = find_representatives(here[index < 0], weights=metric.weights, norm=metric.norm, **options)
+        distance[index < 0] = _one_for_each_gradient(others).distance
         columns.append((here.rmss, here.strain_energy, distance, index))
     tables = [np.stack(table, axis=1) for table in zip(*columns, strict=True)]
     return Spectrum(np.array(levels, dtype=float), union.multiplicity, *tables)
+
+
+def _one_for_each_gradient(representatives: CSMList) -> CSMList:
+    """Without the row that `find_representatives` adds for an identity."""
+    keys = representatives.slms.keys[representatives.slm_index]
+    identities = keys[:-1][is_identity(representatives.rmss, representatives.distance)[:-1]]
+    return representatives[:-1] if len(identities) and keys[-1] == identities[0] else representatives
 
 
 def check_pressures(pressures: Sequence[float]) -> None:

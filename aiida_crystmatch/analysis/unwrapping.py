@@ -47,7 +47,11 @@ def unwrap_frames(frames: Sequence[IStructure], *, wrapped: bool | None = None) 
                 f"The end has atoms outside its cell, so the coordinates were taken as they stand; {count} of "
                 f"{len(jumps)} atoms go beyond their nearest image. If they were wrapped, say so (--wrapped)."
             )
-    species, labels, properties = frames[0].species, frames[0].labels, frames[0].site_properties
+    species, labels, properties = (
+        frames[0].species,
+        frames[0].labels,
+        frames[-1].site_properties | frames[0].site_properties,
+    )
     return [
         Structure(cell, species, sites, labels=labels, site_properties=properties)
         for cell, sites in zip(cells, positions, strict=True)

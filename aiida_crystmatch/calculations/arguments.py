@@ -1,13 +1,16 @@
 """From the input nodes of a search to the arguments of the library."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 from aiida import orm
 
 from aiida_crystmatch import settings
 from aiida_crystmatch.data import crystal_from_node
+from aiida_crystmatch.data.structures import looks_like_layer
 from aiida_crystmatch.errors import CrystMatchError, ElasticError
+from aiida_crystmatch.matching.layers import in_one_box
 from aiida_crystmatch.settings import PHASES, SETTINGS, Kind, Step
 
 
@@ -33,16 +36,28 @@ def limit_values(inputs: Mapping[str, Any], *steps: Step) -> dict[str, Any]:
 def slm_arguments(inputs: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `matching.enumerate_slms` for the inputs of the calcfunction."""
     arguments, tensors = setting_values(inputs, Step.SLMS), []
+    options = setting_values(inputs, Step.CRYSTALS)
     for phase in PHASES:
-        try:
-            arguments[phase] = crystal_from_node(inputs[phase], **setting_values(inputs, Step.CRYSTALS))
+        with _naming(phase):
+            if not (options.get("layer") or looks_like_layer(inputs[phase])):
+                options["bulk"] = True
+    for phase in PHASES:
+        with _naming(phase):
+            arguments[phase] = crystal_from_node(inputs[phase], **options)
             if inputs.get(f"{phase}_elastic") is not None:
                 tensors.append(inputs[f"{phase}_elastic"].voigt_for(arguments[phase]))
-        except CrystMatchError as error:
-            raise type(error)(f"{phase} phase: {error}") from None
+    arguments["initial"], arguments["final"] = in_one_box(arguments["initial"], arguments["final"])
     if len(tensors) == 1:
         raise ElasticError("only one phase has an elastic tensor; give one for each, or none.")
     return arguments | {"elastic": tensors or None}
+
+
+@contextmanager
+def _naming(phase: str) -> Iterator[None]:
+    try:
+        yield
+    except CrystMatchError as error:
+        raise type(error)(f"{phase} phase: {error}") from None
 
 
 def _value(node: orm.Data) -> Any:

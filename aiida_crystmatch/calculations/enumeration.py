@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
@@ -9,7 +10,7 @@ from aiida_crystmatch import matching
 from aiida_crystmatch.data import CsmListData, ElasticTensorData, SlmListData
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.matching.csm_search import check_room
-from aiida_crystmatch.settings import Step
+from aiida_crystmatch.settings import Step, lists_all_csms
 
 from .arguments import limit_values, setting_values, slm_arguments
 from .outcomes import exit_code
@@ -84,7 +85,11 @@ def join_batches(**batches: CsmListData) -> CsmListData | ExitCode:
     parts = [batches[name] for name in sorted(batches)]
     try:
         check_room(sum(part.atoms for part in parts), sum(part.count for part in parts))
-        return CsmListData(matching.CSMList.join([part.get_csms() for part in parts]), limits=parts[0].limits)
+        joined = matching.CSMList.join([part.get_csms() for part in parts])
+        if not lists_all_csms(parts[0].limits):  # the row that follows an identity's gradient is the last
+            first = np.unique(joined.slms.keys[joined.slm_index], return_index=True)[1]
+            joined = joined[np.argsort(~np.isin(np.arange(len(joined)), first), kind="stable")]
+        return CsmListData(joined, limits=parts[0].limits)
     except CrystMatchError as error:
         return exit_code(error)
 

@@ -14,10 +14,11 @@ from aiida.engine import CalcJobProcessSpec
 from aiida_crystmatch.data import CsmListData
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSMList
+from aiida_crystmatch.matching.preparation import check_real_atoms
 from aiida_crystmatch.paths import calculators, job
-from aiida_crystmatch.paths.interpolation import band_ends
 from aiida_crystmatch.paths.settings import EstimateSettings
 
+from .band import endpoints_of
 from .calculator import get_parameters
 from .espresso import kpoint_mesh, split_parameters
 from .job import CalculatorJob
@@ -61,6 +62,7 @@ class EstimateCalculation(CalculatorJob):
     @classmethod
     def _check(cls, inputs: Mapping[str, Any]) -> None:
         super()._check(inputs)
+        check_real_atoms(*inputs["matches"].get_crystals())
         count = inputs["matches"].count
         if not all(isinstance(row, int) and 0 <= row < count for row in inputs["rows"].get_list()):
             raise ParameterError(f"a row is not among the {count} of the list; give whole numbers, from 0 up.")
@@ -70,8 +72,7 @@ class EstimateCalculation(CalculatorJob):
         is_espresso = self.inputs.calculator.name.value == calculators.ESPRESSO
         matches: list[dict[str, Any]] = []
         for row, key in match_keys(csms, self.inputs.rows.get_list()).items():
-            start, end = csms[row].endpoints()
-            ends = band_ends(start, end, settings.supercell)
+            ends = endpoints_of(csms[row], settings.supercell, settings.substrate)
             matches.append({"key": key, "ends": job.band_to_json(ends)})
             if is_espresso:
                 mesh = split_parameters(get_parameters(self.inputs.calculator))[1]

@@ -204,5 +204,6 @@ def _ship_program(target: Path) -> None:
     """Copy the modules that the job imports, so that the computer needs no AiiDA and the graph holds the code."""
     source = Path(aiida_crystmatch.__file__).parent
     (target / PACKAGE / "paths").mkdir(parents=True)
-    for module in (source / "__init__.py", source / "errors.py", source / "kinds.py", *(source / "paths").glob("*.py")):
+    shared = [source / f"{name}.py" for name in ("__init__", "errors", "kinds", "bonding")]
+    for module in (*shared, *(source / "paths").glob("*.py")):
         (target / PACKAGE / module.relative_to(source)).write_bytes(module.read_bytes())

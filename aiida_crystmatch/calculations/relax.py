@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-import numpy as np
 from aiida import orm
 from aiida.common import CalcInfo
 from aiida.common.folders import Folder
 from aiida.engine import CalcJobProcessSpec
 
 from aiida_crystmatch.errors import StructureError
+from aiida_crystmatch.matching.layers import complete_cell
 from aiida_crystmatch.paths.settings import RelaxSettings, Settings
 
 from .job import CalculatorJob, refusal
@@ -18,7 +18,7 @@ __all__ = ["RelaxCalculation"]
 
 
 def _check_structure(structure: orm.StructureData) -> None:
-    if not structure.sites or not all(structure.pbc) or structure.is_alloy or structure.has_vacancies:
+    if not structure.sites or sum(structure.pbc) < 2 or structure.is_alloy or structure.has_vacancies:
         raise StructureError("the structure is empty, disordered or not periodic; give an ordered bulk crystal.")
 
 
@@ -46,10 +46,11 @@ class RelaxCalculation(CalculatorJob):
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
         structure = self.inputs.structure
+        cell = complete_cell(structure.cell, structure.pbc)
         return self.write_job(
             folder,
-            np.array([structure.cell]),
+            cell[None],
             task=self.task,
-            cell=structure.cell,
+            cell=cell.tolist(),
             positions=[site.position for site in structure.sites],
         )

@@ -16,6 +16,7 @@ from aiida_crystmatch.columns import BARRIER, INDEX, REFINED, REVERSE_BARRIER, V
 from aiida_crystmatch.data import CandidateData, crystal_from_node
 from aiida_crystmatch.errors import CrystMatchError
 from aiida_crystmatch.matching import Crystal
+from aiida_crystmatch.matching.layers import box_height
 from aiida_crystmatch.settings import PHASES, Step
 
 from .arguments import setting_values
@@ -34,15 +35,19 @@ PAIR_COLUMNS = (
     *columns.names(Group.PATH),
     VERIFIED,
     REFINED,
+    *columns.names(Group.PLANE),
+    *("lambda2_minus_1", "lambda2_misfit", "strain_1", "strain_2", "strain_3"),
+    "notes",
 )
 ROUTE_COLUMNS = ("formula", "initial", "final", BARRIER, INDEX, "search_uuid", VERIFIED)
 
 
 @calcfunction_of(Step.CRYSTALS, positional="names symprec match_kinds", dynamic=True)
-def pair_structures(names: orm.List, **inputs: Any) -> orm.Dict:
+def pair_structures(names: orm.List, notes: orm.Dict | None = None, **inputs: Any) -> orm.Dict:
     """Pair the distinct structures of each composition, the less dense one first.
 
     :param names: [key, name] for each `structure_KEY`. Of duplicates, the earliest in this list is kept.
+    :param notes: By the same keys, what was doubtful in each structure's file.
     """
     options, progress = setting_values(inputs), supervision("Structures")["progress"]
     name_of: dict[str, str] = dict(names.get_list())
@@ -66,13 +71,19 @@ def pair_structures(names: orm.List, **inputs: Any) -> orm.Dict:
         if len(kept) == 1:
             skipped += [{"name": name_of[key], "cause": f"it is the only phase of {formula}."} for key in kept]
         # By content, so that neither a new structure nor a new name turns a pair round.
-        order = sorted(kept, key=lambda key: (-round(kept[key].volume_per_atom, 6), kept[key].space_group_number))
+        order = sorted(kept, key=lambda key: (-round(_room(kept[key]), 6), kept[key].space_group_number))
         for keys in itertools.combinations(order, 2):
             pair: dict[str, Any] = {"formula": formula}
             for phase, key in zip(PHASES, keys, strict=True):
                 pair |= {phase: name_of[key], f"{phase}_key": key, f"{phase}_space_group": kept[key].space_group_number}
-            pairs.append(pair)
+            doubts = (f"{name_of[key]}: {notes[key]}" for key in keys if notes is not None and notes.get(key))
+            pairs.append(pair | {"notes": " ".join(doubts) or None})
     return orm.Dict({"format_version": FORMAT_VERSION, "pairs": pairs, "skipped": skipped})
+
+
+def _room(crystal: Crystal) -> float:
+    """An atom's volume, or in a layer its area."""
+    return crystal.volume_per_atom / (box_height(crystal) if crystal.is_layer else 1)
 
 
 @calcfunction

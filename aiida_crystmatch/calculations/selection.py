@@ -7,7 +7,8 @@ import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
-from aiida_crystmatch.analysis import CRITERIA, Selection, measure
+from aiida_crystmatch.analysis import Selection, measure
+from aiida_crystmatch.columns import is_criterion
 from aiida_crystmatch.data import CandidateData, CsmListData
 from aiida_crystmatch.errors import CrystMatchError
 from aiida_crystmatch.matching import CSMList
@@ -36,7 +37,10 @@ def chosen_candidates(
     csms: CSMList, selection: Mapping[str, Any], columns: Mapping[str, np.ndarray]
 ) -> dict[str, CandidateData]:
     chooser = Selection.from_mapping(selection)
-    table = {**columns, **measure(csms, [name for name in chooser.columns if name in CRITERIA and name not in columns])}
+    table = {
+        **columns,
+        **measure(csms, [name for name in chooser.columns if is_criterion(name) and name not in columns]),
+    }
     return {
         f"match_{row}": CandidateData(csms[row], index=row, columns={name: table[name][row] for name in table})
         for row in chooser.choose(csms, table)

@@ -32,7 +32,8 @@ def follow_gradients(pressures: orm.List, **representatives: CsmListData) -> Spe
         if any(node.limits != limits for node in representatives.values()):
             raise ParameterError("the lists differ in their limits; search to the same at every pressure.")
         lists = [representatives[key].get_csms() for key in keys]
-        found = spectrum.follow_gradients(pressures.get_list(), lists, **supervision("Spectrum"))
+        options = {"keep_bonds": limits.get("keep_bonds", ()), **supervision("Spectrum")}
+        found = spectrum.follow_gradients(pressures.get_list(), lists, **options)
     except CrystMatchError as error:
         return exit_code(error)
     return SpectrumData(lists[0].initial, lists[0].final, **vars(found), limits=limits)

@@ -13,7 +13,7 @@ from typing import Any
 import click
 
 from aiida_crystmatch import __version__
-from aiida_crystmatch.errors import CrystMatchError
+from aiida_crystmatch.errors import CrystMatchError, FileNote
 
 from . import commands
 from .options import profile_option
@@ -48,7 +48,8 @@ class _Commands(click.Group):
     def invoke(self, context: click.Context) -> Any:
         warnings.filterwarnings("ignore", "Creating AiiDA configuration folder")  # said along with the new profile
         try:
-            return super().invoke(context)
+            with warnings.catch_warnings(action="ignore", category=FileNote):  # each command prints them in its place
+                return super().invoke(context)
         except CrystMatchError as error:
             raise click.ClickException(str(error)) from None
         except MemoryError:

@@ -194,6 +194,8 @@ def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
     def wrapper(*args: Any, **kwargs: Any) -> Any:
         count, pressure = kwargs.pop("barriers"), kwargs.pop("pressure")
         calculator, band, survey = (_given(options, kwargs) for options in (_CALCULATOR, _BAND, _SURVEY))
+        if kwargs.get("substrate") and (count or survey):
+            band["substrate"] = kwargs["substrate"]
         if "budget" in survey and "survey" not in survey:
             raise click.UsageError("--budget has no effect without --survey.")
         if "survey" in survey:

@@ -12,6 +12,7 @@ from aiida_crystmatch.settings import CONVENTIONS
 
 from . import supercell
 from .options import together
+from .phases import printable
 
 if TYPE_CHECKING:
     from aiida import orm
@@ -46,9 +47,10 @@ def format_option(default: str) -> Any:
 
 
 def load_matches(node: orm.Node, indices: Sequence[int]) -> dict[int, CSM]:
-    """The matches with these indices in a result; without any, its candidates or its only match."""
+    """The matches with these indices in a result; without any, its candidates or else its best match."""
     from aiida import orm
 
+    from aiida_crystmatch.analysis import Selection
     from aiida_crystmatch.data import CandidateData
     from aiida_crystmatch.queries import load_result
 
@@ -65,7 +67,7 @@ def load_matches(node: orm.Node, indices: Sequence[int]) -> dict[int, CSM]:
     if not count:
         raise ParameterError(f"node {node.pk} has no match; search again with wider limits.")
     if not indices and count > 1:
-        raise ParameterError(f"node {node.pk} has {count} matches and no candidates; give an index, as `show` prints.")
+        indices = Selection(count=1).choose(result.matches, result.columns).tolist()
     if max(indices, default=0) >= count:
         raise ParameterError(f"node {node.pk} has no match {max(indices)}; give an index from 0 to {count - 1}.")
     return {index: result.matches[index] for index in indices or [0]}
@@ -91,9 +93,15 @@ def load_barriers(node: orm.Node, indices: Sequence[int], among: Sequence[int] |
 
 def load_frames(files: Sequence[str]) -> list[Structure]:
     """The frames of all the files, one after the other."""
-    from aiida_crystmatch.formats import read_frames
+    from aiida_crystmatch.formats import notes_on, read_frames
 
-    return [frame for file in files for frame in read_frames(file)]
+    frames = []
+    for file in files:
+        own = read_frames(file)
+        for note in dict.fromkeys(note for frame in own for note in notes_on(frame)):
+            click.echo(printable(f"{file}: {note}"))
+        frames += own
+    return frames
 
 
 def summarise(csm: CSM) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,51 +29,90 @@ class Phase:
     name: str
     structure: Structure
     crystal: Crystal
-    match_kinds: bool
+    options: Mapping[str, Any]  #: those of `make_crystal`
     stored: orm.StructureData | None
 
     def to_node(self) -> orm.StructureData:
         from aiida_crystmatch.data import structure_to_node
+        from aiida_crystmatch.data.structures import NOTES
 
         if self.stored is not None:
             return self.stored
-        node = structure_to_node(self.structure, keep_labels=self.match_kinds)
+        node = structure_to_node(self.structure, keep_labels=bool(self.options.get("match_kinds")))
         node.label = printable(Path(self.name).name)[:255]
+        if notes := self.file_notes:
+            node.base.extras.set(NOTES, printable(" ".join(notes)))
         return node
 
-    def describe(self) -> str:
-        """Its space group, and a hint if a looser symprec would find a higher one."""
-        from aiida_crystmatch.data.structures import site_labels
+    @property
+    def file_notes(self) -> list[str]:
+        from aiida_crystmatch.formats import notes_on
+        from aiida_crystmatch.kinds import has_moments
+
+        notes = notes_on(self.structure)
+        if has_moments(self.structure) and not self.options.get("match_kinds"):
+            notes.append("Its magnetic moments were ignored; with --match-kinds they tell sublattices apart.")
+        return notes
+
+    def describe(self, with_axes: bool = False) -> str:
+        """Its space group and all that was assumed or doubted. `with_axes` adds the cell that indices refer to."""
+        from aiida_crystmatch.analysis.indices import describe_axes, has_axes
+        from aiida_crystmatch.kinds import site_labels
         from aiida_crystmatch.matching.crystal import symmetry_hint
+        from aiida_crystmatch.matching.preparation import simplify
 
-        crystal, species = self.crystal, site_labels(self.structure) if self.match_kinds else None
-        hint = symmetry_hint(self.structure, crystal, species=species)
-        return (
-            f"{printable(self.name)}: {crystal.formula}, {crystal.space_group_symbol} ({crystal.space_group_number}), "
+        crystal, notes = self.crystal, self.file_notes
+        simple, _ = simplify(
+            self.structure, self.options.get("merge_species", ()), self.options.get("ignore_species", ())
+        )
+        if hint := symmetry_hint(
+            simple, crystal, species=site_labels(simple) if self.options.get("match_kinds") else None
+        ):
+            notes.append(f"It is {hint} Choose with --symprec.")
+        if crystal.stands_for:
+            notes.append(f"In the matches and their files, {crystal.stands_for}.")
+        if crystal.is_layer:
+            notes.append("It is taken as a layer, with strains over the two axes of its plane; --bulk overrules that.")
+        if with_axes:
+            notes.append(f"Miller indices refer to {describe_axes(crystal)}.")
+            if not has_axes(crystal, self.structure.lattice.matrix):
+                notes.append("Warning: those are not the axes of the file; to use the file's, add --axes file.")
+        first = (
+            f"{self.name}: {crystal.formula}, {crystal.space_group_symbol} ({crystal.space_group_number}), "
             f"{len(crystal)} {'atoms' if len(crystal) > 1 else 'atom'} in the primitive cell"
-        ) + (f"\n  It is {hint} Choose with --symprec." if hint else "")
+        )
+        return "\n  ".join(map(printable, [first, *notes]))
 
 
-def read_phase(name: str, symprec: float | None = None, match_kinds: bool = False) -> Phase:
-    """A structure file, or else the identifier of a `StructureData`."""
+def read_phase(name: str, symprec: float | None = None, **options: Any) -> Phase:
+    """A structure file, or else the identifier of a `StructureData`; `options` are those of `make_crystal`."""
+    return read_phases([name], symprec, **options)[0]
+
+
+def read_phases(names: Sequence[str], symprec: float | None = None, **options: Any) -> list[Phase]:
+    """Phases that are matched with each other, and so are layers only if all are."""
     from aiida import orm
 
-    from aiida_crystmatch.data.structures import site_labels, structure_from_node
+    from aiida_crystmatch.data.structures import structure_from_node
     from aiida_crystmatch.formats import read_structure
     from aiida_crystmatch.formats.text import naming
-    from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC, Crystal
+    from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC
     from aiida_crystmatch.matching.limits import check_number
+    from aiida_crystmatch.matching.preparation import as_one_kind, make_crystal
 
-    symprec = check_number("symprec", DEFAULT_SYMPREC if symprec is None else symprec, least=1e-8, most=1)
-    node = _node(name, orm.StructureData)
-    structure = read_structure(name) if node is None else None
-    name = name if node is None else f"node {node.pk}"
-    with naming(name):
-        structure = structure_from_node(node) if structure is None else structure
-        crystal = Crystal.from_structure(
-            structure, symprec=symprec, species=site_labels(structure) if match_kinds else None
-        )
-    return Phase(name, structure, crystal, match_kinds, node)
+    options["symprec"] = check_number("symprec", DEFAULT_SYMPREC if symprec is None else symprec, least=1e-8, most=1)
+    read = []
+    for name in names:
+        if (node := _node(name, orm.StructureData)) is None:
+            read.append((name, read_structure(name), None))
+            continue
+        with naming(f"node {node.pk}"):
+            read.append((f"node {node.pk}", structure_from_node(node), node))
+    options, phases = as_one_kind([structure for _, structure, _ in read], options), []
+    for name, structure, node in read:
+        with naming(name):
+            phases.append(Phase(name, structure, make_crystal(structure, **options), options, node))
+    return phases
 
 
 def read_tensor(
@@ -85,7 +125,8 @@ def read_tensor(
     if (stored := _node(name, ElasticTensorData)) is not None:
         return stored
     reading = read_elastic(name, phase.crystal, unit=unit, phase=block)
-    tensor = ElasticTensorData(reading.voigt, node, symprec=phase.crystal.symprec)
+    species = {option: phase.options.get(option, ()) for option in ("merge_species", "ignore_species")}
+    tensor = ElasticTensorData(reading.voigt, node, symprec=phase.crystal.symprec, **species)
     tensor.label, tensor.description = printable(Path(name).name)[:255], printable(" ".join(reading.notes))
     click.echo(f"{printable(name)}: {tensor.description} Symmetrising changed it by {tensor.deviation:.2%}.")
     return tensor

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import logging
 import sys
 import time
@@ -100,7 +101,6 @@ def quiet_logs() -> Iterator[None]:
 
 @contextlib.contextmanager
 def progress_bars() -> Iterator[None]:
-    from numba.core import event
     from tqdm import tqdm
 
     from aiida_crystmatch.calculations.supervision import listen
@@ -116,20 +116,29 @@ def progress_bars() -> Iterator[None]:
         if done == total:
             bars.pop(what).close()
 
-    class Compiling(event.Listener):
-        said = False
-
-        def on_start(self, _event: event.Event) -> None:
-            if not self.said:
-                self.said = True
-                say("Compiling a part of the search for this machine; later runs that need the same part skip this.")
-
-        def on_end(self, _event: event.Event) -> None:
-            pass
-
     try:
-        with listen(show), event.install_listener("numba:compile", Compiling()):
+        with listen(show), compiling_notice():
             yield
     finally:
         for bar in bars.values():
             bar.close()
+
+
+@contextlib.contextmanager
+def compiling_notice() -> Iterator[None]:
+    from numba.core import event
+
+    class Compiling(event.Listener):
+        def on_start(self, _event: event.Event) -> None:
+            _say_compiling()
+
+        def on_end(self, _event: event.Event) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Compiling()):
+        yield
+
+
+@functools.cache
+def _say_compiling() -> None:
+    say("Compiling a part of the search for this machine; later runs that need the same part skip this.")

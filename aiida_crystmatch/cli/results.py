@@ -19,17 +19,19 @@ from aiida_crystmatch.columns import (
     ROUND,
     SAME_PATH,
     Group,
+    is_criterion,
     names,
 )
 from aiida_crystmatch.settings import SETTINGS
 
+from .remarks import remarks
 from .survey import print_lowest, print_refinement, print_rounds
 from .tables import limit_text
 
 if TYPE_CHECKING:
     import numpy as np
 
-    from aiida_crystmatch.matching import CSMList
+    from aiida_crystmatch.matching import Crystal, CSMList
     from aiida_crystmatch.queries import Result
 
 
@@ -43,7 +45,7 @@ def ranking_selection(where: Sequence[str], sort: str | None, count: int) -> dic
 
 def with_criteria(criteria: Sequence[str], columns: Sequence[str]) -> list[str]:
     """`criteria` and the built-in ones among `columns`: what --where or --sort names needs no --criterion."""
-    return list(dict.fromkeys([*criteria, *(name for name in columns if name in names(Group.CRITERION))]))
+    return list(dict.fromkeys([*criteria, *(name for name in columns if is_criterion(name))]))
 
 
 def describe_limits(limits: Mapping[str, Any], chosen: Sequence[str] = ()) -> str:
@@ -57,6 +59,12 @@ def describe_limits(limits: Mapping[str, Any], chosen: Sequence[str] = ()) -> st
             text += f" {limit_text(limit)}"
         words.append(f"{text} (chosen to suit the cells)" if name in chosen else text)
     return f"Limits: {'  '.join(words)}" if words else "Limits: not recorded"
+
+
+def print_axes(initial: Crystal, final: Crystal) -> None:
+    from aiida_crystmatch.analysis.indices import describe_axes
+
+    click.echo(f"Miller indices refer to {describe_axes(initial)}, and to {describe_axes(final)}.")
 
 
 def print_counts(result: Result) -> None:
@@ -75,23 +83,31 @@ def print_counts(result: Result) -> None:
 
 
 def print_matches(
-    matches: CSMList, columns: Mapping[str, np.ndarray], where: Sequence[str], sort: str | None, top: int
+    matches: CSMList,
+    columns: Mapping[str, np.ndarray],
+    where: Sequence[str],
+    sort: str | None,
+    top: int,
+    limits: Mapping[str, Any] | None = None,
 ) -> None:
-    """A table of the best rows."""
+    """A table of the best rows, with one of two mirror images, and what users should know of them."""
     from aiida_crystmatch.analysis import Selection, filter_rows
     from aiida_crystmatch.report.tables import format_table
 
     allowed = filter_rows(columns, where)
     selection = Selection.from_mapping(ranking_selection(where, sort, 1))
-    rows = list(itertools.islice(selection.rank(columns), top))
+    rows = list(itertools.islice((row for row, first in selection.classes(matches, columns) if row == first), top))
     if where:
         click.echo(f"{allowed.sum()} of {len(matches)} matches meet the conditions.")
-    if rows:
-        order = sort or "Pareto fronts of strain and distance"
-        click.echo(f"\nThe best {len(rows)} of {allowed.sum()} matches, by {order}:")
-        # The table of barriers shows its own columns, so here they stand only if the rows were chosen by them.
-        hidden = {*names(*OF_BANDS, Group.REFINED), ROUND, SAME_PATH} - set(selection.columns)
-        click.echo(format_table({name: column[rows] for name, column in columns.items() if name not in hidden}))
+    if not rows:
+        return
+    order = sort or "Pareto fronts of strain and distance"
+    click.echo(f"\nThe best {len(rows)} of {allowed.sum()} matches, by {order}:")
+    # The table of barriers shows its own columns, so here they stand only if the rows were chosen by them.
+    hidden = {*names(*OF_BANDS, Group.REFINED), ROUND, SAME_PATH} - set(selection.columns)
+    table = {name: column[rows] for name, column in columns.items() if name not in hidden}
+    more, lines = remarks(matches, rows, table, limits or {})
+    click.echo("\n".join([format_table({**table, **more}), *lines]))
 
 
 def print_energies(result: Result) -> None:

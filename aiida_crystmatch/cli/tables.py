@@ -44,6 +44,8 @@ def limit_text(limit: Any) -> str:
     """As it is typed in its option; one for each multiplicity is as in 1=0.3,4=0.15."""
     if isinstance(limit, dict):
         return ",".join(f"{mu}={limit[mu]:g}" for mu in sorted(limit, key=int))
+    if isinstance(limit, list):
+        return ",".join(limit)
     return f"{limit:g}" if isinstance(limit, float) else str(limit)
 
 

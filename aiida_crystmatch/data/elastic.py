@@ -1,5 +1,6 @@
 """An elastic tensor as a node."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -28,11 +29,20 @@ class ElasticTensorData(VersionedData):
     least_eigenvalue_gpa = attribute("least_eigenvalue_gpa", "In Mandel form; the phase is stable if it is positive.")
 
     def __init__(
-        self, voigt: ArrayLike, structure: orm.StructureData, *, symprec: float = DEFAULT_SYMPREC, **kwargs: Any
+        self,
+        voigt: ArrayLike,
+        structure: orm.StructureData,
+        *,
+        symprec: float = DEFAULT_SYMPREC,
+        merge_species: Sequence[str] = (),
+        ignore_species: Sequence[str] = (),
+        **kwargs: Any,
     ) -> None:
         if not isinstance(structure, orm.StructureData):
             raise ElasticError(f"a tensor belongs to a StructureData, not to {type(structure).__name__}; give one.")
-        crystal = crystal_from_node(structure, symprec)
+        crystal = crystal_from_node(
+            structure, symprec, merge_species=merge_species, ignore_species=ignore_species, bulk=True
+        )
         stiffness = fit_stiffness(voigt, crystal)
         super().__init__(**kwargs)
         self.set_array("voigt", stiffness.voigt)

@@ -17,6 +17,7 @@ from aiida_crystmatch.matching.parallel import Progress
 from aiida_crystmatch.settings import lists_all_csms
 
 BATCH_SECONDS, MOST_BATCHES = 3.0, 100
+_SQUARED_ATOMS = 100_000  # of the SLMs of one batch, where their time is not estimated
 
 
 def plan_batches(
@@ -33,6 +34,9 @@ def plan_batches(
         return [[start, min(start + size, len(slms))] for start in range(0, len(slms), size)]
     if not len(slms):
         return []
+    if options.get("keep_bonds") or slms.initial.is_layer:  # the pilot searches know neither
+        work = slms.period.astype(float) ** 2
+        return _even_parts(work, int(min(work.sum() / _SQUARED_ATOMS, MOST_BATCHES)))
     metric = Metric.for_crystal(slms.initial, options.get("weights", "equal"), options.get("norm", 2))
     bounds = None
     if lists_all_csms(options):

@@ -6,13 +6,16 @@ from typing import Any
 from aiida.engine import ProcessSpec
 
 from aiida_crystmatch import analysis, columns
+from aiida_crystmatch.analysis.planes import parse_plane
 from aiida_crystmatch.calculations.arguments import setting_values, slm_arguments
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
 from aiida_crystmatch.calculations.signatures import NODE_TYPES
 from aiida_crystmatch.columns import Group
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching.metric import Metric
+from aiida_crystmatch.matching.preparation import check_real_atoms
 from aiida_crystmatch.matching.slm_search import plan_search
+from aiida_crystmatch.matching.units import kept_pairs
 from aiida_crystmatch.settings import SETTINGS, check_settings
 
 from .inputs import check_process_inputs, to_node
@@ -36,7 +39,8 @@ def check_request(given: Mapping[str, Any], *, has_tensors: bool, reserved: Coll
     if taken := [name for name in criteria if name in columns.names(Group.ORIGIN, *reserved)]:
         raise ParameterError(f"there is a column {taken[0]} already; give your function another name.")
     absent = {columns.STRAIN_ENERGY: not has_tensors, columns.DEVIATION: "orientation" not in given}
-    built_in = columns.names(Group.MATCH, Group.ORIENTATION, Group.CRITERION)
+    absent |= {columns.PLANE_STRAIN: "substrate" not in given, columns.HABIT_DEVIATION: "habit_normal" not in given}
+    built_in = columns.names(Group.MATCH, Group.ORIENTATION, Group.CRITERION, Group.PLANE)
     available = list(dict.fromkeys([*(name for name in built_in if not absent.get(name)), *criteria]))
     check_columns(analysis.Selection.from_mapping(given.get("selection", {})).columns, available)
     return available
@@ -44,7 +48,7 @@ def check_request(given: Mapping[str, Any], *, has_tensors: bool, reserved: Coll
 
 def check_columns(wanted: Iterable[str], available: Collection[str]) -> None:
     for name in wanted:
-        if name not in available:
+        if name not in available and columns.bonded_pair(name) is None:
             raise ParameterError(f"there is no column {name!r}; choose from {', '.join(available)}.")
 
 
@@ -60,6 +64,13 @@ def check_search(inputs: Mapping[str, Any]) -> list[str]:
         if search.pop("max_strain_energy", None) is not None:  # what it allows shows once the tensors are there
             search.setdefault("max_rmss", 0)
     plan_search(**search)
+    kept_pairs(search["initial"], search["final"], given.get("keep_bonds", ()))
+    for name in given.keys() & {"substrate", "habit_normal"}:
+        parse_plane(given[name], search["initial"])
+    if calculation or inputs.get("barriers"):
+        check_real_atoms(search["initial"], search["final"])
+    if calculation and search["initial"].is_layer:
+        raise ParameterError("a layer has no elastic tensor in GPa; compute none, or take it as --bulk.")
     Metric.for_crystal(search["initial"], given.get("weights", "equal"), given.get("norm", 2))
     if "orientation" in given:
         analysis.parse_orientation(given["orientation"], search["initial"], search["final"])

@@ -110,7 +110,10 @@ def stored_twin(node: Any) -> Any:
         return node
     filters = {"label": {"==": node.label}, f"extras.{HASH_EXTRA}": content_hash(node)}
     query = orm.QueryBuilder().append(type(node), filters=filters, tag="twin").order_by({"twin": "id"})
-    return query.first(flat=True) or node
+    if (twin := query.first(flat=True)) is None:
+        return node
+    twin.base.extras.set_many(node.base.extras.all)
+    return twin
 
 
 def _newest_first(kind: Any, oldest: int, filters: Mapping[str, Any]) -> list[Any]:

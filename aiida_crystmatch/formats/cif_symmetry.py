@@ -21,10 +21,19 @@ MAX_OPERATIONS = 1536  # Fm-3m in a 2×2×2 supercell
 SAME_IMAGE = 0.25  # Å; rounding 1/3 to 0.33 splits a site by up to 1 % of a cell edge
 
 _LISTS = ["_space_group_symop_operation_xyz", "_symmetry_equiv_pos_as_xyz"]
+_MAGNETIC = ["_space_group_symop_magn_operation_xyz", "_magnetic_space_group_symop_operation_xyz"]
+_CENTRINGS = ["_space_group_symop_magn_centering_xyz", "_magnetic_space_group_symop_centering_xyz"]
 _HALL = ["_space_group_name_hall", "_symmetry_space_group_name_hall"]
 _SYMBOL = ["_space_group_name_h-m_alt", "_symmetry_space_group_name_h-m", "_space_group_name_h-m_full"]
 _NUMBER = ["_space_group_it_number", "_symmetry_int_tables_number"]
 _ORIGIN = ["_space_group_it_coordinate_system_code"]
+_IN_WORDS = {
+    "hex": "h",
+    "rhomb": "r",
+    **{rf"unique axis {axis}\b|\b{axis}[ -]unique": axis for axis in "abc"},
+    r"(choice|origin|setting)\D{0,4}2|second|2nd|cent(re|er)|at -[13]": "2",
+    r"(choice|origin|setting)\D{0,4}1|first|1st|at -4": "1",
+}
 _CHOICES = {"s": "1", "z": "2"}  # the ICSD's letters for the two origins
 
 
@@ -33,16 +42,27 @@ class Operations(NamedTuple):
 
     rotations: np.ndarray
     translations: np.ndarray
+    signs: np.ndarray | None = None  #: in a magnetic group, −1 for each that reverses time
 
 
 def operations_in_question(block: Mapping[str, Sequence[str]], lattice: Lattice) -> dict[str, Operations]:
     """The groups that the block can mean and that fit its cell, by name."""
     listed = next((block[tag] for tag in _LISTS if block.get(tag)), [])
-    if len(listed) > 1:
-        groups = {"the listed operations": _parse_operations(listed)}
+    if any("_ssg_" in tag for tag in block):
+        raise FormatError("it is a modulated structure in superspace; give a periodic approximant, or its average.")
+    if magnetic := _magnetic_operations(block):
+        groups = {"the listed magnetic operations": magnetic}
+    elif len(listed) > 1:
+        groups = {"the listed operations": parse_operations(listed)}
     else:
         settings = _named_settings(block)
-        groups = {"'P 1'": _parse_operations(listed or ["x,y,z"])} if listed or settings is None else {}
+        unread = [tag for tag in block if re.search("space_?group|symop|equiv_pos", tag) and _value(block, [tag])]
+        if settings is None and not listed and unread:
+            raise FormatError(
+                f"its symmetry stands only in {unread[0]}, which is not read; list the operations in a loop of "
+                "_symmetry_equiv_pos_as_xyz, or name the group as _symmetry_space_group_name_H-M."
+            )
+        groups = {"'P 1'": parse_operations(listed or ["x,y,z"])} if listed or settings is None else {}
         groups |= {_full_name(setting): _database(setting) for setting in settings or []}
     if not groups:
         raise FormatError(
@@ -75,15 +95,57 @@ def find_orbit(position: np.ndarray, group: Operations, lattice: np.ndarray) -> 
     return np.array(orbit)
 
 
+def orbit_moments(moment: np.ndarray, orbit: np.ndarray, group: Operations, lattice: np.ndarray) -> np.ndarray:
+    """The Cartesian moment at each site of an orbit, from that of its first along the cell's axes."""
+    if not moment.any():
+        return np.zeros_like(orbit)
+    steps = (group.rotations @ orbit[0] + group.translations)[None] - orbit[:, None]
+    own = np.abs(steps - np.rint(steps)).sum(axis=2).argmin(axis=1)
+    turned = group.rotations[own] @ (moment / np.linalg.norm(lattice, axis=1))
+    signs = np.linalg.det(group.rotations[own]) * (1 if group.signs is None else group.signs[own])
+    return signs[:, None] * turned @ lattice
+
+
+def stated_number(block: Mapping[str, Sequence[str]]) -> int | None:
+    """That of the space group which the block names."""
+    if re.fullmatch("[0-9]{1,3}", number := _value(block, _NUMBER)):
+        return int(number)
+    return next((setting.number for setting in _named_settings(block) or ()), None)
+
+
+def _magnetic_operations(block: Mapping[str, Sequence[str]]) -> Operations | None:
+    """Each operation with each centring. Their texts end in +1, or in -1 if they reverse time."""
+    lists = [next((block[tag] for tag in tags if block.get(tag)), []) for tags in (_MAGNETIC, _CENTRINGS)]
+    if not lists[0]:
+        return None
+    lists[1] = lists[1] or ["x,y,z,+1"]
+    _check_count(len(lists[0]) * len(lists[1]))
+    parsed = []
+    for texts in lists:
+        parts = [text.split(",") for text in texts]
+        signs = [-1 if "".join(part[3:4]).strip() == "-1" else 1 for part in parts]
+        parsed.append([(_parse_operation(",".join(part[:3])), sign) for part, sign in zip(parts, signs, strict=True)])
+    products = [(centring, operation) for centring in parsed[1] for operation in parsed[0]]
+    matrices = np.array([first[:, :3] @ second + first * [0, 0, 0, 1] for (first, _), (second, _) in products])
+    return _as_group(matrices)._replace(signs=np.array([one * other for (_, one), (_, other) in products]))
+
+
 def _value(block: Mapping[str, Sequence[str]], tags: Sequence[str]) -> str:
     values = (" ".join(block.get(tag, [])) for tag in tags)
     return next((value for value in values if value not in ("", "?", ".")), "")
 
 
-def _parse_operations(texts: Sequence[str]) -> Operations:
-    if len(texts) > MAX_OPERATIONS:
-        raise FormatError(f"{len(texts)} symmetry operations are past the limit of {MAX_OPERATIONS}; save it in P1.")
-    matrices = np.array([_parse_operation(text) for text in texts])
+def parse_operations(texts: Sequence[str]) -> Operations:
+    _check_count(len(texts))
+    return _as_group(np.array([_parse_operation(text) for text in texts]))
+
+
+def _check_count(count: int) -> None:
+    if count > MAX_OPERATIONS:
+        raise FormatError(f"{count} symmetry operations are past the limit of {MAX_OPERATIONS}; save it in P1.")
+
+
+def _as_group(matrices: np.ndarray) -> Operations:
     rotations, shifts = matrices[:, :, :3], matrices[:, :, 3]
     exact = np.rint(shifts * 24) / 24
     shifts = np.where(np.abs(shifts - exact) < 0.004, exact, shifts)
@@ -124,8 +186,8 @@ def _named_settings(block: Mapping[str, Sequence[str]]) -> list[spglib.SpaceGrou
     if found := [s for s in _settings() if s.hall_symbol.lower().split() == hall.lower().split()]:
         return found[:1]
     if symbol:
-        name, choice = _plain(symbol), ""
-        if match := re.fullmatch(r"(.+?)(?::|\(?originchoice)([12hr])\)?|(.+?)([szhr])", name):
+        name, choice = _without_words(symbol)
+        if not choice and (match := re.fullmatch(r"(.+?):([12hr])|(.+?)([szhr])", name)):
             name, choice = match[1] or match[3], match[2] or match[4]
         found = [setting for setting in _settings() if name in _names(setting)]
     else:
@@ -133,6 +195,17 @@ def _named_settings(block: Mapping[str, Sequence[str]]) -> list[spglib.SpaceGrou
         found = [setting for setting in found if setting.international_full == found[0].international_full]
     choice = _CHOICES.get(choice, choice) or _value(block, _ORIGIN).lower()
     return [setting for setting in found if choice and setting.choice.lower().startswith(choice)] or found
+
+
+def _without_words(symbol: str) -> tuple[str, str]:
+    """The plain symbol, and the choice of setting that words after it make, as in "R -3 m (hexagonal axes)"."""
+    found = re.search(
+        r"[\s(,;:\[]*(origin|hex|rhomb|unique|setting|cell|axes|standard|first|second|[12](st|nd)).*", symbol.lower()
+    )
+    if found is None:
+        return _plain(symbol), ""
+    choice = next((choice for words, choice in _IN_WORDS.items() if re.search(words, found[0])), "")
+    return _plain(symbol[: found.start()]), choice
 
 
 def _plain(symbol: str) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 
 from aiida_crystmatch.errors import CrystMatchError, FormatError
 
-from .sites import build_structure, check_periodic, element, occupants, symbol_of
+from .sites import build_structure, element, occupants, symbol_of
 
 if TYPE_CHECKING:
     from pymatgen.core import Structure
@@ -57,10 +57,12 @@ def _frames(item: dict[str, Any]) -> list[Structure]:
     if item.keys() >= {"lattice", "species", "coords"}:
         return _trajectory(item)
     if item.keys() >= {"cell", "numbers", "positions"}:
-        check_periodic(_array(item.get("pbc", True)).ravel())
+        pbc = np.broadcast_to(_array(item.get("pbc", True)).ravel(), 3).tolist()
         labels = [symbol_of(f"{number:g}") for number in _array(item["numbers"])]
         positions = _array(item["positions"]).reshape(len(labels), 3)
-        return [build_structure(_array(item["cell"]).reshape(3, 3), labels, positions, cartesian=True)]
+        moments = _array(item["initial_magmoms"]).reshape(len(labels), -1) if "initial_magmoms" in item else None
+        cell = _array(item["cell"]).reshape(3, 3)
+        return [build_structure(cell, labels, positions, cartesian=True, pbc=pbc, moments=moments)]
     return []
 
 
@@ -82,7 +84,6 @@ def _trajectory(item: dict[str, Any]) -> list[Structure]:
 
 
 def _structure(item: dict[str, Any]) -> Structure:
-    check_periodic(item["lattice"].get("pbc", [True]))
     labels, species = [], []
     for site in item["sites"]:
         shares: dict[str, float] = {}
@@ -96,4 +97,12 @@ def _structure(item: dict[str, Any]) -> Structure:
     key = "abc" if all("abc" in site for site in item["sites"]) else "xyz"
     cell = np.array(item["lattice"]["matrix"], dtype=float).reshape(3, 3)
     positions = np.array([site[key] for site in item["sites"]], dtype=float).reshape(len(labels), 3)
-    return build_structure(cell, labels, positions, cartesian=key == "xyz", species=species)
+    pbc, moments = item["lattice"].get("pbc", [True] * 3), [_moment(site) for site in item["sites"]]
+    return build_structure(cell, labels, positions, cartesian=key == "xyz", species=species, pbc=pbc, moments=moments)
+
+
+def _moment(site: dict[str, Any]) -> list[float]:
+    """A site's moment, or the spin of its species, as a vector."""
+    moment = (site.get("properties") or {}).get("magmom") or site["species"][0].get("spin") or 0
+    values = _array(moment.get("moment", moment) if isinstance(moment, dict) else moment).ravel().tolist()
+    return values if len(values) == 3 else [0, 0, values[0]]

@@ -39,7 +39,7 @@ class ElasticReading:
 def read_elastic(
     path: AnyPath, crystal: Crystal, *, unit: str | None = None, phase: str | None = None
 ) -> ElasticReading:
-    """The stiffness of `crystal` from a table, named constants, an OUTCAR, a CSMCAR or JSON of the Materials Project.
+    """The stiffness of `crystal` from a table, named constants, a CSMCAR, JSON, or a program's whole output.
 
     `unit`, one of `ELASTIC_UNITS`, overrules the file's. `phase`, "initial" or "final", chooses the block of a CSMCAR
     and means nothing for other files. A tensor without the crystal's symmetry is refused.
@@ -75,6 +75,8 @@ def _choose_unit(source: Source, unit: str | None) -> tuple[float, str]:
         )
     if len(source.units) > 1:
         raise ElasticError(f"it names the units {stated}; keep one, or {_SET_UNIT}.")
+    if source.unknown_unit:
+        raise ElasticError(f"{quote(source.unknown_unit)} looks like a unit, and is none that is known; {_SET_UNIT}.")
     if not source.units:
         return 1.0, "Assumed GPa, since the file names no unit."
     return next(iter(source.units)), f"Read in {stated}, the unit of the file."
@@ -179,6 +181,11 @@ def _place_constants(constants: Constants, axes: str | None, crystal: Crystal) -
         except ElasticError as error:
             errors.append(error)
     if not readings:
+        if axes is None and len(constants) > 9 and _deviation(_filled_in(constants), crystal) < _NOTABLE:
+            raise ElasticError(
+                f"the constants lack the symmetry of {crystal.space_group_symbol} in the IEEE axes, but have it in the "
+                "structure's; if they are in those, add the line 'axes: structure'."
+            )
         raise errors[0]
     if is_low and _differ(readings[0][0], readings[-1][0]):
         raise ElasticError(
@@ -188,6 +195,10 @@ def _place_constants(constants: Constants, axes: str | None, crystal: Crystal) -
         )
     voigt, notes = readings[0]
     return voigt, [*notes, f"Completed the named constants by the symmetry of {crystal.space_group_symbol}."]
+
+
+def _filled_in(constants: Constants) -> np.ndarray:
+    return np.array([[constants.get((min(i, j), max(i, j)), 0.0) for j in range(6)] for i in range(6)])
 
 
 def _refuse_likelier_axes(voigt: np.ndarray, crystal: Crystal) -> None:

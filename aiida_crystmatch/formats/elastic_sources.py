@@ -12,7 +12,8 @@ from aiida_crystmatch.errors import FormatError
 
 from .csmcar import is_csmcar, parse_csmcar
 from .documents import find_structures, load_json, walk
-from .elastic_text import Constants, parse_tensor, stated_units
+from .elastic_programs import find_in_output
+from .elastic_text import UNITS, Constants, parse_tensor, stated_units, unknown_unit
 from .sites import build_structure, check_atom_count
 from .text import leading_numbers
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from pymatgen.core import Structure
 
 _TABLE_KEYS = ("raw", "elastic_tensor_original", "input_array", "voigt", "stiffness", "cij", "elastic_constants")
+_STIFFEST_IN_EV = 9.0  # eV/Å³; diamond has 6.7
 
 
 @dataclass
@@ -32,6 +34,7 @@ class Source:
     own: tuple[Structure, np.ndarray] | None = None  #: the file's own structure, and the tensor in its axes
     raw: np.ndarray | None = None  #: the same tensor as computed, beside one in IEEE axes
     notes: list[str] = field(default_factory=list)
+    unknown_unit: str | None = None  #: text that looks like a unit, where no known one is named
 
 
 def parse_source(text: str, phase: str | None) -> Source:
@@ -41,7 +44,11 @@ def parse_source(text: str, phase: str | None) -> Source:
         return _from_json(load_json(text))
     if re.search(r"ELASTIC MODULI.*\(kBar\)|\A\s*vasp\.[0-9]", text):
         return _from_outcar(text)
-    return _from_text(text)
+    if (found := find_in_output(text)) is None:
+        return _from_text(text)
+    source = Source(found.tensor, _declared_axes(text) or found.axes, found.units, notes=list(found.notes))
+    source.unknown_unit = None if found.units else unknown_unit(text)
+    return _with_hint(source, text)
 
 
 def _declared_axes(text: str) -> str | None:
@@ -63,6 +70,11 @@ def _from_csmcar(text: str, phase: str | None) -> Source:
 
 def _from_text(text: str) -> Source:
     source = Source(parse_tensor(text), _declared_axes(text), stated_units(text))
+    source.unknown_unit = None if source.units else unknown_unit(text)
+    return _with_hint(source, text)
+
+
+def _with_hint(source: Source, text: str) -> Source:
     if not source.axes and isinstance(source.tensor, np.ndarray) and "ieee" in text.lower():
         source.notes.append("The file mentions IEEE; if the table is in those axes, add the line 'axes: IEEE'.")
     return source
@@ -109,6 +121,8 @@ def _from_json(document: Any) -> Source:
     objects = []
     for item in walk(document):
         item.pop("compliance_tensor", None)  # it has the same keys
+        if isinstance(item.get("_units"), dict) and "elastic_tensor" in item["_units"]:  # matcalc's
+            item["unit"] = item.pop("_units")["elastic_tensor"]
         objects.append({key.lower(): value for key, value in item.items()})
     found = []
     for item in objects:
@@ -126,6 +140,14 @@ def _from_json(document: Any) -> Source:
         return _from_text(words)
     tensor, ieee, raw = found[0]
     source = Source(tensor, _declared_axes(words) if ieee is None else "ieee", stated_units(words), raw=raw)
+    source.unknown_unit = None if source.units else unknown_unit(words)
+    if not source.units and any("bulk_modulus_vrh" in item and "residuals_sum" in item for item in objects):
+        # matcalc gives eV/Å³, and GPa only on request.
+        is_gpa = np.abs(tensor).max() > _STIFFEST_IN_EV
+        source.units = {1.0: "GPa"} if is_gpa else {UNITS["eV/A3"]: "eV/A3"}
+        source.notes.append(
+            "It was taken as a result of matcalc, which names no unit; check the size of its constants."
+        )
     if ieee is not None:
         source.units = source.units or {1.0: "GPa"}
     structures = [find_structures(item["structure"]) for item in objects if isinstance(item.get("structure"), dict)]
@@ -140,10 +162,13 @@ def _is_remark(key: str, value: Any) -> bool:
 
 def _matrix(item: dict[str, Any], keys: tuple[str, ...]) -> np.ndarray | None:
     for key in keys:
-        if not isinstance(item.get(key), list):
+        values = item.get(key)
+        if isinstance(values, dict) and values.get("@module") == "numpy":
+            values = values.get("data")
+        if not isinstance(values, list):
             continue
         try:
-            array = np.array(item[key], dtype=float)
+            array = np.array(values, dtype=float)
         except (TypeError, ValueError, OverflowError):
             array = np.empty(0)
         if array.shape == (3, 3, 3, 3):

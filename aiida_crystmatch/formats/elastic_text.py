@@ -1,5 +1,6 @@
 """Elastic constants as people type them: a table, a triangle or named values, and their unit."""
 
+import contextlib
 import itertools
 import re
 from collections.abc import Sequence
@@ -24,17 +25,33 @@ _SPELLINGS = {name.lower(): size for name, size in UNITS.items()} | {
     "n/m2": 1e-9,
     "j/m3": 1e-9,
     "dyn/cm2": 1e-10,
+    "gp": 1.0,  # as ABINIT spells it
+    "n/mm2": 1e-3,
+    "atm": 1.01325e-4,
+    "psi": 6.894757e-6,
+    "ksi": 6.894757e-3,
+    "mev/a3": 0.1602176634,
+    "ha/bohr3": 29421.0157,
+    "ry/bohr3": 14710.5078,
 }
 _UNIT = re.compile(
     r"(?:(?<![\w.])(?:10(?:\^|\*\*)|1e)[{(]?(?P<power>[-+]?[0-9]{1,2})[})]? ?"
     r"|(?:units? of|[x×*]) ?(?P<factor>10{1,12}) ?|(?P<amount>(?<![\w.,])[0-9][0-9.,]{0,20} ?)|(?<![a-z/]))"
-    r"(?P<unit>(?:[gmkt]?pa|[km]?bar|kilobar)s?|kb|ev/(?:å|a|ang|angstrom)\^?3|n/m\^?2|j/m\^?3|dyne?s?/cm\^?2)"
+    r"(?P<unit>(?:[gmkt]?pa|[km]?bar|kilobar)s?|kb|gp|atm|[pk]si|m?ev/(?:å|a|ang|angstrom)(?:\^|\*\*)?3"
+    r"|(?:ha|ry)/bohr(?:\^|\*\*)?3|n/mm?\^?2|j/m\^?3|dyne?s?/cm(?:\^|\*\*)?2)"
     r"(?![a-z3]|\^?-[13])",
     re.IGNORECASE,
 )
 _PAIRS = [("xx", "11"), ("yy", "22"), ("zz", "33"), ("yz", "23"), ("zx", "31"), ("xy", "12")]
 _AXES = {name: index for index, pair in enumerate(_PAIRS) for label in pair for name in (label, label[::-1])}
 _NAME = re.compile(r"(?<![A-Za-z0-9])[Cc]_?[({\[]?([1-6])[,_]?([1-6])(?![0-9])[)}\]]?")
+_NO_UNITS = {"gga", "gw", "md", "mp", "this", "ev/atom", "kg/m3", "kg/m^3"}
+# A value with a name of its own, such as a modulus, beside named constants.
+_OTHER_VALUE = re.compile(
+    r"(^|[,;]|(?<=[0-9])\s|(?<=Pa)\s)[ \t]*(?!C[1-6]{2}\b)[^\W\d]"
+    r"(?:(?!C[1-6]{2}\b)[^=:\n,;]){0,40}[=:][ \t]*[-+.0-9][^\s,;]*",
+    re.MULTILINE,
+)
 _BLANKS = {"-", "--", ".", "·", "*", "..."}
 
 
@@ -49,7 +66,7 @@ class _Row(NamedTuple):
 
 def unit_size(unit: str) -> float | None:
     """A unit in GPa, however it is spelt."""
-    plain = re.sub(r"[\^ ]|s$", "", unit.lower().replace("³", "3"))
+    plain = re.sub(r"[\^ *]|s$", "", unit.lower().replace("³", "3"))
     return _SPELLINGS.get(re.sub("dyne?s?", "dyn", re.sub("/(å|angstrom|ang)", "/a", plain)))
 
 
@@ -67,6 +84,18 @@ def stated_units(text: str) -> dict[float, str]:
     return found
 
 
+def unknown_unit(text: str) -> str | None:
+    """Text that stands where a unit would, or is made like one. Ask only where no known unit is named."""
+    patterns = (
+        r"\b(?:units?\s*[:=]|in units of)\s*([^\s)\],;]+)",
+        r"(?<![\w/.])((?:[kmg]?(?:n|j|ev|cal)|ha|hartree|ry|rydberg|dyne?s?|ergs?|kgf?|lbf?)\s?/\s?[(a-zå][^\s)\],;]*)",
+        r"[(\[]\s*(?:in )?(a\.?u\.?|atomic units|[gmkt]\w{1,3}|10\^[^)\]]*)\s*[)\]]",
+        rf"{_NAME.pattern}\s*[=:]\s*[-+.0-9]++(?:e[-+]?[0-9]+)?[ \t]*+([a-z][a-z/.^0-9]*)[ \t]*$",
+    )
+    found = (match[match.lastindex or 0] for pattern in patterns for match in re.finditer(pattern, text, re.I | re.M))
+    return next((word for word in found if unit_size(word) is None and word.lower() not in _NO_UNITS), None)
+
+
 def parse_tensor(text: str) -> np.ndarray | Constants:
     """The table in a text, in Voigt order, or else its named constants; both in the text's own unit."""
     readings = [_words(text, comma_separates) for comma_separates in (True, False)]
@@ -75,10 +104,10 @@ def parse_tensor(text: str) -> np.ndarray | Constants:
             return table
     if _NAME.search(re.sub("[#!].*", "", text)):
         marked = _NAME.sub(r" C\1\2 ", re.sub(r"(±|\+/?-) ?[0-9]+([.,][0-9]+)?", " ", text))
-        try:
-            return _constants(_plain_numbers(_words(marked, True)))
-        except FormatError:
-            return _constants(_plain_numbers(_words(marked, False)))
+        for reading, comma_separates in itertools.product((marked, _OTHER_VALUE.sub(r"\1", marked)), (True, False)):
+            with contextlib.suppress(FormatError):
+                return _constants(_plain_numbers(_words(reading, comma_separates)))
+        return _constants(_plain_numbers(_words(marked, False)))
     raise _shape_error([_plain_numbers(lines) for lines in readings])
 
 

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aiida_crystmatch.errors import FormatError
+from aiida_crystmatch.kinds import MOMENT
 
-from .sites import build_structure, check_atom_count, element
+from .sites import add_notes, build_structure, check_atom_count, element
 from .text import Line, leading_numbers, quote, split_lines, split_words, to_number
 
 if TYPE_CHECKING:
@@ -21,7 +22,12 @@ if TYPE_CHECKING:
 
 BOHR = 0.529177210903  # Å
 
-_SETTING = re.compile(r"\b(ibrav|nat|celldm\([1-6]\)|a|b|c|cos(?:ab|ac|bc)|space_group)=([^\s,/]*)")
+_SETTING = re.compile(
+    r"\b(ibrav|nat|celldm\([1-6]\)|starting_magnetization\([0-9]+\)|a|b|c|cos(?:ab|ac|bc)|space_group)=([^\s,/]*)"
+)
+_ARRAY = re.compile(
+    r"\b(celldm|starting_magnetization)(?:\(([0-9]{1,2})(?::[0-9]*)?\))?=((?:[-+.0-9][-+.0-9de*]*(?![^ ,])[ ,]*)+)"
+)
 _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -49,7 +55,13 @@ def parse_pw_input(text: str) -> Structure:
     else:
         cell = _read_cell(lines, _find_card(lines, "CELL_PARAMETERS"), alat)
     alat = alat or float(np.linalg.norm(cell[0]))
-    return _read_atoms(lines, _find_card(lines, "ATOMIC_POSITIONS"), int(settings["nat"]), cell, alat)
+    structure = _read_atoms(lines, _find_card(lines, "ATOMIC_POSITIONS"), int(settings["nat"]), cell, alat)
+    at = next((at for at, line in enumerate(lines) if line.text.upper().startswith("ATOMIC_SPECIES")), len(lines))
+    species = [line.text.split()[0] for line in lines[at + 1 : at + 1 + len(set(structure.labels))]]
+    shares = {name: settings.get(f"starting_magnetization({number})", 0) for number, name in enumerate(species, 1)}
+    if any(shares.values()):  # shares of the valence electrons, of which only the sign is kept
+        structure.add_site_property(MOMENT, [float(np.sign(shares.get(str(label), 0))) for label in structure.labels])
+    return structure
 
 
 def parse_pw_output(text: str) -> list[Structure]:
@@ -65,12 +77,29 @@ def parse_pw_output(text: str) -> list[Structure]:
     if len(labels) != count:
         raise FormatError("an atom in the list of pw.x has no name; copy the output again.")
     frames, lines = [_structure(cell, labels, positions, cartesian=True)], split_lines(text)
+    notes, cells = _how_it_ended(text), 0
     for at, line in enumerate(lines):
         if re.match(r"CELL_PARAMETERS *(\(|$)", line.text):
-            cell = _read_cell(lines, at, alat)
+            cell, cells = _read_cell(lines, at, alat), cells + 1
         elif re.match(r"ATOMIC_POSITIONS *(\(|$)", line.text):
+            if 0 < cells < len(frames):
+                notes.append(f"The positions in line {line.number} have no cell, so the step before them is the last.")
+                break
             frames.append(_read_atoms(lines, at, count, cell, alat))
-    return frames
+    return [add_notes(frame, *notes) for frame in frames]
+
+
+def _how_it_ended(text: str) -> list[str]:
+    failure = re.search(
+        r"Error in routine.*|convergence NOT achieved.*|The maximum number of steps.*|bfgs failed.*"
+        r"|Maximum CPU time exceeded",
+        text,
+    )
+    if failure:
+        return [f"The run failed or did not converge ({quote(failure[0])}), so this may be no relaxed structure."]
+    if not re.search("JOB DONE|End final coordinates", text):
+        return ["The run did not finish, so this may be no relaxed structure."]
+    return []
 
 
 def _printed(text: str, pattern: str, count: int, width: int = 1) -> list[list[float]]:
@@ -83,11 +112,20 @@ def _printed(text: str, pattern: str, count: int, width: int = 1) -> list[list[f
 def _system(text: str) -> dict[str, float]:
     namelist = re.split(r"/|&", " ".join(text.partition("&system")[2].split()), maxsplit=1)[0]
     settings = {}
-    for name, word in _SETTING.findall(re.sub(r" ?([=(]) ?| (?=\))", r"\1", namelist)):
+    for name, word in _SETTING.findall(_ARRAY.sub(_spelt_out, re.sub(r" ?([=(]) ?| (?=\))", r"\1", namelist))):
         if (value := to_number(word)) is None:
             raise FormatError(f"{name} is {quote(word)} in &SYSTEM; give a number.")
         settings[name] = value
     return settings
+
+
+def _spelt_out(array: re.Match[str]) -> str:
+    """An array, such as celldm=6.06,2*0, as one assignment for each of its values. An empty value is passed over."""
+    values: list[str] = []
+    for word in re.split(r" ?, ?| ", array[3].strip(" ,")):
+        count, _, value = word.rpartition("*")
+        values += [value] * (int(count) if re.fullmatch("[0-9]{1,2}", count) else 1)
+    return "".join(f"{array[1]}({k})={value}," for k, value in enumerate(values, int(array[2] or 1)) if value)
 
 
 def _shape(settings: Mapping[str, float], alat: float) -> list[float]:
@@ -183,7 +221,7 @@ def _read_atoms(lines: Sequence[Line], at: int, count: int, cell: np.ndarray, al
 
 def _structure(cell: np.ndarray, labels: list[str], positions: np.ndarray, *, cartesian: bool) -> Structure:
     species = [element(label, suffixed=True) for label in labels]
-    return build_structure(cell, labels, positions, cartesian=cartesian, species=species)
+    return build_structure(cell, labels, positions, cartesian=cartesian, species=species, labels_are_kinds=True)
 
 
 def _evaluate(word: str) -> float | None:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from aiida_crystmatch.errors import FormatError
+from aiida_crystmatch.kinds import MOVABLE
 
-from .sites import build_structure, check_atom_count, find_element, written_names
+from .sites import add_notes, build_structure, check_atom_count, find_element, written_names
 from .text import Line, leading_numbers, split_lines, split_words
 
 if TYPE_CHECKING:
@@ -40,10 +42,12 @@ def parse_poscar(text: str) -> list[Structure]:
         start = int(bool(lines) and lines[0].number == 1)
     title = lines[start - 1].text if start else ""
     header, at = _read_header(lines, start)
+    lines[at:] = _with_headings(lines[at - 1 :], sum(header.counts))
+    comments = dict(enumerate((re.split("[#!]", f"{row}#")[1] for row in text.split("\n")), 1))
     is_trajectory = bool(_CONFIGURATION.match(_line(lines, at, "the word Direct or Cartesian").text))
     frames = []
     while True:
-        frame, at = _read_frame(lines, at, header, title)
+        frame, at = _read_frame(lines, at, header, title, comments)
         frames.append(frame)
         if at == len(lines):
             return frames
@@ -59,13 +63,19 @@ def parse_poscar(text: str) -> list[Structure]:
 
 def format_poscar(frame: Structure, title: str, mode: str = "Direct") -> str:
     """The text of a POSCAR, or of an XDATCAR's frame: not wrapped, with the kinds in the order they first appear."""
-    groups: dict[str, list[np.ndarray]] = {}
-    for site, name in zip(frame, written_names(frame), strict=True):
-        groups.setdefault(name, []).append(site.frac_coords)
-    names = " ".join(f"{symbol:>5}" for symbol in groups)
-    counts = " ".join(f"{len(group):>5}" for group in groups.values())
-    positions = np.concatenate(list(groups.values()))
-    return "\n".join([title, "1.0", *_rows(frame.lattice.matrix), names, counts, mode, *_rows(positions), ""])
+    names = written_names(frame)
+    order = sorted(range(len(frame)), key=lambda site: names.index(names[site]))
+    counts, rows = Counter(names), _rows(frame.frac_coords[order])
+    lines = [
+        title,
+        "1.0",
+        *_rows(frame.lattice.matrix),
+        *(" ".join(f"{word:>5}" for word in words) for words in (counts, counts.values())),
+    ]
+    if MOVABLE in frame.site_properties and mode == "Direct":
+        flags = (" ".join("T" if flag else "F" for flag in frame[site].properties[MOVABLE]) for site in order)
+        lines, rows = [*lines, "Selective dynamics"], [f"{row} {flag}" for row, flag in zip(rows, flags, strict=True)]
+    return "\n".join([*lines, mode, *rows, ""])
 
 
 def _rows(vectors: np.ndarray) -> list[str]:
@@ -125,18 +135,49 @@ def _read_header(lines: Sequence[Line], start: int) -> tuple[_Header, int]:
     return _Header(vectors * scale, scale, names, [int(count) for count in counts]), at
 
 
-def _read_frame(lines: Sequence[Line], at: int, header: _Header, title: str) -> tuple[Structure, int]:
+def _with_headings(lines: Sequence[Line], count: int) -> list[Line]:
+    """The lines after the first. The XDATCAR of VASP 5.2 has an empty line where later ones head each frame."""
+    rows, starts = list(lines[1:]), range(0, len(lines) - 1, count)
+    are_positions = all(len(leading_numbers(row.text)) == 3 for row in rows)
+    if not (are_positions and all(lines[at + 1].number > lines[at].number + 1 for at in starts)):
+        return rows
+    return [
+        row for at in starts for row in (Line(rows[at].number - 1, "Direct configuration="), *rows[at : at + count])
+    ]
+
+
+def _read_frame(
+    lines: Sequence[Line], at: int, header: _Header, title: str, comments: Mapping[int, str]
+) -> tuple[Structure, int]:
     expected = "the word Direct or Cartesian"
-    at += _line(lines, at, expected).text[0] in "sS"
+    is_selective = _line(lines, at, expected).text[0] in "sS"
+    at += is_selective
     mode = _line(lines, at, expected).text.lower()
     if mode[0] not in "dfck" or mode.startswith("cry"):
         raise lines[at].error(expected)
     rows, values = _coordinate_rows(lines, at + 1, sum(header.counts))
     cartesian = mode[0] in "ck"
     positions = np.array(values) * (header.scale if cartesian else 1)
-    labels = _labels(header, rows, title)
+    tails = _tail_names(rows, comments)
+    labels = _labels(header, tails, title)
     structure = build_structure(header.lattice, labels, positions, cartesian=cartesian, labels_are_kinds=True)
+    if tails and [*map(find_element, tails)] != [*map(find_element, labels)]:
+        add_notes(
+            structure, "The names after the coordinates differ from the line of species, which VASP goes by, as we do."
+        )
+    flags = [[word.lstrip(".")[:1] not in "Ff" for word in split_words(row.text)[3:6]] for row in rows]
+    if is_selective and all(len(each) == 3 for each in flags):
+        structure.add_site_property(MOVABLE, flags)
     return structure, at + 1 + len(rows)
+
+
+def _tail_names(rows: Sequence[Line], comments: Mapping[int, str]) -> list[str]:
+    """The name after each atom's coordinates, or in its comment, if every one names an element."""
+    names = []
+    for row in rows:
+        words = split_words(row.text)
+        names += words[-1:] if len(words) in (4, 7) else comments.get(row.number, "").split()[:1]
+    return names if len(names) == len(rows) and all(map(find_element, names)) else []
 
 
 def _coordinate_rows(lines: Sequence[Line], at: int, count: int) -> tuple[Sequence[Line], list[list[float]]]:
@@ -161,15 +202,12 @@ def _coordinate_rows(lines: Sequence[Line], at: int, count: int) -> tuple[Sequen
     return lines[at : at + count], values[:count]
 
 
-def _labels(header: _Header, rows: Sequence[Line], title: str) -> list[str]:
+def _labels(header: _Header, tails: list[str], title: str) -> list[str]:
     """Without a species line, the symbols stand after the coordinates or make up the title."""
     names = header.names
     if not names:
-        last = [split_words(row.text)[-1] for row in rows]
-        if all(
-            len(split_words(row.text)) in (4, 7) and find_element(name) for row, name in zip(rows, last, strict=True)
-        ):
-            return last
+        if tails:
+            return tails
         names = title.split()
         if len(names) != len(header.counts) or any(find_element(name) != name for name in names):
             raise FormatError(

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import functools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aiida_crystmatch.errors import FormatError, StructureError, TooLargeError
-from aiida_crystmatch.kinds import KIND, kinds_of, plain_names
+from aiida_crystmatch.kinds import KIND, MOMENT, kinds_of, plain_names
+from aiida_crystmatch.matching.crystal import check_periodic
+from aiida_crystmatch.matching.layers import complete_cell
 from aiida_crystmatch.matching.limits import MAX_INPUT_ATOMS
 
 from .text import quote
 
 if TYPE_CHECKING:
-    from pymatgen.core import Structure
+    from ase import Atoms
+    from pymatgen.core import IStructure, Structure
 
+_NOTES = "notes"
 _OCCUPANCY_TOLERANCE = 1.5e-3
 
 
@@ -52,11 +56,6 @@ def symbol_of(name: str) -> str:
     return chemical_symbols[int(name)] if is_number else name
 
 
-def check_periodic(pbc: Iterable[object]) -> None:
-    if not all(pbc):
-        raise StructureError("the cell is not periodic in all three directions; matching needs a bulk crystal.")
-
-
 def check_atom_count(count: float) -> None:
     """Refuse a count before anything of that size is made."""
     if count > MAX_INPUT_ATOMS:
@@ -86,21 +85,59 @@ def build_structure(
     cartesian: bool = False,
     species: Sequence[str | dict[str, float]] | None = None,
     labels_are_kinds: bool = False,
+    pbc: Sequence[object] = (True, True, True),
+    moments: ArrayLike | None = None,
 ) -> Structure:
     """A structure with its sites as given; without `species`, each label names its element."""
-    from pymatgen.core import Structure
+    from pymatgen.core import Lattice, Structure
 
     check_atom_count(len(labels))
-    cell, coordinates = np.array(lattice, dtype=float), np.array(positions, dtype=float)
+    check_periodic(pbc)
+    cell, coordinates = complete_cell(lattice, pbc), np.array(positions, dtype=float)
     if not (np.all(np.abs(cell) < 1e9) and np.all(np.abs(coordinates) < 1e9)):
         raise StructureError("a cell vector or a position is huge or no number; check the values and their unit.")
     if abs(np.linalg.det(cell)) < 1e-9 * max(1.0, np.linalg.norm(cell, axis=1).prod()):
         raise StructureError("the cell is flat (it has no volume); give three independent vectors, in Å.")
     species = species or [element(label) for label in labels]
-    structure = Structure(cell, species, coordinates, coords_are_cartesian=cartesian, labels=list(labels))
+    periodic = Lattice(cell, (bool(pbc[0]), bool(pbc[1]), bool(pbc[2])))
+    structure = Structure(periodic, species, coordinates, coords_are_cartesian=cartesian, labels=list(labels))
     if labels_are_kinds and len(set(labels)) > len(structure.composition):
         structure.add_site_property(KIND, list(labels))
+    if moments is not None and np.isfinite(moments).all() and np.any(moments):
+        structure.add_site_property(MOMENT, np.array(moments, dtype=float).tolist())
     return structure
+
+
+def from_atoms(atoms: Atoms) -> Structure:
+    """ASE's atoms as a checked pymatgen structure, with their initial magnetic moments."""
+    if not atoms.cell.rank >= 2:
+        raise StructureError("the atoms have no cell; give a crystal.")
+    pbc, moments = atoms.pbc.tolist(), atoms.get_initial_magnetic_moments()
+    return build_structure(
+        atoms.cell[:], atoms.get_chemical_symbols(), atoms.positions, cartesian=True, pbc=pbc, moments=moments
+    )
+
+
+def add_notes(structure: Structure, *notes: str) -> Structure:
+    """Attach sentences on what a file left doubtful."""
+    if notes:
+        structure.properties[_NOTES] = list(dict.fromkeys([*notes_on(structure), *notes]))
+    return structure
+
+
+def notes_on(structure: IStructure) -> list[str]:
+    """The sentences on what was doubtful, or left out, in the file that a structure was read from."""
+    return list(structure.properties.get(_NOTES, []))
+
+
+def name_types(types: Sequence[int], elements: Sequence[str]) -> list[str]:
+    """The elements of LAMMPS's types, from those that were given after the file's name."""
+    if not elements or min(types) < 1 or max(types) > len(elements):
+        raise FormatError(
+            f"its atoms have the types {min(types)} to {max(types)} and no elements, and a type is no atomic number; "
+            "name the element of each type after the file's name, as in FILE@Cs,Cl."
+        )
+    return [elements[number - 1] for number in types]
 
 
 def written_names(frame: Structure) -> list[str]:

@@ -2,45 +2,83 @@
 
 from __future__ import annotations
 
+import functools
+import os
 import re
+import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from aiida_crystmatch.errors import CrystMatchError, FormatError, StructureError
+from aiida_crystmatch.errors import CrystMatchError, FileNote, FormatError, StructureError
 from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC, Crystal
+from aiida_crystmatch.matching.preparation import make_crystal
 
-from . import cif, documents, espresso, extxyz, poscar
-from .sites import build_structure, check_periodic, same_structure
-from .text import AnyPath, naming, quote, read_text
+from . import abinit, cif, documents, espresso, extxyz, poscar, programs, shelx
+from .sites import find_element, from_atoms, notes_on, same_structure
+from .text import AnyPath, choose_index, naming, quote, read_text
 
 if TYPE_CHECKING:
     from pymatgen.core import Structure
 
 POSCAR_PAIR = ("POSCAR_I", "POSCAR_F")
 
-_SIGNS = {
-    "json": r"\A\s*(\{|\[\s*\{)",
-    "cif": r"^[ \t]*(_cell[_.]length_a|_atom_site[_.]\w+|data_\S*[ \t]*$)",
-    "pw input": r"^[ \t]*&system\b",
-    "pw output": r"^[ \t]*(Program PWSCF|bravais-lattice index)",
-    "xyz": r"\A\s*+(#.*\n\s*+)*+[0-9]+[ \t]*\n(?![ \t]*[-+.0-9]+\s)",
-    "poscar": r"^[ \t]*(direct|cartesian)[ \t]*($|conf)",
-}
+
+class Format(NamedTuple):
+    name: str
+    sign: str  #: what its text holds, in any case
+    parse: Callable[..., list[Structure]]
+    is_run: bool = False  #: whether its frames are the steps of a calculation, of which the last is the result
+    has_types: bool = False  #: whether `parse` takes the elements of LAMMPS's types
+
+
+def _by_ase(name: str, **options: Any) -> Callable[[str], list[Structure]]:
+    return functools.partial(programs.read_with_ase, format=name, **options)
+
+
+_POSCAR = Format("POSCAR", r"^[ \t]*(direct|cartesian)[ \t]*($|conf)", poscar.parse_poscar)
+_CIF = Format("CIF", r"^[ \t]*(_cell[_.]length_a|_atom_site[_.]\w+|data_\S*[ \t]*$)", cif.choose_block)
+#: The first whose sign is found reads a file. An output comes before the input that it may repeat.
+FORMATS = (
+    Format("JSON", r"\A\s*(\{|\[\s*\{)", lambda text: documents.find_structures(documents.load_json(text))),
+    Format("vasprun.xml", r"\A\s*(<\?xml[^>]*>\s*)?<modeling>", programs.parse_vasprun, is_run=True),
+    Format("OUTCAR", r"\A\s*vasp\.[0-9](?s:.*)ions per type", _by_ase("vasp-out", end="General timing"), is_run=True),
+    _CIF,
+    Format("pw.x input", r"^[ \t]*&system\b", lambda text: [espresso.parse_pw_input(text)]),
+    Format("pw.x output", r"^[ \t]*(Program PWSCF|bravais-lattice index)", espresso.parse_pw_output, is_run=True),
+    Format("CASTEP output", r"^ \| +CCC +AA +SSS", _by_ase("castep-castep", end="Total time"), is_run=True),
+    Format("CASTEP .geom", r"<-- h[ \t]*$", _by_ase("castep-geom"), is_run=True),
+    Format("CASTEP .cell", r"^[ \t]*%block[ \t]+lattice_", programs.parse_castep_cell),
+    Format("FHI-aims output", r"Invoking FHI-aims", _by_ase("aims-output", end="Have a nice day"), is_run=True),
+    Format("FHI-aims geometry.in", r"^[ \t]*lattice_vector[ \t]", _by_ase("aims")),
+    Format("LAMMPS dump", r"^ITEM: NUMBER OF ATOMS", programs.parse_lammps_dump, has_types=True),
+    Format("LAMMPS data", r"[0-9.][ \t]+xlo[ \t]+xhi", programs.parse_lammps_data, has_types=True),
+    Format("XSF", r"^[ \t]*PRIMVEC", _by_ase("xsf")),
+    Format("SHELX", r"^CELL[ \t]+[0-9.](?s:.*)^SFAC\b", shelx.parse_shelx),
+    Format("phonopy", r"^[ \t]*points:[ \t]*\n[ \t]*- symbol:", programs.parse_phonopy),
+    Format("ABINIT", r"^[^#!\n]*\bznucl\b", abinit.parse_abinit),
+    Format(
+        "extended XYZ", r"\A\s*+(#.*\n\s*+)*+[0-9]+[ \t]*\n(?![ \t]*[-+.0-9]+\s)", extxyz.parse_extxyz, has_types=True
+    ),
+    _POSCAR,
+)
 
 
 def read_structure(path: AnyPath) -> Structure:
     """The structure in a file, with the file's axes, order of sites, labels and unwrapped coordinates.
 
-    Of a relaxation by pw.x it is the last. Where another file holds several, `path` ends in @ and the name of a CIF
-    block or the index of a frame, from 0, with -1 for the last.
+    Of a relaxation it is the last. Where another file holds several, `path` ends in @ and the name of a CIF block or
+    the index of a frame, from 0, with -1 for the last. The elements of LAMMPS's types follow an @ too, as in @Cs,Cl.
+    What is doubtful in a file is warned of as a `FileNote`, and `notes_on` gives the same sentences.
     """
     with naming(path):
-        kind, frames = _read(path)
-        if kind != "pw output" and not all(same_structure(frames[0], frame) for frame in frames[1:]):
+        is_run, frames = _read(path)
+        if not is_run and not all(same_structure(frames[0], frame) for frame in frames[1:]):
             raise FormatError(
                 f"it holds {len(frames)} structures; choose one with {Path(path).name}@0 for the first, "
                 "@1 for the second or @-1 for the last."
             )
+    _warn(path, frames[-1:])
     return frames[-1]
 
 
@@ -48,7 +86,7 @@ def read_crystal(path: AnyPath, symprec: float = DEFAULT_SYMPREC) -> Crystal:
     """The symmetrised primitive cell of `read_structure(path)`, in the file's axes; `symprec` is in Å."""
     structure = read_structure(path)
     with naming(path):
-        return Crystal.from_structure(structure, symprec=symprec)
+        return make_crystal(structure, symprec)
 
 
 def read_frames(path: AnyPath) -> list[Structure]:
@@ -61,7 +99,13 @@ def read_frames(path: AnyPath) -> list[Structure]:
                     f"frame {index} ({frame.formula}) has other atoms than frame 0 ({frames[0].formula}), or has them "
                     "in another order; list the same atoms in the same order in every frame."
                 )
+    _warn(path, frames)
     return frames
+
+
+def _warn(path: AnyPath, frames: list[Structure]) -> None:
+    for note in dict.fromkeys(note for frame in frames for note in notes_on(frame)):
+        warnings.warn(f"{os.fspath(path)}: {note}", FileNote, stacklevel=3)
 
 
 def image_folders(folder: Path) -> list[Path]:
@@ -70,72 +114,58 @@ def image_folders(folder: Path) -> list[Path]:
     return sorted(found, key=lambda path: int(path.name))
 
 
-def _read(name: AnyPath) -> tuple[str, list[Structure]]:
-    path, choice = Path(name), ""
-    if "@" in path.name[1:] and not path.exists():
-        stem, _, choice = path.name.rpartition("@")
+def _read(name: AnyPath) -> tuple[bool, list[Structure]]:
+    """The frames, and whether they are the steps of a calculation."""
+    path, choice, is_run = Path(name), "", False
+    types: list[str] = []
+    while "@" in path.name[1:] and not path.exists() and not (choice and types):
+        stem, _, suffix = path.name.rpartition("@")
+        if not types and all(find_element(word) == word for word in suffix.split(",")):
+            types = suffix.split(",")
+        elif not choice:
+            choice = suffix
+        else:
+            break
         path = path.parent / stem
     if path.is_dir():
-        kind, frames = "folder", _read_folder(path)
+        frames = _read_folder(path)
     elif _is_ase_trajectory(path):
-        kind, frames = "traj", _read_ase_trajectory(path)
+        frames = _read_ase_trajectory(path)
     else:
         text = read_text(path)
-        kind = _find_format(text)
-        if kind == "cif":
-            return kind, [_choose_block(text, choice, path.name)]
-        frames = _parse(kind, text)
+        format = _find_format(text)
+        if format is _CIF:  # a block may have the name of an element
+            return False, format.parse(text, choice or ",".join(types), path.name)
+        if types and not format.has_types:
+            raise FormatError(f"a {format.name} names its own elements; after the @, give only the index of a frame.")
+        is_run, frames = format.is_run, _parse(format, text, types)
     if not frames:
         raise FormatError("it holds no periodic structure; give one, such as pymatgen's Structure.to writes.")
-    return kind, [frames[_index(choice, len(frames))]] if choice else frames
+    return is_run, [frames[choose_index(choice, len(frames))]] if choice else frames
 
 
-def _find_format(text: str) -> str:
+def _find_format(text: str) -> Format:
     if poscar.has_poscar_cell(text):
-        return "poscar"
-    for kind, sign in _SIGNS.items():
-        if re.search(sign, text, re.IGNORECASE | re.MULTILINE):
-            return kind
+        return _POSCAR
+    for format in FORMATS:
+        if re.search(format.sign, text, re.IGNORECASE | re.MULTILINE):
+            return format
     raise FormatError(
-        f"it starts with {quote(text[:200])} and is no whole structure in a format that is known; "
-        "give a POSCAR, CIF, extended XYZ, JSON of pymatgen or ASE, or the input or output of pw.x."
+        f"it starts with {quote(text[:200])} and is no whole structure in a format that is known; give a POSCAR, CIF, "
+        "extended XYZ, JSON, XSF or SHELX file, or one of VASP, pw.x, ABINIT, CASTEP, FHI-aims, LAMMPS or phonopy."
     )
 
 
-def _parse(kind: str, text: str) -> list[Structure]:
-    if kind == "json":
-        return documents.find_structures(documents.load_json(text))
-    if kind == "pw input":
-        return [espresso.parse_pw_input(text)]
-    return {"poscar": poscar.parse_poscar, "xyz": extxyz.parse_extxyz, "pw output": espresso.parse_pw_output}[kind](
-        text
-    )
-
-
-def _index(choice: str, count: int, blocks: str = "") -> int:
-    if not re.fullmatch("-?[0-9]{1,18}", choice) or not -count <= int(choice) < count:
-        raise FormatError(f"it has no structure {quote(choice)}; after the @, give {blocks}0 to {count - 1}, or -1.")
-    return int(choice)
-
-
-def _choose_block(text: str, choice: str, file_name: str) -> Structure:
-    blocks = cif.find_blocks(text)
-    names = ", ".join(name for name, _ in blocks[:20]) + (", …" if len(blocks) > 20 else "")
-    if choice:
-        named = [(name, block) for name, block in blocks if choice.lower() in (name.lower(), f"data_{name.lower()}")]
-        blocks = named or [blocks[_index(choice, len(blocks), f"a block ({names}), or ")]]
-    if len(blocks) == 1:
-        return cif.parse_block(blocks[0][1])
+def _parse(format: Format, text: str, types: list[str]) -> list[Structure]:
     try:
-        first = cif.parse_block(blocks[0][1])
-        if all(same_structure(first, cif.parse_block(block)) for _, block in blocks[1:]):
-            return first
+        return format.parse(text, types) if format.has_types else format.parse(text)
     except CrystMatchError:
-        pass  # the user may well want another block
-    raise FormatError(
-        f"it holds differing structures in the blocks {names}; choose one by its name, "
-        f"as in {file_name}@{blocks[0][0] or 0}, or by its index, as in {file_name}@1 for the second."
-    )
+        raise
+    except Exception as error:  # a library's reader checks little, so damage can raise anything
+        raise FormatError(
+            f"it looks like a {format.name}, but cannot be read as one ({type(error).__name__}: {quote(error)}); "
+            "copy it again, or convert it to a POSCAR or a CIF."
+        ) from None
 
 
 def _read_folder(folder: Path) -> list[Structure]:
@@ -167,8 +197,7 @@ def _read_ase_trajectory(path: Path) -> list[Structure]:
 
     try:
         with path.open("rb") as file, TrajectoryReader(file) as trajectory:
-            images = [(atoms, atoms.get_chemical_symbols()) for atoms in trajectory]
+            images = [atoms for atoms in trajectory if atoms.get_chemical_symbols()]
     except Exception as error:  # ASE checks nothing, so damage can raise anything
         raise FormatError(f"ASE cannot read this trajectory ({quote(error)}); copy or write it again.") from None
-    check_periodic(atoms.pbc.all() for atoms, _ in images)
-    return [build_structure(atoms.cell[:], symbols, atoms.positions, cartesian=True) for atoms, symbols in images]
+    return [from_atoms(atoms) for atoms in images]

@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import gzip
+import io
 import lzma
 import math
 import os
@@ -21,7 +22,9 @@ MAX_FILE_BYTES = 2**30
 
 AnyPath = str | os.PathLike[str]
 
-_PACKED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_PACKED: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+_PACKED |= {b"BZh%d" % level: bz2.open for level in range(1, 10)}
+_MOST_LAYERS = 4  # of compression, one within the other
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -114,14 +117,21 @@ def quote(text: object) -> str:
 
 def _read_bytes(path: Path) -> bytes:
     with path.open("rb") as file:
-        start = file.peek(8)
-        unpack = next((opener for magic, opener in _PACKED.items() if start.startswith(magic)), None)
-        stream, data = unpack(file) if unpack else file, bytearray()
+        data = _read_all(file)
+    for _ in range(_MOST_LAYERS):
+        if (unpack := next((opener for magic, opener in _PACKED.items() if data.startswith(magic)), None)) is None:
+            break
         try:
-            while len(data) <= MAX_FILE_BYTES and (chunk := stream.read(2**20)):
-                data += chunk
-        except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile):
+            data = _read_all(unpack(io.BytesIO(data)))
+        except (EOFError, OSError, zlib.error, lzma.LZMAError):
             raise FormatError("the compressed data is damaged or cut short; copy the file again.") from None
+    return data
+
+
+def _read_all(stream: Any) -> bytes:
+    data = bytearray()
+    while len(data) <= MAX_FILE_BYTES and (chunk := stream.read(2**20)):
+        data += chunk
     if len(data) > MAX_FILE_BYTES:
         raise TooLargeError(f"the file holds more than {MAX_FILE_BYTES:,} bytes; cut out the part that is needed.")
     return bytes(data)
@@ -139,3 +149,10 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def choose_index(choice: str, count: int, blocks: str = "") -> int:
+    """The structure that the text after an @ chooses among `count`."""
+    if not re.fullmatch("-?[0-9]{1,18}", choice) or not -count <= int(choice) < count:
+        raise FormatError(f"it has no structure {quote(choice)}; after the @, give {blocks}0 to {count - 1}, or -1.")
+    return int(choice)

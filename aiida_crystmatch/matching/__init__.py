@@ -3,7 +3,20 @@
 from .crystal import Crystal
 from .csm import CSM, CSMList
 from .csm_search import enumerate_csms, find_representatives
+from .defaults import suggest_limits
+from .inputs import as_crystal
 from .slm import SLM, SLMList
 from .slm_search import enumerate_slms
 
-__all__ = ["CSM", "SLM", "CSMList", "Crystal", "SLMList", "enumerate_csms", "enumerate_slms", "find_representatives"]
+__all__ = [
+    "CSM",
+    "SLM",
+    "CSMList",
+    "Crystal",
+    "SLMList",
+    "as_crystal",
+    "enumerate_csms",
+    "enumerate_slms",
+    "find_representatives",
+    "suggest_limits",
+]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -14,7 +15,7 @@ import numpy as np
 from aiida_crystmatch.errors import CompositionError, StructureError, TooLargeError
 from aiida_crystmatch.kinds import kind_properties
 
-from . import limits, symmetry
+from . import layers, limits, symmetry
 
 if TYPE_CHECKING:
     from pymatgen.core import IStructure, Structure
@@ -42,23 +43,38 @@ class Crystal:
     space_group_number: int
     space_group_symbol: str
     symprec: float
+    is_layer: bool = False  #: if so, its third vector is the normal of its box, and the atoms lie about z = ½
+    stands_for: str = ""  #: which species were merged or left out, in words
+    file_axes: np.ndarray | None = None  #: as `conventional`, if Miller indices are to refer to the file's own cell
 
     @classmethod
     def from_structure(
-        cls, structure: IStructure, *, symprec: float = DEFAULT_SYMPREC, species: Sequence[str] | None = None
+        cls,
+        structure: IStructure,
+        *,
+        symprec: float = DEFAULT_SYMPREC,
+        species: Sequence[str] | None = None,
+        layer: bool = False,
     ) -> Crystal:
-        """Reduce and symmetrise a pymatgen structure; `symprec` is in Å.
+        """Reduce and symmetrise a pymatgen structure, ASE's atoms or a file; `symprec` is in Å.
 
-        `species` gives each site a label, such as Fe1 and Fe2, and only equal labels are then matched.
+        `species` gives each site a label, such as Fe1 and Fe2, and only equal labels are then matched. A
+        `layer` is periodic only in the plane along its widest vacuum.
         """
-        symprec = limits.check_number("symprec", symprec, least=1e-8, most=1.0)
+        from .inputs import as_structure
+
+        structure, symprec = as_structure(structure), limits.check_number("symprec", symprec, least=1e-8, most=1.0)
         elements = _elements(structure)
         if species is not None and len(species) != len(elements):
             raise StructureError(f"{len(species)} species labels were given for {len(elements)} sites; give one each.")
         labels = list(zip(elements if species is None else species, elements, strict=True))
         kinds = sorted(set(labels))
         numbers = np.array([kinds.index(label) for label in labels])
-        cell = symmetry.shrink(_checked_cell(structure, numbers), symprec)
+        layer = layer or sum(structure.lattice.pbc) == 2
+        cell = _checked_cell(structure, numbers)
+        if layer:
+            cell, height = layers.upright_cell(structure, numbers)
+        cell = symmetry.shrink(symmetry.reduce_cell(cell) if layer else cell, symprec)
         if len(cell.numbers) > limits.MAX_PRIMITIVE_ATOMS:
             raise TooLargeError(
                 f"the primitive cell has {len(cell.numbers)} atoms at symprec {symprec:g} Å, past the limit of "
@@ -68,7 +84,7 @@ class Crystal:
         rotations = np.array(dataset.rotations, dtype=np.int64)
         permutations, offsets = symmetry.site_images(cell, rotations, np.array(dataset.translations))
         cell = symmetry.symmetrise(cell, rotations, permutations, offsets)
-        return cls(
+        crystal = cls(
             lattice=cell.lattice,
             positions=cell.positions,
             species=tuple(kinds[number][0] for number in cell.numbers),
@@ -80,7 +96,9 @@ class Crystal:
             space_group_number=int(dataset.number),
             space_group_symbol=str(dataset.international),
             symprec=symprec,
+            is_layer=layer,
         )
+        return layers.with_height(crystal, height) if layer else crystal
 
     def __len__(self) -> int:
         return len(self.species)
@@ -132,7 +150,11 @@ def check_composition(initial: Crystal, final: Crystal) -> None:
     if initial.formula != final.formula:
         raise CompositionError(
             f"the initial phase is {initial.formula} and the final one {final.formula}; "
-            "a match pairs every atom, so give two phases of one composition."
+            f"a match pairs every atom, so give two phases of one composition{_way_out(initial, final)}."
+        )
+    if initial.is_layer != final.is_layer:
+        raise StructureError(
+            "one phase is a layer and the other a bulk crystal; take both alike, with --layer or --bulk."
         )
     first, second = (_ratio([*map("{} ({})".format, phase.species, phase.elements)]) for phase in (initial, final))
     if first != second:
@@ -142,13 +164,34 @@ def check_composition(initial: Crystal, final: Crystal) -> None:
         )
 
 
+def _way_out(initial: Crystal, final: Crystal) -> str:
+    """The option that would make the compositions agree."""
+    symbols = sorted({*initial.elements, *final.elements})
+    for group in (group for size in (1, 2, 3) for group in itertools.combinations(symbols, size)):
+        hosts = [[symbol for symbol in phase.elements if symbol not in group] for phase in (initial, final)]
+        merged = [[group[0] if symbol in group else symbol for symbol in phase.elements] for phase in (initial, final)]
+        if _ratio(merged[0]) == _ratio(merged[1]):
+            return f", or match {' and '.join(group)} as one with --merge-species {','.join(group)}"
+        if all(hosts) and _ratio(hosts[0]) == _ratio(hosts[1]):
+            return f", or match the other atoms with --ignore-species {','.join(group)}"
+    return ""
+
+
+def disorder_advice(symbols: Sequence[str]) -> str:
+    """For a site that these elements share, or that one of them fills only in part."""
+    if len(symbols) > 1:
+        return f"matching needs an ordered structure, or --merge-species {','.join(symbols)} to take them as one."
+    return f"matching needs an ordered structure, or --ignore-species {symbols[0]} to leave it out."
+
+
 def symmetry_hint(structure: IStructure, crystal: Crystal, *, species: Sequence[str] | None = None) -> str | None:
     """Say so if a looser symprec than that of `crystal` finds a higher group or a smaller cell in `structure`."""
-    for symprec in (0.001, 0.01, 0.03, 0.1):
+    is_noise = len(crystal.rotations) <= 2  # a looser symprec would also undo the real distortions of other crystals
+    for symprec in (0.001, 0.01, 0.03, 0.1, *((0.2, 0.3) if is_noise else ())):
         if symprec <= crystal.symprec:
             continue
         try:
-            looser = Crystal.from_structure(structure, symprec=symprec, species=species)
+            looser = Crystal.from_structure(structure, symprec=symprec, species=species, layer=crystal.is_layer)
         except StructureError:
             continue
         if len(looser) < len(crystal) or len(looser.rotations) > len(crystal.rotations):
@@ -158,6 +201,11 @@ def symmetry_hint(structure: IStructure, crystal: Crystal, *, species: Sequence[
                 f"with {len(crystal)}."
             )
     return None
+
+
+def check_periodic(pbc: Iterable[object]) -> None:
+    if sum(map(bool, pbc)) < 2:
+        raise StructureError("the cell is not periodic in two directions or more; matching needs a crystal or a layer.")
 
 
 def _ratio(names: Sequence[str]) -> dict[str, int]:
@@ -179,7 +227,7 @@ def _elements(structure: IStructure) -> list[str]:
         if not site.is_ordered:
             name = site.label if site.label != site.species_string else number
             shares = " and ".join(f"{100 * share:.4g} % {kind.symbol}" for kind, share in site.species.items())
-            raise StructureError(f"site {name} is {shares}; matching needs an ordered structure.")
+            raise StructureError(f"site {name} is {shares}; {disorder_advice([kind.symbol for kind in site.species])}")
         if isinstance(site.specie, DummySpecies):
             raise StructureError(f"site {number} holds {site.specie.symbol}, which is no element; name or remove it.")
     return [site.specie.symbol for site in structure]
@@ -188,8 +236,7 @@ def _elements(structure: IStructure) -> list[str]:
 def _checked_cell(structure: IStructure, numbers: np.ndarray) -> symmetry.Cell:
     """The reduced cell of a structure that is periodic, has a volume and keeps its atoms apart."""
     lattice, positions = np.array(structure.lattice.matrix), np.array(structure.frac_coords)
-    if not all(structure.lattice.pbc):
-        raise StructureError("the cell is not periodic in all three directions; matching needs a bulk crystal.")
+    check_periodic(structure.lattice.pbc)
     if not np.all(np.abs(lattice) < 1e5):
         raise StructureError("a cell vector is no number or longer than 100,000 Å; check the cell and its unit.")
     volume = abs(np.linalg.det(lattice)) / len(numbers)

@@ -13,6 +13,7 @@ from aiida_crystmatch.kinds import kind_properties
 
 from . import congruence, integers
 from .crystal import Crystal, check_composition
+from .layers import LAYER
 from .metric import Metric, Weights
 from .rows import chosen_rows, freeze
 from .slm import SLM, SLMList
@@ -259,6 +260,8 @@ class CSM:
             np.repeat(x, repeat).tolist() for x in (self.slm.initial.elements, self.slm.initial.species)
         )
         names: dict[str, Any] = {"labels": labels, "site_properties": kind_properties(labels, elements)}
+        if self.slm.initial.is_layer:
+            names["properties"] = {LAYER: self.slm.supercells[0, 2].tolist()}
         return Structure(first, elements, start, **names), Structure(last, elements, start + moves[0], **names)
 
 

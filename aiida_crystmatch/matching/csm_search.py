@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,10 +11,13 @@ from aiida_crystmatch.errors import ParameterError, TooLargeError
 
 from . import congruence, forecast, integers, limits
 from .csm import CSMList
+from .layer_search import for_shuffles, stays_in_layer
 from .metric import Metric, Weights
 from .parallel import Progress, in_threads
 from .slm import SLMList
 from .supercell import problems
+from .unit_search import UnitSearch
+from .units import Pair, kept_pairs
 
 if TYPE_CHECKING:
     from .kernels.assignment import Problem
@@ -23,13 +27,34 @@ _LARGEST_GRID = 2**20  # beyond so many points, boxes are the cheaper search
 
 
 def find_representatives(
-    slms: SLMList, *, weights: Weights = "equal", norm: float = 2, threads: int = 1, progress: Progress | None = None
+    slms: SLMList,
+    *,
+    weights: Weights = "equal",
+    norm: float = 2,
+    keep_bonds: Sequence[str] = (),
+    threads: int = 1,
+    progress: Progress | None = None,
 ) -> CSMList:
     """For each distinct deformation gradient a CSM with its least multiplicity μ₀ and least shuffle distance d₀.
 
-    `weights` is "equal", "mass" or a mapping from species, and `norm` is ℓ ≥ 1.
+    `weights` is "equal", "mass" or a mapping from species, and `norm` is ℓ ≥ 1. With `keep_bonds`, such as ["C-O"] or
+    ["auto"], only shuffles count that keep the molecules or polyanions of these bonds whole. Between a phase and
+    itself, the shortest real shuffle of the identity's gradient is added as the last row.
     """
-    return _least(slms.gradients(), Metric.for_crystal(slms.initial, weights, norm), threads, progress)
+    metric, pairs = Metric.for_crystal(slms.initial, weights, norm), kept_pairs(slms.initial, slms.final, keep_bonds)
+    best = _least(slms.gradients(), metric, pairs, threads, progress)
+    for row in np.flatnonzero(is_identity(best.rmss, best.distance) & (best.period > 1))[:1]:
+        for distance in 0.1 * 1.15 ** np.arange(30):
+            options = {"weights": weights, "norm": norm, "keep_bonds": keep_bonds}
+            shuffles = enumerate_csms(best.slms[[row]], max_distance=distance, **options)  # type: ignore[arg-type]
+            if len(shuffles) > 1:
+                return CSMList.join([best, shuffles[[1]]])
+    return best
+
+
+def is_identity(rmss: np.ndarray, distance: np.ndarray) -> np.ndarray:
+    """Which matches neither strain nor shuffle, within the digits of a file."""
+    return (rmss < 1e-4) & (distance < 1e-3)
 
 
 def enumerate_csms(
@@ -40,6 +65,7 @@ def enumerate_csms(
     weights: Weights = "equal",
     norm: float = 2,
     include_shorter_periods: bool = False,
+    keep_bonds: Sequence[str] = (),
     threads: int = 1,
     progress: Progress | None = None,
 ) -> CSMList:
@@ -47,28 +73,37 @@ def enumerate_csms(
 
     Give `max_distance` (Å), `max_distance_ratio` (a multiple of each SLM's least distance, which is the d₀ of its
     gradient) or both. A CSM is listed under its own SLM alone, unless `include_shorter_periods` asks for it under
-    every SLM that can hold it.
+    every SLM that can hold it. `keep_bonds` is as for `find_representatives`.
     """
     from .kernels.assignment import pick
 
-    metric = Metric.for_crystal(slms.initial, weights, norm)
+    metric, pairs = Metric.for_crystal(slms.initial, weights, norm), kept_pairs(slms.initial, slms.final, keep_bonds)
     distance, ratio = check_distance_limits(max_distance, max_distance_ratio)
     bounds = np.full(len(slms), distance)
     if max_distance_ratio is not None:
         _, first, same = np.unique(slms.coarsest.keys, return_index=True, return_inverse=True)
-        bounds = np.minimum(bounds, ratio * _least(slms.coarsest[first], metric, threads, progress).distance[same])
+        least = _least(slms.coarsest[first], metric, pairs, threads, progress)
+        bounds = np.minimum(bounds, ratio * least.distance[same])
     bounds += limits.TOLERANCE
-    check_forecast(slms, bounds, metric, progress)
+    searched = for_shuffles(slms)
+    if not pairs:
+        check_forecast(searched, bounds, metric, progress)
 
     def task(rows: np.ndarray, stop: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
-        found, atoms, stack = [], 0, problems(slms[rows], metric)[0]
+        found, atoms, stack = [], 0, problems(searched[rows], metric)[0]
         period = len(stack.weights)
         for i, row in enumerate(rows):
             problem, room = pick(stack, i), (limits.MAX_CSM_ATOMS - atoms) // period
-            tables, values, complete = classes(slms, row, problem, bounds[row], include_shorter_periods, room, stop)
+            wanted = bounds[row], include_shorter_periods, room, stop
+            if pairs:
+                tables, values, complete = _unit_classes(searched[[row]], metric, pairs, *wanted)
+            else:
+                tables, values, complete = classes(slms, row, problem, *wanted)
             if not complete:
                 raise _too_many_csms(period)
             kept = np.flatnonzero(values[:, 0] <= bounds[row])
+            if slms.initial.is_layer:
+                kept = kept[stays_in_layer(tables[kept].reshape(-1, period, 4))]
             kept = kept[np.lexsort((values[kept, 1], values[kept, 0].round(9)))]
             found.append((values[kept, 0], tables[kept].reshape(-1, 4)))
             atoms += len(kept) * period
@@ -124,6 +159,32 @@ def classes(
     )
 
 
+def _unit_classes(
+    slm: SLMList,
+    metric: Metric,
+    pairs: tuple[Pair, ...],
+    distance: float,
+    keep_shorter: bool,
+    room: int,
+    stop: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """As `classes`, of the shuffles that keep the units whole."""
+    imt, found = integers.dense(slm.imt[0]), {}
+    pair, sites = congruence.hermite_pair(imt), integers.supercell_sites(imt[0], len(slm.initial))
+    for length, table in UnitSearch(slm, metric, pairs, stop).within(distance):
+        table = congruence.canonical_targets(slm.initial, slm.final, pair, imt, table[None])[0].astype(np.int16)
+        found[table.tobytes()] = length, table
+        if len(found) > room:
+            break
+    kept = [found[key] for key in sorted(found)]
+    if not keep_shorter:
+        kept = [
+            each for each in kept if len(congruence.shortest_period(slm.initial, pair, sites, each[1])[1]) == len(sites)
+        ]
+    tables = np.array([table for _, table in kept], dtype=np.int16).reshape(-1, 4 * len(sites))
+    return tables, np.column_stack([[length for length, _ in kept], np.arange(len(kept))]), len(found) <= room
+
+
 def check_forecast(slms: SLMList, bounds: np.ndarray, metric: Metric, progress: Progress | None) -> None:
     """Refuse a search that is forecast far past the limit, once short real searches have borne the forecast out."""
     from .kernels.assignment import pick
@@ -151,7 +212,7 @@ def check_forecast(slms: SLMList, bounds: np.ndarray, metric: Metric, progress: 
         raise _too_many_csms(int(periods[rows[0]]), f"there would be about {expected.sum():.0e} CSMs, past")
 
 
-def _least(slms: SLMList, metric: Metric, threads: int, progress: Progress | None) -> CSMList:
+def _least(slms: SLMList, metric: Metric, pairs: tuple[Pair, ...], threads: int, progress: Progress | None) -> CSMList:
     """The shortest PCT of each SLM."""
     from .kernels.assignment import pick
     from .kernels.congruence import canonicalise_all
@@ -161,19 +222,24 @@ def _least(slms: SLMList, metric: Metric, threads: int, progress: Progress | Non
     has_grid = metric.norm == 2 and len(set(metric.weights.values())) == 1
 
     def task(rows: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        chunk = slms[rows]
+        chunk = for_shuffles(slms[rows])
         distances, tables = np.empty(len(rows)), np.zeros((len(rows), 1, chunk.period[0], 4), dtype=np.int64)
         stack, grids = problems(chunk, metric)
-        on_grid = has_grid & (np.diagonal(grids, axis1=1, axis2=2).prod(axis=1) <= _LARGEST_GRID)
+        on_grid = (has_grid and not pairs) & (np.diagonal(grids, axis1=1, axis2=2).prod(axis=1) <= _LARGEST_GRID)
         if on_grid.any():
             least_on_grids(stack, grids, np.flatnonzero(on_grid), distances, tables, stop)
         for i in np.flatnonzero(~on_grid).tolist():
-            distances[i] = 0 if stop[0] else least_in_boxes(pick(stack, i), tables[i, 0], stop)
+            if stop[0]:
+                break
+            if pairs:
+                distances[i], tables[i, 0] = UnitSearch(chunk[[i]], metric, pairs, stop).least()
+            else:
+                distances[i] = least_in_boxes(pick(stack, i), tables[i, 0], stop)
         if not stop[0]:
             canonicalise_all(congruence.hermite_pair(chunk.imt), integers.dense(chunk.imt), *operations, tables)
         return distances, tables.reshape(-1, 4).astype(np.int16)
 
-    with in_threads(task, chunks(slms, 2_000_000), threads, progress) as results:
+    with in_threads(task, chunks(slms, 1 if pairs else 2_000_000), threads, progress) as results:
         distances, tables = zip((np.empty(0), np.empty((0, 4), dtype=np.int16)), *results, strict=True)
     return CSMList.from_targets(slms, np.arange(len(slms)), np.concatenate(distances), np.concatenate(tables), metric)
 

@@ -47,6 +47,8 @@ class SLMList:
         strains = np.empty((2, len(imt)))
         gradients = _gradients(initial, final, _supercells(imt, reduction))
         measure_all(gradients, np.full((2, 6, 6), np.nan) if elastic is None else np.array(elastic), strains)
+        if initial.is_layer:  # over its two axes
+            strains[0] *= math.sqrt(3 / 2)
         return cls(initial, final, imt.astype(np.int32), reduction.astype(np.int32), strains[0], strains[1], elastic)
 
     @classmethod

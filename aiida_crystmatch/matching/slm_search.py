@@ -15,6 +15,8 @@ from aiida_crystmatch.errors import ElasticError, ParameterError, TooLargeError
 from . import forecast, integers, limits, strain
 from .crystal import Crystal, check_composition
 from .elastic import Stiffness, fit_stiffness
+from .inputs import AnyCrystal, as_crystals
+from .layer_search import layer_slms
 from .parallel import Progress, in_threads
 from .slm import SLMList
 
@@ -29,10 +31,10 @@ _ADVICE = "lower max_multiplicity, max_rmss or max_strain_energy."
 
 
 def enumerate_slms(
-    initial: Crystal,
-    final: Crystal,
+    initial: AnyCrystal,
+    final: AnyCrystal,
     *,
-    max_multiplicity: int,
+    max_multiplicity: int | None = None,
     max_rmss: limits.StrainLimit | None = None,
     max_strain_energy: limits.StrainLimit | None = None,
     elastic: Sequence[ArrayLike] | None = None,
@@ -41,11 +43,21 @@ def enumerate_slms(
 ) -> SLMList:
     """All noncongruent SLMs within the limits, by multiplicity and then by RMSS.
 
-    Give `max_rmss` (a fraction), `max_strain_energy` (GPa) or both. Either may be a mapping such as
+    A phase is a `Crystal`, a pymatgen `Structure`, ASE's `Atoms` or the path of a file. Limits that are not given are
+    chosen as the command chooses them. `max_rmss` is a fraction, and `max_strain_energy` is in GPa.
+    Either may be a mapping such as
     ``{1: 0.3, 4: 0.15}``, in which each value holds from its multiplicity up to the next one named.
     `elastic` holds the Voigt matrices of both phases, in GPa and in the frames of the crystals.
     """
+    initial, final = as_crystals(initial, final)
+    if max_multiplicity is None or (max_rmss is None and max_strain_energy is None):
+        from .defaults import suggest_limits
+
+        max_multiplicity, chosen = suggest_limits(initial, final, max_multiplicity=max_multiplicity, max_rmss=max_rmss)
+        max_rmss = chosen if max_strain_energy is None else max_rmss
     searches = plan_search(initial, final, max_multiplicity, max_rmss, max_strain_energy, elastic)
+    if initial.is_layer:
+        return _of_layers(initial, final, searches, threads, progress)
     voigts = None if elastic is None else np.array([tensor.voigt for tensor in _tensors(initial, final, elastic)])
     from .kernels.sublattices import distinct_sublattices, match_sublattice
 
@@ -82,7 +94,23 @@ def enumerate_slms(
             counts[multiplicity] += len(part)
             if diagonal[0] == multiplicity * step and counts[multiplicity] >= _SAMPLE:  # the last of its multiplicity
                 _check_forecast(initial, final, searches, multiplicity, counts[multiplicity])
-    slms = SLMList.join(parts or [SLMList.from_supercells(initial, final, np.empty((0, 2, 3, 3)), voigts)])
+    return _in_order(parts or [SLMList.from_supercells(initial, final, np.empty((0, 2, 3, 3)), voigts)])
+
+
+def _of_layers(initial: Crystal, final: Crystal, searches: Plan, threads: int, progress: Progress | None) -> SLMList:
+    def task(multiplicity: int, _stop: np.ndarray) -> SLMList:
+        return layer_slms(initial, final, multiplicity, searches[multiplicity][0])
+
+    parts = [SLMList.from_supercells(initial, final, np.empty((0, 2, 3, 3)))]
+    with in_threads(task, list(searches), threads, progress) as results:
+        for multiplicity, part in zip(searches, results, strict=True):
+            parts.append(part)
+            _check_size(limits.MAX_SLMS - sum(map(len, parts)), 0, multiplicity)
+    return _in_order(parts)
+
+
+def _in_order(parts: Sequence[SLMList]) -> SLMList:
+    slms = SLMList.join(parts)
     return slms[np.lexsort((slms.keys.view("S108"), slms.rmss.round(9), slms.multiplicity))]
 
 
@@ -105,6 +133,8 @@ def plan_search(
             f"{limits.MAX_PERIOD}; "
             + (f"lower max_multiplicity to {most} or less." if most else "check the cells and symprec.")
         )
+    if initial.is_layer and elastic is not None:
+        raise ElasticError("a layer has no elastic tensor in GPa; leave the tensors out, or take it as --bulk.")
     if max_rmss is None and max_strain_energy is None:
         raise ParameterError("there is no strain limit; give max_rmss, max_strain_energy or both.")
     rmss = limits.per_multiplicity("max_rmss", max_rmss, max_multiplicity, limits.MAX_RMSS)

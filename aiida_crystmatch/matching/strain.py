@@ -61,5 +61,7 @@ def least_rmss(initial: Crystal, final: Crystal) -> float:
     At the minimum s(s − 1) is the same for all stretches, so they are equal, or are (s, s, 1 − s).
     """
     ratio = volume_ratio(initial, final)
+    if initial.is_layer:
+        return abs(ratio**0.5 - 1)
     roots = [s.real for s in np.roots([1, -1, 0, ratio]) if abs(s.imag) < 1e-12 and 0 < s.real < 1]
     return float(min([abs(ratio ** (1 / 3) - 1), *(np.sqrt((2 * (s - 1) ** 2 + s**2) / 3) for s in roots)]))

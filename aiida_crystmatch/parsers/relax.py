@@ -5,6 +5,7 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ExitCode
 
+from aiida_crystmatch.data.structures import structure_from_node
 from aiida_crystmatch.paths.findings import phase_change
 
 from .job import JobParser
@@ -23,5 +24,5 @@ class RelaxParser(JobParser):
         self.out("structure", relaxed)
         cost = {name: result[name] for name in ("force_calls", "seconds_per_call")}
         self.out("cost", orm.Dict({**cost, "atoms": len(given.sites)}))
-        change = phase_change(given.get_pymatgen_structure(), relaxed.get_pymatgen_structure())
+        change = phase_change(structure_from_node(given), structure_from_node(relaxed))
         return self.exit_codes.ERROR_OTHER_PHASE.format(message=change) if change else None

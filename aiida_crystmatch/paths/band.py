@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aiida_crystmatch.errors import CompositionError, StructureError
-from aiida_crystmatch.kinds import kind_properties, kinds_of
+from aiida_crystmatch.kinds import MOVABLE, kind_properties, kinds_of
 
 if TYPE_CHECKING:
+    from ase import Atoms
     from pymatgen.core import IStructure, Structure
 
 
@@ -25,6 +26,9 @@ class Band:
     collision: str | None = None  #: a sentence, if atoms collide on the straight path between the endpoints
     repaired: bool = False  #: whether the images lead round that collision
     kinds: tuple[str, ...] = ()  #: such as Fe1 and Fe2; by default the elements
+    plane: tuple[float, ...] | None = None  #: Miller indices in these cells, of a layer or of a substrate
+    on_substrate: bool = False  #: whether that plane keeps its size and shape; otherwise the box keeps its height
+    movable: tuple[Sequence[bool], ...] = ()  #: VASP's flags of selective dynamics, for the files that are written
 
     def __post_init__(self) -> None:
         cells, positions = np.array(self.cells, dtype=float), np.array(self.positions, dtype=float)
@@ -44,8 +48,14 @@ class Band:
         cells.flags.writeable = positions.flags.writeable = False
         object.__setattr__(self, "elements", tuple(self.elements))
         object.__setattr__(self, "kinds", tuple(self.kinds or self.elements))
+        object.__setattr__(self, "plane", None if self.plane is None else tuple(map(float, self.plane)))
         object.__setattr__(self, "cells", cells)
         object.__setattr__(self, "positions", positions)
+
+    @property
+    def description(self) -> dict[str, Any]:
+        """The arguments that say what its images are of."""
+        return {"elements": self.elements, "kinds": self.kinds, "plane": self.plane, "on_substrate": self.on_substrate}
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -67,13 +77,24 @@ class Band:
             np.array([structure.lattice.matrix for structure in structures]),
             np.array([structure.frac_coords for structure in structures]),
             kinds=tuple(kinds_of(structures[0])) if structures else (),
+            movable=tuple(
+                next((each.site_properties[MOVABLE] for each in structures if MOVABLE in each.site_properties), ())
+            ),
+            plane=structures[0].properties.get("layer_plane") if structures else None,
         )
+
+    def to_atoms(self) -> list[Atoms]:
+        """The images as ASE's atoms."""
+        from ase import Atoms
+
+        images = zip(self.cells, self.positions, strict=True)
+        return [Atoms(self.elements, cell=cell, scaled_positions=sites, pbc=True) for cell, sites in images]
 
     def to_structures(self) -> list[Structure]:
         """The images as pymatgen structures."""
         from pymatgen.core import Structure
 
-        kinds = kind_properties(self.kinds, self.elements)
+        kinds = kind_properties(self.kinds, self.elements) | ({MOVABLE: list(self.movable)} if self.movable else {})
         return [
             Structure(cell, self.elements, sites, labels=list(self.kinds), site_properties=kinds)
             for cell, sites in zip(self.cells, self.positions, strict=True)

@@ -10,7 +10,7 @@ from ase.calculators.calculator import Calculator
 from ase.optimize import BFGS
 from ase.stress import full_3x3_to_voigt_6_stress
 
-from .metric import Metric
+from .metric import Metric, plane_normal
 from .settings import ElasticSettings, RelaxSettings
 from .stops import CalculatorUnavailable, OutOfSteps
 from .surface import STIFFNESS, Probe, Relaxation, Surface
@@ -18,7 +18,7 @@ from .surface import STIFFNESS, Probe, Relaxation, Surface
 
 def relax_phase(atoms: Atoms, probe: Probe, pressure: float, settings: RelaxSettings) -> Atoms:
     """Relax cell and atoms at a pressure in GPa. The cell is only stretched, so it keeps its Cartesian frame."""
-    metric = Metric(np.array(atoms.cell), len(atoms))
+    metric = Metric(np.array(atoms.cell), len(atoms), plane_normal(np.array(atoms.cell), settings.layer_plane))
     start = metric.point(metric.reference, atoms.get_scaled_positions(wrap=False))
     relaxation = Relaxation(Surface(probe, metric, pressure), start)
     if not relaxation.run(settings.max_force, settings.max_relaxation_steps + probe.to_replay):

@@ -8,14 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .band import Band
-from .collisions import flag_collision
 from .explorer import Explorer
 from .image import Image, compliance_across, unit
-from .interpolation import DEFAULT_IMAGES, straight_band
+from .interpolation import DEFAULT_IMAGES, starting_band
 from .network import Step
 from .settings import NebSettings
 from .springs import Springs
-from .surface import Sample, Surface
+from .surface import Relaxation, Sample, Surface
 
 FEW_IMAGES, STEPS_ACROSS = 3, 6
 BEND = 0.05  # Å, to leave the symmetry of the match
@@ -56,7 +55,11 @@ def across_straight_path(ends: Band, surface: Surface) -> Estimate:
 
 def over_saddles(ends: Band, surface: Surface) -> Estimate:
     """The search of a verified band, with looser forces and without its last checks."""
-    samples = [surface.sample(point) for point in _points(ends, surface, DEFAULT_IMAGES)]
+    points = _points(ends, surface, DEFAULT_IMAGES)
+    first, last = (Relaxation(surface, points[end]) for end in (0, -1))  # a substrate strains the final phase
+    for endpoint in (first, last):
+        endpoint.run(ROUGH.stationary_force, ROUGH.max_relaxation_steps)
+    samples = [first.sample, *map(surface.sample, points[1:-1]), last.sample]
     route = Explorer(surface, ends.elements, samples, DEFAULT_IMAGES, ROUGH, np.random.default_rng(0)).rough_route()
     turns = [samples[0], *(sample for step in route for sample in (step.samples[step.top], step.samples[-1]))]
     path = surface.metric.band(ends, np.array([samples[0].point, *(p for step in route for p in _outline(step))]))
@@ -69,7 +72,7 @@ ESTIMATES: tuple[Callable[[Band, Surface], Estimate], ...] = (on_straight_path, 
 
 
 def _points(ends: Band, surface: Surface, images: int) -> np.ndarray:
-    return surface.metric.points(flag_collision(straight_band(ends, images), repair=True)).reshape(images + 2, -1)
+    return surface.metric.points(starting_band(ends, images)).reshape(images + 2, -1)
 
 
 def _highest(samples: list[Sample], surface: Surface) -> Estimate:

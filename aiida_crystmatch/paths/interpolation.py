@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from numbers import Integral
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from aiida_crystmatch.errors import ParameterError, TooLargeError
 from .band import Band
 from .collisions import flag_collision
 from .metric import Metric, arc_lengths, stretch
+from .molecules import turn_units
 
 if TYPE_CHECKING:
     from pymatgen.core import IStructure
@@ -36,25 +37,34 @@ def build_band(
 
     `supercell` is three repeats, or a 3×3 integer matrix whose rows are the new vectors. `align` takes the rigid
     rotation and the drift of the centroid out of `end`. If atoms collide, `Band.collision` says so, and `repair` leads
-    them round each other; it moves no endpoint, so the match stays the same.
+    them round each other. It also turns a molecule or polyanion that the straight path would crush. It moves no
+    endpoint, so the match stays the same.
     """
     check_images(images)
-    ends = band_ends(start, end, supercell, align=align)
-    return flag_collision(straight_band(ends, images), repair=repair)
+    return starting_band(band_ends(start, end, supercell, align=align), images, repair=repair)
 
 
 def band_ends(start: IStructure, end: IStructure, supercell: ArrayLike | None = None, *, align: bool = True) -> Band:
     """The two endpoints of `build_band` alone."""
     ends = _grouped(repeat_band(Band.from_structures([start, end]), supercell))
     if align:
-        drift = (ends.positions[1] - ends.positions[0]).mean(axis=0)
+        drift = (ends.positions[1] - ends.positions[0]).mean(axis=0) * np.all(ends.movable)  # held atoms fix the origin
         cells = np.array([ends.cells[0], ends.cells[0] @ stretch(*ends.cells)])
         ends = replace(ends, cells=cells, positions=np.array([ends.positions[0], ends.positions[1] - drift]))
     return ends
 
 
-def straight_band(ends: Band, images: int) -> Band:
-    return _sample(ends, np.linspace(0, 1, images + 2))
+def starting_band(ends: Band, images: int, *, repair: bool = True) -> Band:
+    """The images of `build_band`, between the two of `ends`."""
+    straight = _sample(ends, np.linspace(0, 1, images + 2))
+    return flag_collision(turn_units(straight) if repair else straight, repair=repair)
+
+
+def on_substrate(ends: Band, normal: np.ndarray) -> Band:
+    """The same endpoints, with the plane of this Cartesian normal held as it is in the first."""
+    held = replace(ends, plane=tuple(ends.cells[0] @ normal), on_substrate=True)
+    metric = Metric.of(held)
+    return metric.band(held, metric.points(held))
 
 
 def outline(band: Band, enthalpies: ArrayLike) -> Band:
@@ -146,13 +156,17 @@ def _repeated(band: Band, matrix: np.ndarray) -> Band:
         shifts = np.unique((shifts[:, None] + multiples).reshape(-1, 3) % count, axis=0)
     positions = (band.positions @ inverse)[:, :, None] + shifts / count
     elements, kinds = (tuple(np.repeat(names, count).tolist()) for names in (band.elements, band.kinds))
-    return Band(elements, matrix @ band.cells, positions.reshape(len(band), -1, 3), kinds=kinds)
+    plane = None if band.plane is None else tuple(matrix @ band.plane)
+    cells, positions = matrix @ band.cells, positions.reshape(len(band), -1, 3)
+    movable = tuple(flags for flags in band.movable for _ in range(count))
+    return replace(band, elements=elements, kinds=kinds, cells=cells, positions=positions, plane=plane, movable=movable)
 
 
 def _grouped(band: Band) -> Band:
     order = np.lexsort([[names.index(name) for name in names] for names in (band.kinds, band.elements)])
-    elements, kinds = (tuple(names[atom] for atom in order) for names in (band.elements, band.kinds))
-    return Band(elements, band.cells, band.positions[:, order], kinds=kinds)
+    lists: dict[str, Any] = {name: getattr(band, name) for name in ("elements", "kinds", "movable")}
+    ordered = {name: tuple(values[atom] for atom in order) for name, values in lists.items() if values}
+    return replace(band, positions=band.positions[:, order], **ordered)  # type: ignore[arg-type]
 
 
 def _sample(band: Band, places: np.ndarray) -> Band:

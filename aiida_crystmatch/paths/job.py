@@ -39,8 +39,7 @@ RECORD_SECONDS = 2.0  # between two records of a running band
 
 
 def band_to_json(band: Band) -> dict[str, Any]:
-    atoms = {"elements": band.elements, "kinds": band.kinds}
-    return {**atoms, "cells": band.cells.tolist(), "positions": band.positions.tolist()}
+    return {**band.description, "cells": band.cells.tolist(), "positions": band.positions.tolist()}
 
 
 def main() -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -21,7 +21,7 @@ class Settings:
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> Self:
-        known = [field.name for field in fields(cls)]
+        known = [each.name for each in fields(cls)]
         if unknown := sorted(set(values) - set(known)):
             raise ParameterError(f"{unknown[0]!r} is no setting here; choose from {', '.join(known)}.")
         return cls(**values)
@@ -76,6 +76,7 @@ class RelaxSettings(Settings):
 
     max_force: float = 0.001  #: eV/Å
     max_relaxation_steps: int = 200
+    layer_plane: Any = field(default=None, kw_only=True)  #: three Miller indices of a layer, whose box stays
 
     def __post_init__(self) -> None:
         self._check("max_force", 1e-7, 10)
@@ -99,6 +100,7 @@ class EstimateSettings(Settings):
 
     round: int = 1  #: of a survey, from 1 to 3
     supercell: Any = None  #: as for `build_band`
+    substrate: str | None = None  #: the plane that is held
 
     def __post_init__(self) -> None:
         self._check("round", 1, 3, whole=True)

@@ -127,6 +127,12 @@ class Result:
         return {name: limit for node in lists for name, limit in node.limits.items()}
 
     @property
+    def settings(self) -> dict[str, Any]:
+        """The limits, and the orientation relationship that the column of deviations is measured against."""
+        inputs = dict(self.node.base.links.get_incoming().nested()) if self.node.process_type == MATCH_PROCESS else {}
+        return self.limits | {name: inputs[name].value for name in ("orientation", "convention") if name in inputs}
+
+    @property
     def has_failed(self) -> bool:
         """Whether the WorkChain has ended without an answer. An empty list is an answer."""
         return isinstance(self.node, orm.ProcessNode) and has_failed(self.node)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aiida_crystmatch.analysis import pareto_front
+from aiida_crystmatch.analysis import Selection, pareto_front
 from aiida_crystmatch.analysis.selection import own_columns
 from aiida_crystmatch.columns import (
     BARRIER,
@@ -21,7 +21,7 @@ from aiida_crystmatch.columns import (
     column,
 )
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.matching import CSMList, SLMList
+from aiida_crystmatch.matching import CSM, SLM, CSMList, SLMList
 
 if TYPE_CHECKING:
     from aiida import orm
@@ -69,6 +69,21 @@ class Contents:
         numeric = [name for name in names if name in self.columns and self.columns[name].dtype.kind in "iuf"]
         usable = [name for name in numeric if np.isfinite(self.columns[name]).any() or name == MULTIPLICITY]
         return [name for name in usable if column(name).is_quantity]
+
+    @property
+    def best_row(self) -> int:
+        """That of the lowest barrier, or else the first in the Pareto order."""
+        if self.ranking:
+            return self.ranking[0]["index"]
+        return next(Selection().rank(self.columns), 0) if DISTANCE in self.columns else 0
+
+    def match(self, index: int | None) -> CSM | SLM:
+        """The one with this index, or else the best."""
+        assert self.matches is not None
+        rows = [self.best_row] if index is None else np.flatnonzero(self.columns["index"] == index).tolist()
+        if not rows:
+            raise ParameterError(f"node {self.node.pk} has no match {index}; give an index that `show` prints.")
+        return self.matches[rows[0]]
 
     def front(self, strain: str) -> np.ndarray:
         """The rows on the Pareto front of the map, from left to right."""

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from aiida_crystmatch.analysis import find_twins
 from aiida_crystmatch.errors import FormatError, ParameterError
 from aiida_crystmatch.formats.output import check_file, open_whole
 from aiida_crystmatch.formats.text import AnyPath, naming
@@ -24,6 +25,7 @@ _SIZES = {
     "profiles": (3.4, 2.9),
     "periods": (3.4, 2.9),
     "network": (7.0, 2.9),
+    "poles": (3.4, 4.0),
     "spectrum": (7.0, 2.9),
 }
 #: Without its date, a file is the same on every run.
@@ -56,16 +58,20 @@ def make_figure(
     labels: Mapping[int, str] | None = None,
     title: str | None = None,
     size: tuple[float, float] | None = None,
+    index: int | None = None,
+    normals: Sequence[str] = (),
+    slip: str | None = None,
 ) -> Figure:
     """The "map", "profiles", "periods" or "network" of a search, or the "spectrum" of a series; `size` is in inches.
 
     `color` names the map's column of colours and `strain` that of strain, "strain_energy_gpa" or "rmss". Only rows that
-    meet the conditions `where` are drawn. `labels` names matches by their indices.
+    meet the conditions `where` are drawn. `labels` names matches by their indices. The "poles" are the habit planes of
+    the match `index`, by default the best, with the measured `normals` and those of a `slip` system.
     """
     import matplotlib
     from matplotlib.figure import Figure
 
-    from . import barrier_plots, drawing
+    from . import barrier_plots, drawing, poles
 
     if kind not in _SIZES:
         raise ParameterError(f"there is no figure {kind!r}; choose from {', '.join(_SIZES)}.")
@@ -74,8 +80,9 @@ def make_figure(
         "profiles": {"color": color, "strain": strain},
         "spectrum": {"color": color, "where": where, "labels": labels},
     }
-    unused["periods"] = unused["network"] = unused["profiles"] | unused["spectrum"]
-    for name, value in unused.get(kind, {}).items():
+    unused["periods"] = unused["network"] = unused["poles"] = unused["profiles"] | unused["spectrum"]
+    of_poles = {"index": index is not None, "normals": normals, "slip": slip}
+    for name, value in (unused.get(kind, {}) | ({} if kind == "poles" else of_poles)).items():
         if value:
             raise ParameterError(f"{name} has no effect on the {kind}; leave it out.")
     contents = load_contents(node)
@@ -85,6 +92,8 @@ def make_figure(
         figure = Figure((width, height), layout="constrained")
         if kind == "spectrum":
             drawing.draw_spectrum(figure, contents, strain)
+        elif kind == "poles":
+            poles.draw_poles(figure, find_twins(contents.match(index), slip=slip), normals)
         elif kind == "periods":
             barrier_plots.draw_periods(figure, contents)
         elif kind == "network":
@@ -115,6 +124,25 @@ def write_figure(figure: Figure, path: AnyPath, *, dpi: float = 600, overwrite: 
         figure.savefig(content, format=form, dpi=dpi, metadata=dict(_METADATA[form]))
     with naming(path), open_whole(Path(path)) as file:
         file.buffer.write(content.getvalue())
+
+
+def poles_as_svg(contents: Contents) -> tuple[int, str] | None:
+    """The best match's index and pole figure, for a page; None if it has no habit plane."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    from .poles import draw_poles
+
+    if contents.matches is None or not len(contents):
+        return None
+    martensite, text = find_twins(contents.match(None)), io.StringIO()
+    if not any(twin.habit_planes for twin in martensite.twins):
+        return None
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(_SIZES["poles"], layout="constrained")
+        draw_poles(figure, martensite)
+        figure.savefig(text, format="svg", metadata=dict(_METADATA["svg"]))
+    return int(contents.columns["index"][contents.best_row]), text.getvalue()
 
 
 def _check_kind(kind: str, contents: Contents) -> None:

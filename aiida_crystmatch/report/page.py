@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import html
 import re
 from importlib import resources
@@ -17,6 +18,7 @@ from aiida_crystmatch.formats.text import AnyPath, naming
 
 from . import budget, provenance, style
 from .contents import Contents, load_contents
+from .figures import poles_as_svg
 from .scenes import pack, pack_path, pack_scenes
 from .tables import VERDICTS
 
@@ -52,6 +54,7 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
         left_out=left_out,
         facts=provenance.facts(contents),
         links=provenance.linked_nodes(contents.node),
+        poles=_poles(contents),
         axis=column,
         typeset=_typeset,
         style=assets["page.css"],
@@ -62,6 +65,11 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
     with naming(path), open_whole(Path(path)) as file:
         file.writelines(page)
     return left_out
+
+
+def _poles(contents: Contents) -> dict[str, Any] | None:
+    found = poles_as_svg(contents)
+    return found and {"index": found[0], "svg": base64.b64encode(found[1].encode()).decode()}
 
 
 def _typeset(symbol: str, is_formula: bool = False) -> str:

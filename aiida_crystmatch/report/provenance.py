@@ -28,7 +28,8 @@ def limits_in_words(limits: dict[str, Any]) -> list[str]:
         if setting.bounds is not None:
             words.append(_upper_limit(column(setting.bounds), limits[name]))
         elif setting.in_words is not None:
-            words.append(setting.in_words.format(limits[name]))
+            value = limits[name]
+            words.append(setting.in_words.format(", ".join(value) if isinstance(value, list) else value))
     return words
 
 

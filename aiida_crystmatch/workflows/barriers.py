@@ -23,6 +23,7 @@ from aiida_crystmatch.engine.inputs import check_process_inputs, copy_inputs
 from aiida_crystmatch.engine.pool import DEFAULT_JOBS, PROGRESS, PooledWorkChain
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import Crystal
+from aiida_crystmatch.matching.preparation import check_real_atoms
 from aiida_crystmatch.paths import Band
 from aiida_crystmatch.paths.settings import check_range
 from aiida_crystmatch.settings import PHASES
@@ -57,6 +58,7 @@ def _check_for_kinds(inputs: Mapping[str, Any], kinds: Mapping[str, str]) -> Non
 
 def _check_inputs(inputs: Mapping[str, Any]) -> None:
     crystals = {candidate.get_crystals()[0] for candidate in inputs.get("candidates", {}).values()}
+    check_real_atoms(*(crystal for node in inputs.get("candidates", {}).values() for crystal in node.get_crystals()))
     for kinds in [dict(zip(crystal.species, crystal.elements, strict=True)) for crystal in crystals] or [{}]:
         _check_for_kinds(inputs, kinds)
 
@@ -87,7 +89,7 @@ class BarriersWorkChain(PooledWorkChain):
             "band",
             valid_type=orm.Dict,
             default=lambda: orm.Dict({}),
-            help="Any of images (between the endpoints, at the start), supercell, and repair (of collisions).",
+            help="Any of images (between the endpoints), supercell, repair (of collisions), and substrate.",
         )
         spec.input(
             "max_concurrent",
@@ -120,11 +122,11 @@ class BarriersWorkChain(PooledWorkChain):
             candidate = self.inputs.candidates[key]
             crystals = dict(zip(PHASES, candidate.get_crystals(), strict=True))
             for phase, crystal in crystals.items():
-                if crystal not in labels:
+                if crystal not in labels and not crystal.is_layer:  # a band relaxes a layer itself, in its box
                     labels[crystal] = f"relax_{len(labels)}"
                     structures = self.call_once(f"phases_{key}", extract_phases, candidate=candidate).outputs
                     self.ctx.given[labels[crystal]] = structures[phase]
-            self.ctx.phases[key] = {phase: labels[crystal] for phase, crystal in crystals.items()}
+            self.ctx.phases[key] = {phase: labels[crystal] for phase, crystal in crystals.items() if crystal in labels}
         self.queue(self.ctx.given)
 
     def relax_phases(self) -> ExitCode | ToContext | None:

@@ -6,11 +6,14 @@ from aiida import orm
 from aiida.common import LinkType
 from aiida.engine import ExitCode, ToContext
 
+from aiida_crystmatch.calculations.arguments import slm_arguments
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
 from aiida_crystmatch.calculations.relax import RelaxCalculation
+from aiida_crystmatch.data.structures import structure_from_node
 from aiida_crystmatch.engine.causes import cause
 from aiida_crystmatch.engine.inputs import copy_inputs
 from aiida_crystmatch.engine.pool import PooledWorkChain
+from aiida_crystmatch.matching.layers import layer_plane
 from aiida_crystmatch.settings import PHASES
 
 from .adapters.ssneb import SsnebAdapter
@@ -35,8 +38,15 @@ class EnergySteps(PooledWorkChain):
         if "budget" in self.inputs:
             inputs["max_calls"] = orm.Int(self.inputs.budget.value // len(PHASES))
         structures = {self._label(phase): self.inputs[phase] for phase in PHASES}
+        planes = {}
+        if slm_arguments(self.inputs)["initial"].is_layer:
+            for label, node in structures.items():
+                plane = layer_plane(structure_from_node(node)).tolist()
+                planes[label] = {"parameters": orm.Dict({**inputs["parameters"].get_dict(), "layer_plane": plane})}
         process = ElasticCalculation if self._computes_tensors else RelaxCalculation
-        return self.run_jobs(len(PHASES), process, lambda label: {**inputs, "structure": structures[label]})
+        return self.run_jobs(
+            len(PHASES), process, lambda label: {**inputs, **planes.get(label, {}), "structure": structures[label]}
+        )
 
     def inspect_phases(self) -> ExitCode | None:
         self.ctx.phases, self.ctx.costs = {}, {}

@@ -32,15 +32,19 @@ def barrier_inputs(
     adapter: str = DEFAULT_ADAPTER,
     max_concurrent: int = DEFAULT_CONCURRENT,
     max_jobs: int | None = None,
+    substrate: str | None = None,
 ) -> dict[str, Any]:
     """The checked inputs of `BarriersWorkChain` but for `candidates`; `structure` is either phase.
 
     `neb_parameters` go to the adapter's NEB: for ours, they are the `parameters` of `SsnebCalculation`.
-    `max_jobs` is the number of jobs that a band may take, five by default.
+    `max_jobs` is the number of jobs that a band may take, five by default. A `substrate` such as "(111)" is a
+    plane of the initial phase that the bands hold.
     """
     check_pressure(pressure)
     check_range("the number of bands at a time", max_concurrent, 1, whole=True)
     band: dict[str, Any] = {"images": images}
+    if substrate is not None:
+        band["substrate"] = substrate
     if supercell is not None:
         band["supercell"] = supercell_matrix(supercell).tolist()
     elements, choice = sorted(structure.get_symbols_set()), _choice(calculator, structure)

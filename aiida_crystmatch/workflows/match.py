@@ -4,9 +4,11 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, ProcessBuilder, ProcessSpec, ToContext, if_, while_
 
+from aiida_crystmatch.analysis import deviation_angles
 from aiida_crystmatch.calculations import at_once, enumerate_slms, use_threads
 from aiida_crystmatch.calculations.analysis import filter_by_orientation, measure_columns
 from aiida_crystmatch.calculations.arguments import setting_values
@@ -22,7 +24,7 @@ from aiida_crystmatch.engine.inputs import checked_builder, given_overrides
 from aiida_crystmatch.errors import TooLargeError
 from aiida_crystmatch.matching.csm_search import check_room
 from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, why_no_slms
-from aiida_crystmatch.settings import PHASES, Step, lists_all_csms
+from aiida_crystmatch.settings import CONVENTIONS, PHASES, Step, lists_all_csms
 
 from .batch import SEARCHES, BatchWorkChain
 from .energies import EnergySteps
@@ -90,8 +92,7 @@ class CrystMatchWorkChain(EnergySteps):
 
     def is_plain_pair(self) -> bool:
         """Whether this is one search of many, which needs nothing but its representatives and a choice among them."""
-        wanted = setting_values(self.inputs, Step.COLUMNS)
-        is_plain = not (lists_all_csms(self.inputs) or "orientation" in wanted or wanted.get("criteria"))
+        is_plain = not (lists_all_csms(self.inputs) or self._wants_columns())
         return is_plain and self.oldest_to_reuse is not None and "reuse" not in self.inputs
 
     def search_at_once(self) -> ExitCode | None:
@@ -153,8 +154,7 @@ class CrystMatchWorkChain(EnergySteps):
         matches = self.ctx.get("csms", self.ctx.representatives)
         if not matches.count:
             return self._why_empty()
-        wanted = setting_values(self.inputs, Step.COLUMNS)
-        if ("orientation" in wanted or wanted.get("criteria")) and (
+        if self._wants_columns() and (
             failure := self._compute("columns", measure_columns, matches=matches, **self.settings_of(Step.COLUMNS))
         ):
             return failure
@@ -171,16 +171,27 @@ class CrystMatchWorkChain(EnergySteps):
         self._keep("candidates", candidates)
         return None
 
+    def _wants_columns(self) -> bool:
+        return any(setting_values(self.inputs, Step.COLUMNS).values())
+
     def _why_empty(self) -> ExitCode:
         slms, representatives = self.ctx.slms, self.ctx.representatives
         if not slms.count:
-            initial, final = slms.get_crystals()
-            return self.exit_codes.NO_SLMS.format(message=why_no_slms(initial, final, slms.limits))
+            empty = slms.get_slms()
+            reason = why_no_slms(empty.initial, empty.final, slms.limits | {"elastic": empty.elastic})
+            return self.exit_codes.NO_SLMS.format(message=reason)
         if not representatives.count:
             reason = f"none of the {slms.count} is that near the orientation; raise max_deviation."
+            near = setting_values(self.inputs, Step.COLUMNS)
+            angles = deviation_angles(
+                slms.get_slms(), near["orientation"], convention=near.get("convention", CONVENTIONS[0])
+            )
+            if np.isfinite(angles).any():
+                reason += f" There are matches at --max-deviation {math.ceil(100 * np.nanmin(angles)) / 100:g}."
             return self.exit_codes.NO_SLMS.format(message=reason)
         least = math.ceil(1e4 * representatives.least_distance_angstrom) / 1e4
-        return self.exit_codes.NO_CSMS.format(message=f"the least distance is {least} Å; raise max_distance.")
+        reason = f"the least distance is {least} Å; raise max_distance. There are matches at --max-distance {least}."
+        return self.exit_codes.NO_CSMS.format(message=reason)
 
     def _phases(self) -> dict[str, Any]:
         return self.given(*PHASES, "initial_elastic", "final_elastic") | self.ctx.get("phases", {})

@@ -22,6 +22,7 @@ from aiida_crystmatch.calculations.screening import (
 )
 from aiida_crystmatch.columns import Group
 from aiida_crystmatch.data import ElasticTensorData
+from aiida_crystmatch.data.structures import NOTES
 from aiida_crystmatch.engine import causes
 from aiida_crystmatch.engine.campaign import CampaignWorkChain
 from aiida_crystmatch.engine.inputs import copy_inputs, to_node
@@ -108,10 +109,12 @@ class ScreenWorkChain(CampaignWorkChain):
         names |= {
             key: f"{name} ({key})" if name else key for key, name in names.items() if labels[name] > 1 or not name
         }
+        notes = {key: node.base.extras.get(NOTES, None) for key, node in structures.items()}
         self.ctx.plan = self.call_once(
             "pairs",
             pair_structures,
             names=orm.List([[key, name] for key, name in names.items()]),
+            notes=orm.Dict(notes) if any(notes.values()) else None,
             **self.settings_of(Step.CRYSTALS),
             **{f"structure_{key}": node for key, node in structures.items()},
         ).outputs.result

@@ -210,7 +210,8 @@ class SurveyWorkChain(PooledWorkChain):
 
     def _job_inputs(self, number: int) -> dict[str, Any]:
         job = copy_inputs(self.inputs.barriers.neb.ssneb)
-        settings = orm.Dict({"round": number, "supercell": self.inputs.barriers.band.get("supercell")})
+        band = {name: self.inputs.barriers.band.get(name) for name in ("supercell", "substrate")}
+        settings = orm.Dict({"round": number, **band})
         shared: dict[str, Any] = {
             name: job[name] for name in ("code", "calculator", "pressure", "metadata") if name in job
         }

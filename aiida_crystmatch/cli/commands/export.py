@@ -46,7 +46,8 @@ def command(
     """Write matches for VASP, an NEB or a viewer; each goes to match_INDEX in the output folder.
 
     NODE is a search, a list of matches or a candidate, or with --relaxed a barrier: its pk, UUID or label, or 'last'.
-    Without an INDEX, the candidates of the search are written. Atom i goes to atom i, and no coordinate is wrapped.
+    Without an INDEX, the candidates of the search are written, or else its best match. Atom i goes to atom i, and no
+    coordinate is wrapped.
     """
     from aiida_crystmatch.formats import export_match
 

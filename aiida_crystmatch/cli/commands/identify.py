@@ -43,13 +43,13 @@ def command(
 ) -> None:
     """Say which match leads from one structure to another: its true multiplicity, strain and distance.
 
-    Atom i of START goes to atom i of END. TRAJECTORY is an XDATCAR, extended XYZ or ASE file, or a folder with
-    00, 01, … or with POSCAR_I and POSCAR_F. The cell may be large, rotated and hot.
+    Atom i of START goes to atom i of END. TRAJECTORY is an XDATCAR, extended XYZ or ASE file, a LAMMPS dump,
+    or a folder with 00, 01, … or with POSCAR_I and POSCAR_F. The cell may be large, rotated and hot.
     """
     import numpy as np
 
     from aiida_crystmatch import analysis
-    from aiida_crystmatch.cli.phases import read_phase
+    from aiida_crystmatch.cli.phases import printable, read_phase
     from aiida_crystmatch.formats import check_writable
 
     if node is not None and crystals:
@@ -62,6 +62,9 @@ def command(
     limits = {"max_distance": max_distance, "max_multiplicity": max_multiplicity}
     frames = matches.load_frames(files)
     phases = [read_phase(name, settings.get("symprec")) for name in crystals or ()]
+    for phase in phases:
+        for note in phase.file_notes:
+            click.echo(printable(f"{phase.name}: {note}"))
     reference: Any = tuple(phase.crystal for phase in phases) or None
     if node is not None:
         from aiida_crystmatch.queries import load_result

@@ -36,6 +36,7 @@ def command(
     from aiida_crystmatch import paths
     from aiida_crystmatch.analysis import unwrap_frames
     from aiida_crystmatch.formats import check_writable, write_frames
+    from aiida_crystmatch.formats.doubts import question_ends
     from aiida_crystmatch.paths.interpolation import DEFAULT_IMAGES
 
     if images and format in ("poscar", "cif"):
@@ -50,6 +51,7 @@ def command(
         raise click.UsageError("--supercell is for two endpoints; a band is respaced in its own cell.")
     else:
         band = paths.respace_band(paths.Band.from_structures(frames), images)
+    note = "\n".join([note, *question_ends(band)])
     if half_distorted:
         band = paths.half_distorted_band(band)
     write_frames(band.to_structures(), output, format, overwrite=overwrite)

@@ -21,7 +21,7 @@ def _labels(_context: click.Context, _option: click.Parameter, texts: tuple[str,
 
 
 @click.command("plot")
-@click.argument("kind", type=click.Choice(["map", "profiles", "periods", "network", "spectrum"]))
+@click.argument("kind", type=click.Choice(["map", "profiles", "periods", "network", "poles", "spectrum"]))
 @click.argument("node", type=options.NODE)
 @click.option(
     "-o", "--output", type=click.Path(), metavar="FILE", help="A .png, .pdf or .svg file.  [default: KIND-PK.png]"
@@ -36,6 +36,9 @@ def _labels(_context: click.Context, _option: click.Parameter, texts: tuple[str,
 @click.option(
     "--label", "labels", multiple=True, callback=_labels, metavar="INDEX=TEXT", help="Name a match; repeatable."
 )
+@click.option("--index", type=click.IntRange(min=0), help="The match whose poles are drawn.  [default: the best]")
+@click.option("--normal", "normals", multiple=True, metavar="(hkl)", help="A measured habit plane; repeatable.")
+@click.option("--slip", metavar="(hkl)[uvw]", help="Add the habit planes of this slip system to the poles.")
 @click.option("--title", metavar="TEXT", help="A line above the figure.")
 @click.option("--size", type=options.NUMBER, nargs=2, metavar="W H", help="In inches.  [default: a journal's column]")
 @click.option("--dpi", type=options.NUMBER, default=600, show_default=True, help="The pixels per inch.")
@@ -45,7 +48,8 @@ def command(kind: str, node: Any, output: str | None, dpi: float, overwrite: boo
     """Draw a result as a figure for a paper.
 
     A search has a map of strain against distance. With barriers it also has enthalpy profiles, the lowest barrier by
-    periods, and the network of the minima and saddles that its paths share. A pressure series has a spectrum.
+    periods, and the network of the minima and saddles that its paths share. The poles are the habit planes
+    and variants of one match. A pressure series has a spectrum.
     NODE is its pk, UUID or label, or 'last'.
     """
     from aiida_crystmatch.report import make_figure, write_figure

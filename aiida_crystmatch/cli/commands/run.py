@@ -9,15 +9,16 @@ import click
 
 from aiida_crystmatch.cli import launch, options, results
 from aiida_crystmatch.cli.barrier_options import BarrierSettings, barrier_options
-from aiida_crystmatch.cli.phases import Phase, read_phase, read_tensor
+from aiida_crystmatch.cli.phases import Phase, read_phases, read_tensor
 from aiida_crystmatch.cli.profile import open_profile
+from aiida_crystmatch.cli.progress import compiling_notice
 from aiida_crystmatch.errors import CompositionError, ElasticError, ParameterError
 from aiida_crystmatch.settings import PHASES, SETTINGS, Step, only
 
 
 @click.command("run")
 @click.argument("initial")
-@click.argument("final")
+@click.argument("final", required=False)
 @options.setting_options(*SETTINGS)
 @options.protocol_option
 @click.option("--elastic", nargs=2, metavar="FILE_A FILE_B", help="The elastic tensors of both phases.")
@@ -34,7 +35,7 @@ from aiida_crystmatch.settings import PHASES, SETTINGS, Step, only
 @options.profile_option
 def command(
     initial: str,
-    final: str,
+    final: str | None,
     barrier_settings: BarrierSettings,
     protocol: str,
     where: tuple[str, ...],
@@ -50,25 +51,30 @@ def command(
 ) -> None:
     """List the matches between two phases, and store them.
 
-    INITIAL and FINAL are structure files (POSCAR, CIF and others) or nodes. --where and --sort choose both the
-    printed rows and the candidates for --barriers. Run again, it takes every finished band and goes on with the rest.
+    INITIAL and FINAL are structure files (POSCAR, CIF and others) or nodes. Without FINAL, the phase is matched with
+    itself, for its twins and its switching. --where and --sort choose both the printed rows and the candidates for
+    --barriers. Run again, it takes every finished band and goes on with the rest.
     """
     from aiida_crystmatch.analysis import Selection
     from aiida_crystmatch.formats.output import check_file
     from aiida_crystmatch.matching.crystal import check_composition
+    from aiida_crystmatch.matching.preparation import check_real_atoms
 
     for path in filter(None, (csv, report)):
         if detach:
             raise click.UsageError("--detach writes no file; use `show --csv` or `report` later, with the run's node.")
         check_file(Path(path), overwrite, path)
-    phases = [read_phase(name, **only(given, Step.CRYSTALS)) for name in (initial, final)]
+    phases = read_phases([initial, final or initial], **only(given, Step.CRYSTALS))
     start, end = phases
     try:
         check_composition(start.crystal, end.crystal)
     except CompositionError as error:
         raise CompositionError(f"{start.name} and {end.name}: {error}") from None
-    for phase in phases:
-        click.echo(phase.describe())
+    has_indices = "||" in (given["orientation"] or "").replace("∥", "||").replace("//", "||")
+    for phase in phases if final else phases[:1]:
+        click.echo(phase.describe(with_axes=has_indices or bool(given["substrate"] or given["habit_normal"])))
+    if barrier_settings.count or given["compute_elastic"]:
+        check_real_atoms(start.crystal, end.crystal)
     open_profile(create=True)
 
     from aiida_crystmatch.calculations.arguments import limit_values
@@ -95,7 +101,8 @@ def command(
     given["criteria"] = results.with_criteria(given["criteria"], wanted)
     overrides |= options.given_settings(given)
     try:
-        inputs = inputs_from_protocol(dict(zip(PHASES, nodes, strict=True)) | overrides, protocol)
+        with compiling_notice():
+            inputs = inputs_from_protocol(dict(zip(PHASES, nodes, strict=True)) | overrides, protocol)
     except ElasticError as error:
         raise ElasticError(f"{' and '.join(tensor_files)}: {error}") from None
     check_columns(wanted, check_search(inputs))
@@ -109,7 +116,7 @@ def command(
         click.echo(f"Stored as node {result.node.pk}; print it again with: aiida-crystmatch show {result.node.pk}")
     if result.has_matches:
         if len(result.matches):
-            results.print_matches(result.matches, result.columns, where, sort, top)
+            results.print_matches(result.matches, result.columns, where, sort, top, result.settings)
             results.print_energies(result)
         if csv:
             results.write_rows(csv, result.columns, where if len(result.matches) else (), overwrite)

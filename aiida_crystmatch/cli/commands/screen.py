@@ -161,11 +161,12 @@ def _print(node: Any, screening: Any) -> None:
 
     if len(screening.pairs):
         click.echo("\nThe best mechanism of each pair:")
-        print_table(screening.pairs.columns, hidden=("period", "cause", "search_uuid", "force_calls"))
+        print_table(screening.pairs.columns, hidden=("period", "cause", "notes", "search_uuid", "force_calls"))
     if len(screening.routes):
         click.echo("\nThe lowest barrier out of each phase:")
         print_table(screening.routes.columns, hidden=("search_uuid",))
     lines = [f"{row['initial']} → {row['final']}: {row['cause']}" for row in screening.pairs if row["cause"]]
+    lines += dict.fromkeys(f"Note on {row['notes']}" for row in screening.pairs if row["notes"])
     lines += [f"Skipped {row['name']}: {row['cause']}" for row in screening.skipped]
     statuses = ", ".join(f"{count} {status}" for status, count in Counter(screening.pairs.columns["status"]).items())
     reused = node.base.extras.get(PROGRESS, {}).get("reused", 0)

@@ -13,7 +13,7 @@ from aiida_crystmatch.columns import DEVIATION, DISTANCE
 
 @click.command("show")
 @click.argument("node", type=options.NODE)
-@options.setting_options("orientation", "convention", "criteria", "weights", "norm")
+@options.setting_options("orientation", "convention", "criteria", "substrate", "habit_normal", "weights", "norm")
 @options.table_options
 @options.profile_option
 def command(
@@ -21,6 +21,8 @@ def command(
     orientation: str | None,
     convention: str | None,
     criteria: tuple[str, ...],
+    substrate: str | None,
+    habit_normal: str | None,
     weights: Any,
     norm: float | None,
     where: tuple[str, ...],
@@ -61,7 +63,11 @@ def command(
             convention = convention or analysis.CONVENTIONS[0]
             columns[DEVIATION] = analysis.deviation_angles(matches, relationship, convention=convention)
         columns |= analysis.measure(matches, results.with_criteria(criteria, [n for n in wanted if n not in columns]))
-        results.print_matches(matches, columns, where, sort, top)
+        columns |= analysis.plane_columns(matches, substrate, habit_normal)
+        if "||" in (orientation or "") or substrate or habit_normal:
+            results.print_axes(matches.initial, matches.final)
+        settings = {"orientation": orientation, "convention": convention} if orientation else result.settings
+        results.print_matches(matches, columns, where, sort, top, settings)
         results.print_energies(result)
         if csv:
             results.write_rows(csv, columns, where, overwrite)

@@ -6,14 +6,20 @@ from typing import Any
 from aiida import orm
 from aiida.engine import calcfunction
 
-from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
+from aiida_crystmatch.calculations.band import band_from_trajectory, endpoints_of, trajectory_from_band
 from aiida_crystmatch.calculations.outcomes import exit_code
 from aiida_crystmatch.calculations.phases import between_relaxed
 from aiida_crystmatch.data.barrier import BarrierData
 from aiida_crystmatch.data.candidate import CandidateData
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
-from aiida_crystmatch.paths import build_band
-from aiida_crystmatch.paths.interpolation import DEFAULT_IMAGES, MAX_IMAGES, carry_band, outline, supercell_matrix
+from aiida_crystmatch.paths.interpolation import (
+    DEFAULT_IMAGES,
+    MAX_IMAGES,
+    carry_band,
+    outline,
+    starting_band,
+    supercell_matrix,
+)
 from aiida_crystmatch.paths.settings import Settings
 
 from .base import load_adapter
@@ -21,11 +27,12 @@ from .base import load_adapter
 
 @dataclass(frozen=True)
 class BandSettings(Settings):
-    """The arguments of `build_band`."""
+    """How the band of a candidate starts; see `build_band`."""
 
     images: int = DEFAULT_IMAGES
     supercell: Any = None
     repair: bool = True
+    substrate: str | None = None  #: the plane of the initial phase that is held, such as "(111)"
 
     def __post_init__(self) -> None:
         self._check("images", 1, MAX_IMAGES, whole=True)
@@ -50,8 +57,11 @@ def prepare_band(  # type: ignore[no-untyped-def]
     """
     method = load_adapter(adapter.value)
     try:
-        endpoints = between_relaxed(candidate.get_csm(), initial, final).endpoints()
-        band = build_band(*endpoints, **vars(BandSettings.from_mapping(settings.get_dict())))
+        csm, given = (
+            between_relaxed(candidate.get_csm(), initial, final),
+            BandSettings.from_mapping(settings.get_dict()),
+        )
+        band = starting_band(endpoints_of(csm, given.supercell, given.substrate), given.images, repair=given.repair)
         if isinstance(path, BarrierData) and (relaxed := path.get_band()) is not None:
             band = carry_band(outline(relaxed, path.get_profile().enthalpy), band)
         elif isinstance(path, orm.TrajectoryData):

@@ -48,6 +48,8 @@ class VaspAdapter(NebAdapter):
     def prepare(self, band: Band) -> dict[str, orm.Data]:
         if len(band) > MAX_FOLDERS:
             raise TooLargeError(f"VASP takes at most {MAX_FOLDERS - 2} images between the endpoints; ask for fewer.")
+        if band.plane is not None:
+            raise ParameterError("VTST moves the whole cell, and can hold no box or plane; use crystmatch.ssneb.")
         # aiida-vasp writes the kinds into the POSCAR, and finds their elements again only before an underscore.
         kinds = [_vasp_name(kind, element) for kind, element in zip(band.kinds, band.elements, strict=True)]
         turned = replace(band, cells=lower_triangular(band.cells), kinds=tuple(kinds))

@@ -1,0 +1,141 @@
+"""aiida-crystmatch twins"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from aiida_crystmatch.cli import matches, options, results
+from aiida_crystmatch.cli.tables import write_table
+
+_COLUMNS = ("variant_1", "variant_2", "twin_type", "twin_shear", "twin_fraction", "shape_strain")
+
+
+@click.command("twins")
+@click.argument("node", type=options.NODE)
+@click.argument("index", type=click.IntRange(min=0), required=False)
+@click.option("--slip", metavar="(hkl)[uvw]", help="A slip system of the final phase, to take the place of twinning.")
+@click.option("--csv", type=click.Path(), metavar="FILE", help="Write a row for each habit plane.")
+@options.overwrite_option
+@options.profile_option
+def command(node: Any, index: int | None, slip: str | None, csv: str | None, overwrite: bool) -> None:
+    """List the variants of a match, their twins, and the habit planes on which these fit the parent.
+
+    NODE is a search, a list of matches or a candidate: its pk, UUID or label, or 'last'. Without an INDEX, its best
+    match is taken.
+    """
+    from aiida_crystmatch.calculations.twins import find_twins
+    from aiida_crystmatch.data import CandidateData
+    from aiida_crystmatch.formats import check_writable
+    from aiida_crystmatch.queries import load_result
+
+    if csv:
+        check_writable(csv, overwrite)
+    index, csm = next(iter(matches.load_matches(node, [] if index is None else [index]).items()))
+    source = node.outputs.match if "match" in getattr(node, "outputs", ()) else node
+    inputs: dict[str, Any] = {"matches": source}
+    if not isinstance(source, CandidateData):
+        inputs = {"matches": load_result(node).matches_node, "index": index}
+    if slip:
+        inputs["slip"] = slip
+    _, process = find_twins.run_get_node(**inputs)
+    if not process.is_finished_ok:
+        raise click.ClickException(str(process.exit_message))
+    stored = process.outputs.result
+    found = stored.get_dict()
+    click.echo(f"Match {index}: {matches.summarise(csm)}")
+    results.print_axes(csm.slm.initial, csm.slm.final)
+    _print_variants(found)
+    _print_twins(found["twins"])
+    _print_planes(found["habit_planes"])
+    click.echo(f"Stored as node {stored.pk}; draw it with: aiida-crystmatch plot poles {node.pk} --index {index}")
+    if csv:
+        rows = found["habit_planes"]
+        names = dict.fromkeys([*_COLUMNS, *sorted(rows[0] if rows else ())])
+        write_table(csv, {name: [row[name] for row in rows] for name in names}, overwrite)
+
+
+def _print_variants(found: dict[str, Any]) -> None:
+    stretches = ", ".join(f"{value:.4f}" for value in found["stretches"])
+    click.echo(f"\n{len(found['variants'])} variants, with the stretches {stretches}; in the parent's Cartesian frame:")
+    entries = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "yz": (1, 2), "zx": (2, 0), "xy": (0, 1)}
+    rows = enumerate(found["variants"], 1)
+    _print([{"variant": number, **{name: f"{u[i][j]:z.4f}" for name, (i, j) in entries.items()}} for number, u in rows])
+    click.echo(f"First cofactor condition: λ₂ − 1 = {found['stretches'][1] - 1:z.4f}, which is met at 0.")
+
+
+def _print_twins(twins: list[dict[str, Any]]) -> None:
+    twins = [twin for twin in twins if twin["cofactors"] is not None]
+    if not twins:
+        click.echo("\nNo two variants form a twin.")
+        return
+    click.echo(f"\n{len(twins)} twins, of which those alike share a row, with the indices of its first pair:")
+    groups = _alike(twins, lambda twin: (twin["type"], round(twin["shear"], 5), round(twin["cofactors"][0], 5)))
+    _print(
+        [
+            {
+                "type": first["type"],
+                "shear": f"{first['shear']:.4f}",
+                "K₁ initial": first["k1_initial"],
+                "η₁ initial": first["eta1_initial"],
+                "K₁ final": first["k1_final"],
+                "η₁ final": first["eta1_final"],
+                "2nd cofactor": f"{first['cofactors'][0]:z.2e}",
+                "3rd": f"{first['cofactors'][1]:z.4f}",
+                "habit planes": sum(twin["habit_planes"] for twin in (first, *others)),
+                "variants": " ".join(dict.fromkeys("{}:{}".format(*twin["variants"]) for twin in (first, *others))),
+            }
+            for first, *others in groups
+        ]
+    )
+    click.echo("The second cofactor condition is met at 0, and the third from 0 up.")
+
+
+def _print_planes(planes: list[dict[str, Any]]) -> None:
+    if not planes:
+        click.echo(
+            "\nThere is no habit plane: no laminate of two variants fits the parent. Try a slip system, with --slip."
+        )
+        return
+
+    def family(plane: dict[str, Any]) -> tuple[Any, ...]:
+        numbers = [
+            plane["twin_shear"] or 0,
+            plane["twin_fraction"] or 0,
+            *sorted(abs(plane[f"habit_{k}"]) for k in "hkl"),
+        ]
+        return plane["twin_type"], *(round(number, 4) for number in numbers)
+
+    click.echo(f"\n{len(planes)} habit planes, by family, in the indices of the initial phase:")
+    _print(
+        [
+            {
+                "type": first["twin_type"],
+                "shear": first["twin_shear"] and f"{first['twin_shear']:.4f}",
+                "minor fraction": first["twin_fraction"] and f"{first['twin_fraction']:.4f}",
+                "habit plane": "({:z.4f} {:z.4f} {:z.4f})".format(*(first[f"habit_{k}"] for k in "hkl")),
+                "shape strain": f"{first['shape_strain']:.4f}",
+                "along": "[{:z.4f} {:z.4f} {:z.4f}]".format(*(first[f"shape_{k}"] for k in "uvw")),
+                "planes": 1 + len(others),
+                "orientation": first["orientation"],
+                "nearest named": first["nearest_named"]
+                and f"{first['nearest_named']} {first['nearest_named_deg']:.2f}°",
+            }
+            for first, *others in _alike(planes, family)
+        ]
+    )
+
+
+def _alike(rows: list[dict[str, Any]], key: Callable[[dict[str, Any]], Any]) -> list[list[dict[str, Any]]]:
+    groups: dict[Any, list[dict[str, Any]]] = {}
+    for row in rows:
+        groups.setdefault(key(row), []).append(row)
+    return [groups[name] for name in sorted(groups)]
+
+
+def _print(rows: list[dict[str, Any]]) -> None:
+    from tabulate import tabulate
+
+    click.echo(tabulate(rows, "keys", disable_numparse=True))
