@@ -47,11 +47,19 @@ def bonds_formed(slm: SLM, tables: np.ndarray) -> np.ndarray:
 
 
 def pair_bonds_broken(slm: SLM, tables: np.ndarray, pair: Pair) -> np.ndarray:
-    """As `bonds_broken`, of the bonds between two elements that `keep_bonds` would keep."""
+    """As `bonds_broken`, of two elements. Between non-metals the covalent bonds count, as in `keep_bonds`."""
     if missing := sorted(set(pair) - set(slm.initial.elements)):
         raise ParameterError(f"{slm.initial.formula} has no {missing[0]}; count the bonds of its own elements.")
-    before, after = pair_bonds(slm.initial, pair), pair_bonds(slm.final, pair)
+    is_covalent = pair in covalent_pairs(slm.initial)
+    before, after = (
+        pair_bonds(each, pair) if is_covalent else _of_pair(each, pair) for each in (slm.initial, slm.final)
+    )
     return len(before) / len(slm.initial) - _kept(before, after, slm, tables)
+
+
+def _of_pair(crystal: Crystal, pair: Pair) -> np.ndarray:
+    bonds = find_bonds(crystal)
+    return bonds[np.all(np.sort(np.array(crystal.elements)[bonds[:, :2]], axis=1) == sorted(pair), axis=1)]
 
 
 def broken_by_pair(csm: CSM) -> dict[Pair, float]:

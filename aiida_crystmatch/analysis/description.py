@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from aiida_crystmatch.matching import CSM, Crystal
 from .indices import Indices, angle_between, basis, laue_rotations, unit
 from .orientation import deviation_angles, habit_normals, own_orientations
 from .path_symmetry import kept_operations, path_space_groups, shared_rotations, space_group_symbols, under_own_slm
+from .twinning import INVARIANT
 
 SHOWN_PARALLELS = 4
 INDEX_COST = 2.0  # degrees that a pair must be nearer by, for each of its sides that needs an index of 2
@@ -32,6 +33,9 @@ class Axis(NamedTuple):
     vector: np.ndarray  #: Cartesian, of length 1
     indices: str  #: the nearest low indices
     angle_deg: float  #: how far those are from `vector`
+
+    def __str__(self) -> str:
+        return self.indices + (f" ({self.angle_deg:.1f}° off)" if self.angle_deg >= 0.05 else "")
 
 
 class Orientation(NamedTuple):
@@ -56,6 +60,40 @@ class Description:
     shuffle_variants: int  #: the same with the shuffle: the index of the path's space group in the initial one
     path_space_group: int
     path_space_group_symbol: str
+    convention: str = "rotation-free"
+
+    def __str__(self) -> str:
+        return as_text(self.lines())
+
+    def _repr_pretty_(self, printer: Any, _cycle: bool) -> None:
+        printer.text(str(self))
+
+    def lines(self) -> list[tuple[str, str]]:
+        """The name and the text of each line that `describe` prints of it."""
+        strains = zip(self.principal_strains, self.principal_axes, strict=True)
+        rows = [
+            ("" if number else "Principal strains", f"{strain:+z8.2%} along {axis}")
+            for number, (strain, axis) in enumerate(strains)
+        ]
+        planes = " and ".join(map(str, self.habit_planes)) or "none; every plane is scaled alike"
+        if self.habit_misfit <= INVARIANT:
+            rows.append(("Invariant planes", planes))
+        else:
+            scaled = f"{planes}, scaled by {self.principal_strains[1]:+.2%}" if self.habit_planes else planes
+            rows.append(("Invariant planes", "none; `twins` gives the habit planes of a twinned product"))
+            rows.append(("Evenly scaled planes", scaled))
+        rows.append(("|λ₂ − 1|", f"{self.habit_misfit:.4f}"))
+        for number, found in enumerate(self.orientations, 1):
+            held = self.convention if self.convention == "rotation-free" else f"{self.convention} {number}"
+            rows.append(("Orientation", f"{found.relationship}, {found.deviation_deg:.2f}° off ({held})"))
+            for name, pairs in (("  planes", found.planes), ("  directions", found.directions)):
+                rows.append((name, ", ".join(f"{pair.initial}||{pair.final} {pair.angle_deg:.2f}°" for pair in pairs)))
+        rows.append(("Variants", f"{self.variants} of the deformation, {self.shuffle_variants} with the shuffle"))
+        return [*rows, ("Path space group", f"{self.path_space_group_symbol} ({self.path_space_group})")]
+
+
+def as_text(lines: list[tuple[str, str]]) -> str:
+    return "\n".join(f"  {name:<22} {text}" for name, text in lines)
 
 
 def describe_match(csm: CSM, *, convention: str = "rotation-free") -> Description:
@@ -84,6 +122,7 @@ def describe_match(csm: CSM, *, convention: str = "rotation-free") -> Descriptio
         shuffle_variants=len(initial.rotations) * (own.period // len(initial)) // kept,
         path_space_group=group,
         path_space_group_symbol=space_group_symbols()[group],
+        convention=convention,
     )
 
 

@@ -12,18 +12,15 @@ from numpy.typing import ArrayLike
 
 from aiida_crystmatch.columns import (
     DISTANCE,
-    INDEX,
     MULTIPLICITY,
     RMSS,
     STRAIN_ENERGY,
-    Group,
-    column,
     is_criterion,
-    names,
 )
 from aiida_crystmatch.errors import ParameterError, TooLargeError
-from aiida_crystmatch.matching import CSMList, SLMList, limits
+from aiida_crystmatch.matching import CSMList, limits
 from aiida_crystmatch.matching.csm_search import is_identity
+from aiida_crystmatch.matching.frames import own_columns
 
 from .conditions import filter_rows, numeric_column, parse_conditions
 from .criteria import measure
@@ -137,17 +134,6 @@ class Selection:
         while (front := pareto_front(strain[rows], distance[rows])).any():
             yield from rows[front].tolist()
             rows = rows[~front & (self.count is not None)]
-
-
-def own_columns(matches: CSMList | SLMList) -> dict[str, np.ndarray]:
-    """The columns that need no measuring. SLMs have no distance, and a list without tensors no strain energy."""
-    slms = matches.slms if isinstance(matches, CSMList) else matches
-    table = {INDEX: np.arange(len(matches))}
-    for name in names(Group.MATCH):
-        attribute = column(name).attribute or name
-        if name != INDEX and hasattr(matches, attribute) and (name != STRAIN_ENERGY or slms.elastic is not None):
-            table[name] = getattr(matches, attribute)
-    return table
 
 
 def tabulate(csms: CSMList, columns: Mapping[str, np.ndarray] | None = None) -> dict[str, np.ndarray]:

@@ -44,6 +44,7 @@ def describe_action(csm: CSM) -> str | None:
     gradient = csm.deformation_gradient
     turn = back.T @ orientations(gradient[None], "rotation-free")[0, 0]
     words = ["change of hand"] if np.linalg.det(back) < 0 else []
+    hand = list(words)
     words += _polar_axis(crystal, turn)
     high, middle, low = np.linalg.svd(gradient, compute_uv=False)
     if high - low < _NO_STRAIN:
@@ -56,7 +57,8 @@ def describe_action(csm: CSM) -> str | None:
         )
     turns = back.T @ orientations(gradient[None], "habit-plane")[0]
     readings = [_shear(crystal, back.T @ gradient, *each) for each in zip(habit_normals(gradient), turns, strict=True)]
-    return "; ".join([*words, f"{min(readings)[1]}, shear {high - low:.3f}"])
+    (rank, _), reading = min(readings)
+    return "; ".join([*(words if rank else hand), f"{reading}, shear {high - low:.3f}"])  # a slip turns no axis
 
 
 def _shear(crystal: Crystal, gradient: np.ndarray, normal: np.ndarray, turn: np.ndarray) -> tuple[tuple[int, int], str]:
@@ -71,10 +73,9 @@ def _shear(crystal: Crystal, gradient: np.ndarray, normal: np.ndarray, turn: np.
         return (1, size), f"slip on {plane} along {line}"
     halves = [2 * np.outer(axis, axis) - np.eye(3) for axis in (normal, direction)]
     first, second = (_misorientation(crystal, turn @ half) < _SAME_ANGLE for half in halves)
-    kinds = first, second
-    name = {(True, True): "compound twin", (True, False): "type I twin", (False, True): "type II twin"}.get(kinds)
-    if name is None:
+    if not first and not second:
         return (3, size), f"a shear on {plane} along {line} that is no twin, misorientation {angle:.1f}°"
+    name = "compound twin" if first and second else f"type {'I' if first else 'II'} twin"
     return (2, size), f"{name} with K₁ {plane} and η₁ {line}, misorientation {angle:.1f}°"
 
 

@@ -2,13 +2,9 @@
 
 import numpy as np
 from aiida import orm
-from numpy.typing import ArrayLike
 
-from aiida_crystmatch.analysis.planes import least_strained_plane, parse_plane
-from aiida_crystmatch.errors import ParameterError, StructureError
-from aiida_crystmatch.matching import CSM
+from aiida_crystmatch.errors import StructureError
 from aiida_crystmatch.paths import Band
-from aiida_crystmatch.paths.interpolation import band_ends, on_substrate
 
 __all__ = ["band_from_trajectory", "image_to_structure", "trajectory_from_band"]
 
@@ -28,17 +24,6 @@ def trajectory_from_band(band: Band) -> orm.TrajectoryData:
     if band.plane is not None:
         trajectory.base.attributes.set_many({"plane": list(band.plane), "on_substrate": band.on_substrate})
     return trajectory
-
-
-def endpoints_of(csm: CSM, supercell: ArrayLike | None = None, substrate: str | None = None) -> Band:
-    """Those of a match's band. On a `substrate`, such as "(111)", the least strained plane of that family is held."""
-    start, end = csm.endpoints()
-    ends = band_ends(start, end, supercell)
-    if substrate is None:
-        return ends
-    if csm.slm.initial.is_layer:
-        raise ParameterError("a layer that held its plane could not transform; leave the substrate out.")
-    return on_substrate(ends, least_strained_plane(csm.slm, parse_plane(substrate, csm.slm.initial))[1])
 
 
 def band_from_trajectory(trajectory: orm.TrajectoryData) -> Band:

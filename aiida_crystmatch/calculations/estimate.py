@@ -11,6 +11,7 @@ from aiida.common.folders import Folder
 from aiida.common.hashing import make_hash
 from aiida.engine import CalcJobProcessSpec
 
+from aiida_crystmatch.barriers.ends import endpoints_of
 from aiida_crystmatch.data import CsmListData
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSMList
@@ -18,7 +19,6 @@ from aiida_crystmatch.matching.preparation import check_real_atoms
 from aiida_crystmatch.paths import calculators, job
 from aiida_crystmatch.paths.settings import EstimateSettings
 
-from .band import endpoints_of
 from .calculator import get_parameters
 from .espresso import kpoint_mesh, split_parameters
 from .job import CalculatorJob

@@ -14,7 +14,7 @@ import click
 from aiida_crystmatch.errors import ParameterError
 
 from . import supercell
-from .options import Decorator, together
+from .options import Decorator, section, together
 
 if TYPE_CHECKING:
     from aiida import orm
@@ -218,9 +218,14 @@ def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
         return command(*args, barrier_settings=settings, **kwargs)
 
     return together(
-        click.option("--barriers", type=_POSITIVE, metavar="N", help="Find the barriers of the N best candidates."),
-        click.option("--pressure", type=float, default=0.0, metavar="GPA", help="The calculator's pressure in GPa."),
-        _declared(_CALCULATOR | _BAND | _SURVEY | _SECOND),
+        section(
+            "Barriers",
+            click.option("--barriers", type=_POSITIVE, metavar="N", help="Find the barriers of the N best candidates."),
+            click.option("--pressure", type=float, default=0.0, metavar="GPA", help="The pressure in GPa."),
+            _declared(_BAND),
+        ),
+        section("The calculator", _declared(_CALCULATOR)),
+        section("The survey, and a second calculator", _declared(_SURVEY | _SECOND)),
     )(wrapper)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from aiida_crystmatch.settings import SETTINGS, Kind, Setting
+from aiida_crystmatch.settings import SETTINGS, Kind, Setting, Step
 
 from .profile import PROFILE_KEY, find_node
 
@@ -19,6 +19,35 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 def together(*options: Decorator) -> Decorator:
     """Several options as one decorator."""
     return lambda command: functools.reduce(lambda decorated, option: option(decorated), reversed(options), command)
+
+
+def section(title: str, *options: Decorator) -> Decorator:
+    """Options that the help of a `SectionedCommand` lists under a title."""
+
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        before = len(getattr(command, "__click_params__", []))
+        command = together(*options)(command)
+        for option in command.__click_params__[before:]:  # type: ignore[attr-defined]
+            option.section = title
+        return command
+
+    return decorate
+
+
+class SectionedCommand(click.Command):
+    def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, records in sections(self, context).items():
+            with formatter.section(title):
+                formatter.write_dl(records)
+
+
+def sections(command: click.Command, context: click.Context) -> dict[str, list[tuple[str, str]]]:
+    """The flags and the help of the options under each title."""
+    found: dict[str, list[tuple[str, str]]] = {}
+    for option in command.get_params(context):
+        if record := option.get_help_record(context):
+            found.setdefault(getattr(option, "section", "Options"), []).append(record)
+    return found
 
 
 def given_settings(given: dict[str, Any]) -> dict[str, Any]:
@@ -126,6 +155,18 @@ protocol_option = click.option(
     help="How wide the limits are that you do not give.",
 )
 
+
+def _options_of(*steps: Step) -> Decorator:
+    """Those of the settings whose first step is one of these."""
+    return setting_options(*(name for name, setting in SETTINGS.items() if setting.steps[0] in steps))
+
+
+search_options = together(
+    section("Limits of the search", _options_of(Step.SLMS, Step.CSMS), protocol_option),
+    section("The shuffle", _options_of(Step.REPRESENTATIVES)),
+    section("The crystals", _options_of(Step.CRYSTALS)),
+    section("Orientation and further columns", _options_of(Step.ORIENTATION, Step.COLUMNS)),
+)
 table_options = together(
     click.option("--where", multiple=True, metavar="TEXT", help="Keep only rows as in 'rmss<=0.2'; repeatable."),
     sort_option,

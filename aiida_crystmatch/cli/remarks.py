@@ -20,6 +20,7 @@ def remarks(
     """Further columns for these rows, and lines to go below them."""
     from aiida_crystmatch.analysis import describe_action
     from aiida_crystmatch.analysis.bonds import torn_units
+    from aiida_crystmatch.matching.units import bond_name
     from aiida_crystmatch.paths import build_band
 
     shown = matches[rows]
@@ -33,7 +34,7 @@ def remarks(
     lines += [
         f"Match {row}: {action}" for row, csm in zip(rows, shown, strict=True) if (action := describe_action(csm))
     ]
-    if torn := ["-".join(pair) for pair in torn_units(shown)]:
+    if torn := [bond_name(pair) for pair in torn_units(shown)]:
         flags = " ".join(f"--keep-bonds {name}" for name in torn)
         lines.append(
             f"Warning: some of these matches break {' and '.join(torn)} bonds. {flags} searches only those that keep "

@@ -27,7 +27,7 @@ def question_ends(band: Band) -> list[str]:
         f"({band.kinds[atom]})."
     ]
     is_shear = np.abs(strains).max() > _NOTABLE_STRAIN and abs(np.prod(strains + 1) - 1) < 0.06
-    if is_shear and Lattice(first).find_mapping(Lattice(last), 0.02, 1) is not None:
+    if is_shear and Lattice(first).find_mapping(Lattice(last), 0.05, 2) is not None:
         lines.append(
             "Warning: both cells are one lattice in two bases, so this band shears it into itself. Is that meant? "
             "If not, give both in the same basis, or find the matches with `aiida-crystmatch run`."

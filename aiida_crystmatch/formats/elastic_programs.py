@@ -35,7 +35,7 @@ def _of_lammps(text: str) -> Found | None:
     lines = _LAMMPS.findall(text)
     if not lines:
         return None
-    constants: dict[tuple[int, int], list[float]] = {}
+    constants: dict[tuple[int, int], float] = {}
     for first, second, word, _ in lines:
         if (value := to_number(word)) is None:
             raise FormatError(f"C{first}{second} is no number, so the run of LAMMPS failed; run it again.")

@@ -26,46 +26,11 @@ _CENTRINGS: dict[int, list[tuple[float, float, float]]] = {
     6: [(1 / 2, 0, 1 / 2)],
     7: [(1 / 2, 1 / 2, 0)],
 }
-_COMMANDS = frozenset(
-    [
-        "ABIN",
-        "ACTA",
-        "AFIX",
-        "ANIS",
-        "BASF",
-        "BLOC",
-        "CELL",
-        "CGLS",
-        "CONN",
-        "DAMP",
-        "DEFS",
-        "FMAP",
-        "FRAG",
-        "FVAR",
-        "GRID",
-        "HKLF",
-        "L.S.",
-        "LATT",
-        "LIST",
-        "MERG",
-        "MOVE",
-        "OMIT",
-        "PLAN",
-        "REM",
-        "RESI",
-        "SFAC",
-        "SHEL",
-        "SIZE",
-        "SPEC",
-        "SUMP",
-        "SWAT",
-        "TITL",
-        "TWIN",
-        "UNIT",
-        "WGHT",
-        "WPDB",
-        "ZERR",
-    ]
+# The instructions that four numbers may follow, as they follow the label of an atom.
+_COMMAND = re.compile(
+    "ABIN|ACTA|AFIX|ANIS|BASF|BLOC|CELL|CGLS|CONN|DAMP|DEFS|FMAP|FRAG|FVAR|GRID|HKLF|L.S.|LATT|LIST|MERG|MOVE|OMIT|"
+    "PLAN|REM|RESI|SFAC|SHEL|SIZE|SPEC|SUMP|SWAT|TITL|TWIN|UNIT|WGHT|WPDB|ZERR|Q[0-9]+",
+    re.IGNORECASE,
 )
 
 
@@ -91,7 +56,7 @@ def parse_shelx(text: str) -> list[Structure]:
     for line in lines:
         label, *rest = line.text.split(maxsplit=1)
         values = leading_numbers("".join(rest))
-        if label.upper() in _COMMANDS or re.fullmatch("Q[0-9]+", label) or len(values) < 4:
+        if _COMMAND.fullmatch(label) or len(values) < 4:
             continue
         if values[0] not in range(1, len(elements) + 1):
             raise line.error("an atom with the number of its element in SFAC")

@@ -196,8 +196,9 @@ def symmetry_hint(structure: IStructure, crystal: Crystal, *, species: Sequence[
             continue
         if len(looser) < len(crystal) or len(looser.rotations) > len(crystal.rotations):
             return (
-                f"nearly symmetric: symprec {symprec:g} Å finds {looser.space_group_symbol} with {len(looser)} atoms "
-                f"in the primitive cell, where {crystal.symprec:g} Å finds {crystal.space_group_symbol} "
+                f"nearly symmetric: symprec {symprec:g} Å finds {looser.space_group_symbol} with "
+                f"{len(looser)} atom{'s' * (len(looser) > 1)} in the primitive cell, "
+                f"where {crystal.symprec:g} Å finds {crystal.space_group_symbol} "
                 f"with {len(crystal)}."
             )
     return None

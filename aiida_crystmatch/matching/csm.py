@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 
 from aiida_crystmatch.errors import ParameterError, StructureError
 from aiida_crystmatch.kinds import kind_properties
 
-from . import congruence, integers
+from . import congruence, frames, integers
 from .crystal import Crystal, check_composition
 from .layers import LAYER
 from .metric import Metric, Weights
@@ -20,7 +20,17 @@ from .slm import SLM, SLMList
 from .supercell import fractional, stretched_cells
 
 if TYPE_CHECKING:
+    import pandas
+    from ase import Atoms
     from pymatgen.core import Structure
+
+
+class Ends(NamedTuple):
+    """The two ends of a match as plain arrays, the start first. Atom i goes to atom i."""
+
+    cells: np.ndarray  #: (2, 3, 3) in Å, with the vectors in rows
+    positions: np.ndarray  #: (2, period, 3) fractional, and not wrapped
+    elements: list[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,6 +82,13 @@ class CSMList:
 
     def __repr__(self) -> str:
         return f"<CSMList of {len(self)}: {self.initial!r} to {self.final!r}>"
+
+    def _repr_html_(self) -> str:
+        return frames.to_html(self)
+
+    def to_dataframe(self) -> pandas.DataFrame:
+        """A row for each match, with the columns of the command's CSV file."""
+        return frames.to_dataframe(self)
 
     @overload
     def __getitem__(self, key: int | np.integer) -> CSM: ...
@@ -194,6 +211,11 @@ class CSM:
     def __repr__(self) -> str:
         return f"<CSM multiplicity {self.multiplicity}, RMSS {self.rmss:.4f}, distance {self.distance:.4f} Å>"
 
+    def _repr_html_(self) -> str:
+        from aiida_crystmatch.report.inline import player_frame
+
+        return player_frame(self)
+
     @property
     def as_list(self) -> CSMList:
         """The list of this match alone."""
@@ -253,16 +275,42 @@ class CSM:
         """
         from pymatgen.core import Structure
 
-        start, moves = displacements(self.slm, self.targets[None], self.metric)
-        first, last = (stretched_cells(self.slm.as_list, power)[0].T for power in (0, 1))
-        repeat = self.period // len(self.slm.initial)
-        elements, labels = (
-            np.repeat(x, repeat).tolist() for x in (self.slm.initial.elements, self.slm.initial.species)
-        )
-        names: dict[str, Any] = {"labels": labels, "site_properties": kind_properties(labels, elements)}
-        if self.slm.initial.is_layer:
+        ends, initial = self.arrays(), self.slm.initial
+        labels = _repeated(initial.species, self.period)
+        names: dict[str, Any] = {"labels": labels, "site_properties": kind_properties(labels, ends.elements)}
+        if initial.is_layer:
             names["properties"] = {LAYER: self.slm.supercells[0, 2].tolist()}
-        return Structure(first, elements, start, **names), Structure(last, elements, start + moves[0], **names)
+        start, end = (Structure(ends.cells[side], ends.elements, ends.positions[side], **names) for side in (0, 1))
+        return start, end
+
+    def arrays(self) -> Ends:
+        """What `endpoints` holds, ten times as fast: for a criterion that is measured on a large list."""
+        slm, initial = self.slm, self.slm.initial
+        supercells = slm.supercells
+        inverses = np.linalg.inv(supercells).swapaxes(1, 2)
+        first, last = supercells[0].T @ initial.lattice, supercells[1].T @ slm.final.lattice
+        axes, stretches, _ = np.linalg.svd(np.linalg.solve(first, last))
+        sites = integers.supercell_sites(slm.imt[0], len(initial))
+        start = (initial.positions[sites[:, 0]] + sites[:, 1:]) @ inverses[0]
+        moves = (slm.final.positions[self.targets[:, 0]] + self.targets[:, 1:]) @ inverses[1] - start
+        middle = first @ (axes * np.sqrt(stretches)) @ axes.T
+        shift = self.metric.best_shifts((moves @ middle)[None], self.metric.site_weights(initial, len(sites)))[0]
+        start -= np.floor(start + 1e-9)
+        cells = np.array([first, first @ (axes * stretches) @ axes.T])
+        positions = np.array([start, start + moves + np.linalg.solve(middle.T, shift)])
+        return Ends(cells, positions, _repeated(initial.elements, len(sites)))
+
+    def to_atoms(self) -> tuple[Atoms, Atoms]:
+        """The two ends of `endpoints` as ASE's atoms."""
+        from aiida_crystmatch.paths import Band
+
+        start, end = Band.from_structures(self.endpoints()).to_atoms()
+        return start, end
+
+
+def _repeated(names: Sequence[str], period: int) -> list[str]:
+    """Those of a primitive cell's atoms, for each site of its supercell."""
+    return [name for name in names for _ in range(period // len(names))]
 
 
 def displacements(slm: SLM, tables: np.ndarray, metric: Metric) -> tuple[np.ndarray, np.ndarray]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import os
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -25,13 +24,14 @@ def as_structure(given: AnyStructure) -> IStructure:
     from ase import Atoms
     from pymatgen.core import IStructure
 
+    from aiida_crystmatch import formats
+
     if isinstance(given, IStructure):
         return given
     if not isinstance(given, Atoms | str | os.PathLike):
         raise ParameterError(
             f"a crystal cannot be made of a {type(given).__name__}; give a pymatgen Structure, ASE's Atoms or a path."
         )
-    formats = importlib.import_module("aiida_crystmatch.formats")  # it builds on this package, so it is loaded late
     return formats.from_atoms(given) if isinstance(given, Atoms) else formats.read_structure(given)
 
 

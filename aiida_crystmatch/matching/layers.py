@@ -31,7 +31,7 @@ def is_layer(structure: IStructure) -> bool:
     if abs(np.linalg.det(lattice)) < 1e-3:
         return False
     cell = symmetry.reduce_cell(symmetry.Cell(lattice, positions, np.zeros(len(positions))))
-    return np.count_nonzero(_vacua(cell)[0] > WIDE_VACUUM) == 1
+    return bool(np.count_nonzero(_vacua(cell)[0] > WIDE_VACUUM) == 1)
 
 
 def layer_plane(structure: IStructure) -> np.ndarray:

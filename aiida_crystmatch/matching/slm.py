@@ -6,16 +6,19 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
 from aiida_crystmatch.errors import ParameterError
 
-from . import integers
+from . import frames, integers
 from .congruence import canonical_imts, hermite_pair
 from .crystal import Crystal
 from .rows import chosen_rows, freeze
+
+if TYPE_CHECKING:
+    import pandas
 
 COLUMNS = ("imt", "reduction", "rmss", "strain_energy")
 
@@ -67,6 +70,13 @@ class SLMList:
 
     def __repr__(self) -> str:
         return f"<SLMList of {len(self)}: {self.initial!r} to {self.final!r}>"
+
+    def _repr_html_(self) -> str:
+        return frames.to_html(self)
+
+    def to_dataframe(self) -> pandas.DataFrame:
+        """A row for each match, with the columns of the command's CSV file."""
+        return frames.to_dataframe(self)
 
     @overload
     def __getitem__(self, key: int | np.integer) -> SLM: ...

@@ -36,6 +36,7 @@ def parse_bonds(keep_bonds: Sequence[str]) -> list[Pair]:
     return pairs
 
 
+@lru_cache(maxsize=16)
 def covalent_pairs(crystal: Crystal) -> list[Pair]:
     """The pairs of non-metals that have a bond in this crystal."""
     pairs = itertools.combinations_with_replacement(sorted(set(crystal.elements) & NONMETALS), 2)
@@ -61,7 +62,14 @@ def kept_pairs(initial: Crystal, final: Crystal, keep_bonds: Sequence[str]) -> t
 
 
 def bond_names(pairs: Sequence[Pair]) -> str:
-    return ", ".join("-".join(pair) for pair in pairs)
+    return ", ".join(map(bond_name, pairs))
+
+
+def bond_name(pair: Pair) -> str:
+    """As chemists write it: Si-O, C-H."""
+    from pymatgen.core import Element
+
+    return "-".join(sorted(pair, key=lambda symbol: (symbol == "H", Element(symbol).X)))
 
 
 @lru_cache(maxsize=64)

@@ -12,7 +12,7 @@ from aiida_crystmatch import columns
 from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS
 from aiida_crystmatch.columns import BARRIER, VERIFIED, Group
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, SlmListData
-from aiida_crystmatch.settings import QUERY_LIMITS, SETTINGS, Kind, lists_all_csms
+from aiida_crystmatch.settings import PHASES, QUERY_LIMITS, SETTINGS, Kind, lists_all_csms
 
 from .filters import SpaceGroup, all_of, at_most, find_group, transition_filters
 from .table import Table
@@ -72,8 +72,19 @@ def find_searches(
             if kind == SlmListData.class_node_type:
                 label = "slms"
             rows[pk] = {"node": pk, "state": "finished", "exit_status": 0} | _list_row(label, attributes)
-    names = ("node", *_TRANSITION, *_LIMITS, *_LISTS, *_LEAST, "state", "exit_status")
+    for pk, phase, label in _phase_labels(group):
+        if pk in rows:
+            rows[pk][phase] = label or None
+    names = ("node", *_TRANSITION, *_LIMITS, *_LISTS, *_LEAST, "state", "exit_status", *PHASES)
     return Table(names, (rows[pk] for pk in sorted(rows)))
+
+
+def _phase_labels(group: orm.Group | str | None) -> list[tuple[int, str, str]]:
+    """Each search with a port and the label of its structure there, which for a file is its name."""
+    query = _searches(group, project="id")
+    ports = {"label": {"in": list(PHASES)}}
+    query.append(orm.StructureData, with_outgoing="search", project="label", edge_filters=ports, edge_project="label")
+    return [(pk, port, label) for pk, label, port in query.all()]
 
 
 def _with_limits(function: Any) -> Any:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aiida_crystmatch.analysis import Selection, pareto_front
-from aiida_crystmatch.analysis.selection import own_columns
 from aiida_crystmatch.columns import (
     BARRIER,
     DEVIATION,
@@ -22,6 +21,7 @@ from aiida_crystmatch.columns import (
 )
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSM, SLM, CSMList, SLMList
+from aiida_crystmatch.matching.frames import own_columns
 
 if TYPE_CHECKING:
     from aiida import orm

@@ -3,24 +3,20 @@
 from __future__ import annotations
 
 import base64
-import html
-import re
-from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aiida_crystmatch.analysis.path_symmetry import space_group_symbols
-from aiida_crystmatch.columns import SPACE_GROUP, VERIFIED, column
+from aiida_crystmatch.columns import column
 from aiida_crystmatch.formats.output import check_file, open_whole
 from aiida_crystmatch.formats.text import AnyPath, naming
 
 from . import budget, provenance, style
 from .contents import Contents, load_contents
 from .figures import poles_as_svg
-from .scenes import pack, pack_path, pack_scenes
-from .tables import VERDICTS
+from .scenes import pack_path, pack_scenes
+from .templates import pack_column, scripts, template
 
 if TYPE_CHECKING:
     from aiida import orm
@@ -37,7 +33,6 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
 
     Return the sentence in which the page says what it left out, or None if it holds every row.
     """
-    import jinja2
     from plotly.offline import get_plotlyjs
 
     with naming(path):
@@ -45,9 +40,8 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
     contents = load_contents(node)
     rows = budget.choose_rows(contents) if contents.spectrum is None else budget.choose_gradients(contents)
     left_out = _left_out(contents, len(rows))
-    assets = {file.name: file.read_text("utf-8") for file in (resources.files(__package__) / "assets").iterdir()}
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    page = environment.from_string(assets["page.html"]).generate(
+    page = template("page.html").generate(
+        noun=contents.noun,
         contents=contents,
         phases=contents.source.base.attributes.all,
         limits=provenance.limits_in_words(contents.limits),
@@ -56,11 +50,9 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
         links=provenance.linked_nodes(contents.node),
         poles=_poles(contents),
         axis=column,
-        typeset=_typeset,
-        style=assets["page.css"],
         data=_data(contents, rows) if len(rows) else None,
         plotly=get_plotlyjs(),
-        script="\n".join(assets[f"{name}.js"] for name in _SCRIPTS),
+        script=scripts(*_SCRIPTS),
     )
     with naming(path), open_whole(Path(path)) as file:
         file.writelines(page)
@@ -70,12 +62,6 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
 def _poles(contents: Contents) -> dict[str, Any] | None:
     found = poles_as_svg(contents)
     return found and {"index": found[0], "svg": base64.b64encode(found[1].encode()).decode()}
-
-
-def _typeset(symbol: str, is_formula: bool = False) -> str:
-    """A formula or a Hermann-Mauguin symbol with its bars and subscripts, as HTML."""
-    barred = re.sub(r"-(\d)", r'<span class="barred">\1</span>', html.escape(symbol))
-    return re.sub(r"(\d+)" if is_formula else r"_(\d)", r"<sub>\1</sub>", barred)
 
 
 def _left_out(contents: Contents, held: int) -> str | None:
@@ -93,7 +79,7 @@ def _data(contents: Contents, rows: np.ndarray) -> dict[str, Any]:
     """What `assets/data.js` reads. There, a row is a place in `rows`."""
     data = {
         "noun": contents.noun,
-        "columns": [_column(name, values[rows]) for name, values in contents.columns.items()],
+        "columns": [pack_column(name, values[rows]) for name, values in contents.columns.items()],
         "strains": contents.strains,
         "ordinate": contents.ordinate,
         "axes": {"pressure": style.PRESSURE, "reaction_coordinate": style.COORDINATE, "enthalpy": style.ENTHALPY},
@@ -114,23 +100,6 @@ def _data(contents: Contents, rows: np.ndarray) -> dict[str, Any]:
         ],
         "scenes": pack_scenes(contents.matches[rows]),
     }
-
-
-def _column(name: str, values: np.ndarray) -> dict[str, Any]:
-    """Numbers with the decimals and the letter of their format, or else numbers that stand for `words`."""
-    shown = column(name)
-    form = shown.format or (".4g" if values.dtype.kind == "f" else ".0f")
-    packed: dict[str, Any] = {"name": name, "heading": shown.heading, "label": shown.label, "factor": shown.factor}
-    packed |= {"digits": int(form[1:-1]), "letter": form[-1]}
-    if name == VERIFIED:
-        values = np.array([VERDICTS.get(value, value) for value in values], dtype=object)
-    if values.dtype.kind not in "iuf":
-        words, values = np.unique(values.astype(str), return_inverse=True)
-        packed["words"] = dict(enumerate(words.tolist()))
-        values = np.where(words[values] == "", np.nan, values)
-    elif name == SPACE_GROUP:
-        packed["words"] = {int(number): space_group_symbols()[int(number)] for number in np.unique(values)}
-    return packed | {"values": pack(values.round(9), "f8")}
 
 
 def _profile(barrier: BarrierData, matches: CSMList | SLMList) -> dict[str, Any]:

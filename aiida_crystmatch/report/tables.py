@@ -26,4 +26,6 @@ def _cell(name: str, value: Any) -> str:
         return VERDICTS[value]
     if name == SPACE_GROUP:
         return space_group_symbols()[int(value)]
+    if isinstance(value, float):
+        value = round(value, 12) + 0.0  # the noise of rounding is no result
     return format(value, column(name).format or (".4g" if isinstance(value, float) else ""))

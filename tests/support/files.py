@@ -2,9 +2,10 @@
 
 import json
 
+from tests.support import programs
 from tests.support.crystals import STRUCTURES, stiffness, structure
 
-AWKWARD = STRUCTURES.parent / "awkward"
+AWKWARD, MISREAD = STRUCTURES.parent / "awkward", STRUCTURES.parent / "misread"
 
 POSCAR = (STRUCTURES / "CsCl-B1.vasp").read_text()
 CIF = (AWKWARD / "same-oxidation-states.cif").read_text()
@@ -115,6 +116,7 @@ STRUCTURE_TEXTS = {
     "xyz": XYZ,
     "pw-input": PW_INPUT,
     "pw-output": PW_OUTPUT,
+    **programs.TEXTS,
 }
 
 

@@ -13,7 +13,7 @@ from aiida_crystmatch.cli.phases import printable
 from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.tables import print_table, write_table
 from aiida_crystmatch.columns import FORCE_CALLS, column
-from aiida_crystmatch.settings import QUERY_LIMITS, SETTINGS, Kind
+from aiida_crystmatch.settings import PHASES, QUERY_LIMITS, SETTINGS, Kind
 
 _HIDDEN = ("period", "method", "least_strain_energy_gpa", FORCE_CALLS)
 
@@ -68,7 +68,8 @@ def command(what: str | None, barrier: str | None, top: int, csv: str | None, ov
     table = queries.find_searches(**given) if what == "searches" else queries.find_candidates(**given)
     shown = min(top, len(table))
     if shown:
-        print_table({name: values[-shown:] for name, values in table.columns.items()}, _HIDDEN)
+        names = sorted(table.columns, key=lambda name: name not in ("node", *PHASES))
+        print_table({name: table.columns[name][-shown:] for name in names}, _HIDDEN)
     click.echo(f"{what.capitalize()}: {len(table)}" + (f", of which {shown} are shown." if shown < len(table) else "."))
     if csv:
         write_table(csv, table.columns, overwrite)

@@ -13,25 +13,37 @@ from aiida_crystmatch.cli.phases import Phase, read_phases, read_tensor
 from aiida_crystmatch.cli.profile import open_profile
 from aiida_crystmatch.cli.progress import compiling_notice
 from aiida_crystmatch.errors import CompositionError, ElasticError, ParameterError
-from aiida_crystmatch.settings import PHASES, SETTINGS, Step, only
+from aiida_crystmatch.settings import PHASES, Step, only
 
 
-@click.command("run")
+@click.command("run", cls=options.SectionedCommand)
 @click.argument("initial")
 @click.argument("final", required=False)
-@options.setting_options(*SETTINGS)
-@options.protocol_option
-@click.option("--elastic", nargs=2, metavar="FILE_A FILE_B", help="The elastic tensors of both phases.")
-@options.elastic_unit_option
-@click.option("--compute-elastic", is_flag=True, help="Relax both phases and compute the tensors with --calculator.")
-@click.option("--csmcar", metavar="FILE", help="Take tensors, weights and orientation from a CSMCAR of crystmatch.")
-@click.option("--candidates", type=click.IntRange(min=1), metavar="N", help="Store the N best matches as nodes.")
-@click.option("--index", "indices", type=click.IntRange(min=0), multiple=True, help="Make this row a candidate.")
+@options.search_options
+@options.section(
+    "Elastic tensors",
+    click.option("--elastic", nargs=2, metavar="FILE_A FILE_B", help="The elastic tensors of both phases."),
+    options.elastic_unit_option,
+    click.option(
+        "--compute-elastic", is_flag=True, help="Relax both phases and compute the tensors with --calculator."
+    ),
+    click.option("--csmcar", metavar="FILE", help="Take tensors, weights and orientation from a CSMCAR of crystmatch."),
+)
+@options.section(
+    "Rows, candidates and files",
+    click.option("--candidates", type=click.IntRange(min=1), metavar="N", help="Store the N best matches as nodes."),
+    click.option("--index", "indices", type=click.IntRange(min=0), multiple=True, help="Make this row a candidate."),
+    options.table_options,
+    click.option("--report", type=click.Path(), metavar="FILE", help="Write an HTML page of the result."),
+)
 @barrier_options
-@options.table_options
-@click.option("--report", type=click.Path(), metavar="FILE", help="Write an HTML page of the result.")
-@click.option("--threads", type=click.IntRange(min=1), default=1, show_default=True, help="The threads of a search.")
-@launch.launch_options
+@options.section(
+    "Running",
+    click.option(
+        "--threads", type=click.IntRange(min=1), default=1, show_default=True, help="The threads of a search."
+    ),
+    launch.launch_options,
+)
 @options.profile_option
 def command(
     initial: str,

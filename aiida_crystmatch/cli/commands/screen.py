@@ -15,29 +15,30 @@ from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.sources import Sources
 from aiida_crystmatch.cli.tables import print_table, write_table
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
-from aiida_crystmatch.settings import SETTINGS, Step, only
+from aiida_crystmatch.settings import Step, only
 
 if TYPE_CHECKING:
     from aiida.engine import ProcessBuilder
 
 
-@click.command("screen")
+@click.command("screen", cls=options.SectionedCommand)
 @click.argument("sources", nargs=-1, required=True, metavar="SOURCE...")
-@click.option(
-    "--group", default="crystmatch-screening", show_default=True, metavar="LABEL", help="The group for the results."
+@options.search_options
+@options.section("Elastic tensors", options.elastic_unit_option)
+@options.section(
+    "Candidates and files",
+    click.option("--candidates", type=click.IntRange(min=1), metavar="N", help="Store N matches a pair.  [default: 1]"),
+    click.option("--where", multiple=True, metavar="TEXT", help="Take only candidates as in 'rmss<=0.2'; repeatable."),
+    options.sort_option,
+    click.option(
+        "--group", default="crystmatch-screening", show_default=True, metavar="LABEL", help="The group for the results."
+    ),
+    click.option("--csv", type=click.Path(), metavar="FILE", help="Write the table of pairs to a CSV file."),
+    click.option("--routes-csv", type=click.Path(), metavar="FILE", help="Write each phase's lowest barrier likewise."),
+    options.overwrite_option,
 )
-@options.setting_options(*SETTINGS)
-@options.protocol_option
-@options.elastic_unit_option
-@click.option("--candidates", type=click.IntRange(min=1), metavar="N", help="Store N matches a pair.  [default: 1]")
-@click.option("--where", multiple=True, metavar="TEXT", help="Take only candidates as in 'rmss<=0.2'; repeatable.")
-@options.sort_option
 @barrier_options
-@launch.concurrency_option
-@launch.launch_options
-@click.option("--csv", type=click.Path(), metavar="FILE", help="Write the table of pairs to a CSV file.")
-@click.option("--routes-csv", type=click.Path(), metavar="FILE", help="Write each phase's lowest barrier likewise.")
-@options.overwrite_option
+@options.section("Running", launch.concurrency_option, launch.launch_options)
 @options.profile_option
 def command(
     sources: tuple[str, ...],

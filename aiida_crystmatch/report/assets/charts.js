@@ -1,6 +1,5 @@
 // What all charts share, the enthalpy profiles and the spectrum. Charts are SVG, which needs no WebGL.
 
-const INK = "#1d2430";
 const ACCENT = "#0b63c5";
 const CHART_CONFIG = {
   responsive: true,

@@ -1,5 +1,6 @@
 // The data that page.py packs, and the small tools of all parts. Text enters the page only as text nodes.
 
+const INK = "#1d2430";
 const byId = (id) => document.getElementById(id);
 const report = JSON.parse(byId("data").textContent);
 

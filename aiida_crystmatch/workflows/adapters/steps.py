@@ -6,7 +6,8 @@ from typing import Any
 from aiida import orm
 from aiida.engine import calcfunction
 
-from aiida_crystmatch.calculations.band import band_from_trajectory, endpoints_of, trajectory_from_band
+from aiida_crystmatch.barriers.ends import endpoints_of
+from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
 from aiida_crystmatch.calculations.outcomes import exit_code
 from aiida_crystmatch.calculations.phases import between_relaxed
 from aiida_crystmatch.data.barrier import BarrierData

@@ -1,0 +1,89 @@
+"""The library as a notebook uses it, with no profile."""
+
+import html
+import re
+from pathlib import Path
+
+import nbformat
+import numpy as np
+import pytest
+from ase.calculators.emt import EMT
+from nbclient import NotebookClient
+
+from aiida_crystmatch.barriers import find_barriers, survey_barriers
+from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.matching import enumerate_csms, enumerate_slms, find_representatives
+from aiida_crystmatch.matching.csm import displacements
+from tests.report.browser import Browser
+from tests.support.crystals import crystal
+
+NOTEBOOK = Path(__file__).parents[1] / "examples" / "copper.ipynb"
+
+
+@pytest.fixture(scope="module")
+def copper():
+    return find_representatives(enumerate_slms(crystal("Cu-fcc"), crystal("Cu-hcp"), max_multiplicity=2, max_rmss=0.2))
+
+
+def test_the_notebook_runs(tmp_path, monkeypatch):
+    monkeypatch.setenv("AIIDA_PATH", str(tmp_path))
+    notebook = nbformat.read(NOTEBOOK, as_version=4)
+    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
+    pages = "".join(data.get("text/html", "") for data in shown)
+    assert "<iframe" in pages and "distance_angstrom" in pages and "21.65" in pages
+    assert any("Principal strains" in data.get("text/plain", "") for data in shown)
+    assert not (tmp_path / ".aiida").exists()
+
+
+def test_lists_as_tables(copper):
+    table = copper.to_dataframe()
+    assert list(table) == ["index", "multiplicity", "period", "rmss", "distance_angstrom"]
+    assert np.array_equal(table["distance_angstrom"], copper.distance)
+    assert np.array_equal(copper.slms.to_dataframe()["rmss"], copper.slms.rmss)
+    assert "<table" in copper.slms[:0]._repr_html_()
+
+
+@pytest.mark.parametrize("norm", [1, 2])
+def test_plain_arrays_and_atoms(norm):
+    slms = enumerate_slms(crystal("CsCl-B1"), crystal("CsCl-B2"), max_multiplicity=2, max_rmss=0.3)
+    for csm in enumerate_csms(slms, max_distance=1.5, weights="mass", norm=norm):
+        cells, positions, elements = csm.arrays()
+        start, moves = displacements(csm.slm, csm.targets[None], csm.metric)
+        assert np.allclose(positions, [start, start + moves[0]], atol=1e-6)
+        stretch = np.linalg.solve(*cells)
+        assert np.allclose(stretch @ stretch, csm.deformation_gradient.T @ csm.deformation_gradient)
+        end = csm.to_atoms()[1]
+        assert end.get_chemical_symbols() == elements
+        assert np.allclose(end.positions, positions[1] @ cells[1])
+
+
+@pytest.mark.needs("chromium", "chromedriver")
+def test_the_inline_player_draws(copper, tmp_path):
+    page = tmp_path / "player.html"
+    page.write_text(html.unescape(re.search('srcdoc="([^"]*)"', copper[0]._repr_html_())[1]), encoding="utf-8")
+    painted = (
+        "const c = document.getElementById('scene'); return c.getContext('2d').getImageData(0, 0, c.width, c.height)"
+    )
+    with Browser() as browser:
+        browser.open(page)
+        assert browser.execute_script(f"{painted}.data.some(Boolean)")
+        assert "Cu" in browser.find("#legend").text
+        assert browser.complaints() == []
+
+
+def test_barriers_and_the_survey(copper):
+    ranking, survey = find_barriers(copper, EMT(), count=2), survey_barriers(copper, EMT(), count=2)
+    assert [each.barrier_mev_per_atom for each in ranking] == pytest.approx([12.21, 21.65], abs=0.03)
+    assert all(each.verified for each in (*ranking, *survey))
+    assert ranking.to_dataframe()["steps"].tolist() == [2, 1]
+    assert survey[0].barrier_mev_per_atom == pytest.approx(12.21, abs=0.03)
+    assert list(survey.estimates) == list(range(len(copper)))
+    assert find_barriers(ranking[1].match, EMT(), settings={"max_steps": 0})[0].barrier_mev_per_atom is None
+
+
+def test_what_is_no_match_or_calculator_is_refused(copper):
+    with pytest.raises(ParameterError, match="find_representatives"):
+        find_barriers(copper.slms, EMT())
+    with pytest.raises(ParameterError, match=r"such as EMT\(\)"):
+        find_barriers(copper, EMT)
