@@ -38,9 +38,9 @@ def breaks(released, current, place=""):
     for name in released.keys() & current.keys():
         found += breaks(released[name], current[name], f"{place}/{name}")
     if place.endswith(("/arguments", "/inputs")):
-        found += [
-            f"{place}/{n} is new and required" for n in current.keys() - released.keys() if current[n]["required"]
-        ]
+        new = current.keys() - released.keys()
+        needed = [name for name in new if current[name]["required"] and name.rpartition(".")[0] not in new]
+        found += [f"{place}/{name} is new and required" for name in needed]
     return found
 
 

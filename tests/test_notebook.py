@@ -1,14 +1,15 @@
 """The library as a notebook uses it, with no profile."""
 
 import html
+import json
 import re
+import shutil
+import subprocess
 from pathlib import Path
 
-import nbformat
 import numpy as np
 import pytest
 from ase.calculators.emt import EMT
-from nbclient import NotebookClient
 
 from aiida_crystmatch.barriers import find_barriers, survey_barriers
 from aiida_crystmatch.errors import ParameterError
@@ -27,12 +28,13 @@ def copper():
 
 def test_the_notebook_runs(tmp_path, monkeypatch):
     monkeypatch.setenv("AIIDA_PATH", str(tmp_path))
-    notebook = nbformat.read(NOTEBOOK, as_version=4)
-    NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
-    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", [])]
-    pages = "".join(data.get("text/html", "") for data in shown)
+    copy = Path(shutil.copy(NOTEBOOK, tmp_path))
+    subprocess.run(["jupyter-execute", "--inplace", copy], check=True)
+    cells = json.loads(copy.read_text())["cells"]
+    shown = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
+    pages = "".join(line for data in shown for line in data.get("text/html", []))
     assert "<iframe" in pages and "distance_angstrom" in pages and "21.65" in pages
-    assert any("Principal strains" in data.get("text/plain", "") for data in shown)
+    assert any("Principal strains" in "".join(data.get("text/plain", [])) for data in shown)
     assert not (tmp_path / ".aiida").exists()
 
 

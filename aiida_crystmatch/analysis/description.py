@@ -84,7 +84,7 @@ class Description:
             rows.append(("Evenly scaled planes", scaled))
         rows.append(("|λ₂ − 1|", f"{self.habit_misfit:.4f}"))
         for number, found in enumerate(self.orientations, 1):
-            held = self.convention if self.convention == "rotation-free" else f"{self.convention} {number}"
+            held = f"habit plane {number} fixed" if self.convention == "habit-plane" else self.convention
             rows.append(("Orientation", f"{found.relationship}, {found.deviation_deg:.2f}° off ({held})"))
             for name, pairs in (("  planes", found.planes), ("  directions", found.directions)):
                 rows.append((name, ", ".join(f"{pair.initial}||{pair.final} {pair.angle_deg:.2f}°" for pair in pairs)))

@@ -12,7 +12,7 @@ from aiida_crystmatch.matching import Crystal
 from .indices import laue_rotations
 
 EXACT = 1e-7  # a stretch this close to one is one
-INVARIANT = 1e-3  # with a middle stretch this close to one, a single variant fits the parent
+INVARIANT = 1e-4  # a plane that is stretched by less is invariant within the digits of a file
 
 
 class Variant(NamedTuple):

@@ -17,7 +17,7 @@ from .description import nearest_relationship
 from .indices import Indices, basis, laue_rotations, miller_text, unit
 from .orientation import angles_from
 from .relationship import NAMED_ORIENTATIONS, OrientationRelationship, parse_orientation
-from .twinning import INVARIANT, RankOne, Variant, find_variants, fitting_amounts, laminates, rank_one
+from .twinning import RankOne, Variant, find_variants, fitting_amounts, laminates, rank_one
 
 SLIP, SINGLE = "slip", "single variant"
 
@@ -87,9 +87,7 @@ def find_twins(match: CSM | SLM, *, slip: str | None = None) -> Martensite:
         axes = _twofold_axes(first, second, slm.initial)
         twins += [_twin(slm, (i, j), first, second, each, axes) for each in rank_one(first.stretch, second.stretch)]
     for number, variant in enumerate(variants, 1):
-        if planes := [
-            _habit(0, variant.stretch, each, variant) for each in rank_one(np.eye(3), variant.stretch, INVARIANT)
-        ]:
+        if planes := [_habit(0, variant.stretch, each, variant) for each in rank_one(np.eye(3), variant.stretch)]:
             twins.append(Twin((number, number), SINGLE, None, dict.fromkeys(_ELEMENTS, ""), None, planes))
         if slip is not None:
             twins += [_slip(slm, number, variant, *system) for system in _slip_systems(slip, slm.final)]

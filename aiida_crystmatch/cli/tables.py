@@ -51,6 +51,6 @@ def limit_text(limit: Any) -> str:
 
 def _flat(columns: Columns) -> dict[str, list[Any]]:
     return {
-        name: [limit_text(value) if isinstance(value, dict) else value for value in values]
+        name: [limit_text(value) if isinstance(value, dict | list) else value for value in values]
         for name, values in columns.items()
     }

@@ -114,6 +114,9 @@ def _atoms(text: str, format: str, **options: Any) -> list[Atoms]:
     """From a copy in an empty folder, since some readers look for other files beside theirs."""
     import ase.io
 
+    lines = text.split("\n")
+    if not any(map(str.strip, lines[1::2])):  # every line end was doubled on the way
+        text = "\n".join(lines[::2])
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
         file = Path(folder, "structure")
         file.write_text(text.encode("ascii", "replace").decode())

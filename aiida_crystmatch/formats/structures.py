@@ -55,7 +55,7 @@ FORMATS = (
     Format("LAMMPS data", r"[0-9.][ \t]+xlo[ \t]+xhi", programs.parse_lammps_data, has_types=True),
     Format("XSF", r"^[ \t]*PRIMVEC", _by_ase("xsf")),
     Format("SHELX", r"^CELL[ \t]+[0-9.](?s:.*)^SFAC\b", shelx.parse_shelx),
-    Format("phonopy", r"^[ \t]*points:[ \t]*\n[ \t]*- symbol:", programs.parse_phonopy),
+    Format("phonopy", r"^[ \t]*points:\s*- symbol:", programs.parse_phonopy),
     Format("ABINIT", r"^[^#!\n]*\bznucl\b", abinit.parse_abinit),
     Format(
         "extended XYZ", r"\A\s*+(#.*\n\s*+)*+[0-9]+[ \t]*\n(?![ \t]*[-+.0-9]+\s)", extxyz.parse_extxyz, has_types=True

@@ -148,7 +148,7 @@ def why_no_slms(initial: Crystal, final: Crystal, given: Mapping[str, Any]) -> s
 
 def _ways_to_a_match(initial: Crystal, final: Crystal, given: Mapping[str, Any]) -> str:
     """A sentence with the least value of each limit that gives a match, if a short search finds one."""
-    most, rmss = given["max_multiplicity"], given.get("max_rmss")
+    most, rmss = given.get("max_multiplicity", 1), given.get("max_rmss")
     if isinstance(rmss, Mapping):
         rmss = {int(key): limit for key, limit in rmss.items()}
     elastic = given.get("elastic")

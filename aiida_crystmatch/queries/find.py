@@ -19,6 +19,9 @@ from .table import Table
 
 _TRANSITION = ("formula", "initial_space_group", "final_space_group")
 _LIMITS = [name for name, each in SETTINGS.items() if each.is_limit and each.kind is not Kind.FLAG and not each.choices]
+_LATER_LIMITS = [
+    name for name in _LIMITS if SETTINGS[name].kind is Kind.NAMES
+]  # the released columns keep their places
 _MATCH, _HEIGHT, _PATH = (
     columns.names(Group.MATCH, Group.ORIENTATION),
     columns.names(Group.BARRIER),
@@ -75,7 +78,8 @@ def find_searches(
     for pk, phase, label in _phase_labels(group):
         if pk in rows:
             rows[pk][phase] = label or None
-    names = ("node", *_TRANSITION, *_LIMITS, *_LISTS, *_LEAST, "state", "exit_status", *PHASES)
+    first = [name for name in _LIMITS if name not in _LATER_LIMITS]
+    names = ("node", *_TRANSITION, *first, *_LISTS, *_LEAST, "state", "exit_status", *PHASES, *_LATER_LIMITS)
     return Table(names, (rows[pk] for pk in sorted(rows)))
 
 

@@ -69,7 +69,12 @@ class SurveyWorkChain(PooledWorkChain):
             required=False,
             help="Those of the phases' relaxations. They count towards the budget, and give the time to expect.",
         )
-        spec.expose_inputs(BarriersWorkChain, namespace="barriers", exclude=["candidates", "paths"])
+        spec.expose_inputs(
+            BarriersWorkChain,
+            namespace="barriers",
+            exclude=["candidates", "paths"],
+            namespace_options={"help": "The calculator, and how the bands run."},
+        )
         define_reuse(spec)
         spec.inputs.validator = refusal(check_survey)
         self: Any = cls

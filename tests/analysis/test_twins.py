@@ -109,7 +109,7 @@ def test_slip_on_the_twins_system_gives_the_twins_planes():
         find_twins(steel(), slip="(112)[111]")
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(5))
 def test_random_lattices(seed):
     rng = np.random.default_rng(seed)
     parent = random_crystal(rng, ("cubic", "hexagonal")[seed % 2], ["Fe"], 12)

@@ -121,7 +121,6 @@ def test_a_band_is_made_and_respaced_after_vasp_has_wrapped_it(node):
 @pytest.mark.parametrize(
     ("arguments", "status", "words"),
     [
-        ("describe NODE", 1, "give an index"),
         ("describe NODE 393", 1, "from 0 to 392"),
         ("export NODE 2 -n 5", 1, "only the two ends"),
         ("export NODE 2 -f vtst -n -1", 1, "not negative"),

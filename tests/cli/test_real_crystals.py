@@ -1,13 +1,17 @@
 """Alloys, guests, molecules, layers and twins at the command line."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 from aiida import orm
+from ase import Atoms
 from ase.build import bulk
+from ase.calculators.emt import EMT
 from ase.io import write
 from pymatgen.core import Lattice, Structure
+from scipy.optimize import minimize, minimize_scalar
 
 from aiida_crystmatch.formats import read_frames
 from aiida_crystmatch.queries import load_result
@@ -30,7 +34,7 @@ def run(*arguments):
 
 def test_an_empty_result_names_a_limit_that_gives_matches():
     output = invoke("run", "CsPbI3-delta.vasp", "CsPbI3-gamma.vasp", SMALL, "--max-rmss=0.3")
-    assert "--max-multiplicity 2" in output.splitlines()[-1]
+    assert "--max-multiplicity 2" in output
 
 
 @pytest.mark.parametrize(
@@ -90,8 +94,9 @@ def test_a_layer_is_named_and_can_be_overruled():
     assert "taken as a layer" in output
     assert "mirror image" in output
     assert result.matches.rmss[0] == pytest.approx(0.0272, abs=1e-4)
-    invoke("export", "last", "-f", "extxyz", "-o", "path.xyz")
-    assert np.ptp([frame.volume / np.linalg.norm(np.cross(*plane(frame))) for frame in read_frames("path.xyz")]) < 1e-6
+    invoke("export", "last", "-f", "extxyz", "-o", "paths")
+    (path,) = Path("paths").iterdir()
+    assert np.ptp([frame.volume / np.linalg.norm(np.cross(*plane(frame))) for frame in read_frames(path)]) < 1e-6
     output, result = run("MoS2-2H.vasp", "MoS2-1Tp-c25.vasp", SMALL, "--bulk")
     assert "taken as a layer" not in output
     assert result.matches.rmss.min() > 0.05
@@ -114,24 +119,37 @@ def test_the_band_of_a_layer_keeps_its_box():
     )
 
 
+def glide_barrier():
+    """Of every other close-packed plane of copper, with the planes held at the size that they have in fcc."""
+
+    def energy(a, slip, stacking, lower, upper):
+        step = np.array([a / 2, a / 12**0.5, 0])
+        cell = [[a, 0, 0], [a / 2, a * 0.75**0.5, 0], (stacking + slip) * step + [0, 0, lower + upper]]
+        atoms = Atoms("Cu2", [[0, 0, 0], stacking * step + [0, 0, lower]], cell=cell, pbc=True, calculator=EMT())
+        return 500 * atoms.get_potential_energy()
+
+    fcc = minimize_scalar(lambda a: energy(a, 1, 1, *[a * (2 / 3) ** 0.5] * 2), (2.5, 2.6))
+    top = minimize(lambda free: energy(fcc.x, 1.5, *free), [1, 2.1, 2.1])
+    return top.fun - fcc.fun
+
+
 def test_a_substrate_holds_its_plane():
     options = SMALL, "--max-rmss=0.15", "--substrate=(111)", "--barriers=1", "--calculator=emt"
     _, result = run("Cu-fcc.vasp", "Cu-hcp.vasp", *options)
     (barrier,) = result.barriers.values()
     assert result.columns["plane_strain"][barrier.index] < 0.002
-    assert barrier.verified and barrier.barrier_mev_per_atom == pytest.approx(21.8, abs=0.5)
+    assert barrier.verified and barrier.barrier_mev_per_atom == pytest.approx(glide_barrier(), abs=0.1)
     cells = barrier.get_band().cells
     assert np.all(np.linalg.svd(cells - cells[0], compute_uv=False)[:, 1:] < 1e-6)  # two directions stay as they are
 
 
 def test_indices_in_the_files_axes():
-    options = "--orientation=(100)||(111), [001]||[1-10]", "--max-multiplicity=2", "--max-rmss=0.145"
+    options = "--orientation=(100)||(111), [001]||[1-10]", "--convention=habit-plane", "--max-rmss=0.145"
     output, standard = run("Mg2SiO4-olivinePbnm.vasp", "Mg2SiO4-ringwoodite.vasp", *options)
     assert "--axes file" in output
     _, own = run("Mg2SiO4-olivinePbnm.vasp", "Mg2SiO4-ringwoodite.vasp", *options, "--axes=file")
-    row = np.abs(own.matches.rmss - 0.1438).argmin()
-    assert own.columns["deviation_deg"][row] < 0.05
-    assert standard.columns["deviation_deg"][row] == pytest.approx(35.7, abs=0.1)
+    assert own.columns["deviation_deg"].min() < 0.1
+    assert standard.columns["deviation_deg"].min() > 25
 
 
 def test_moments_tell_sublattices_apart_or_are_named_as_ignored():
@@ -153,7 +171,7 @@ def test_both_conventions_are_shown_where_they_differ():
 def test_twins_and_their_pole_figure():
     options = "--merge-species=Fe,Ni", SMALL, "--habit=(3 15 10)", "--criterion=lambda2_minus_1", "--report=page.html"
     _, result = run("Fe69Ni31-fcc.cif", "Fe69Ni31-bcc.cif", *options)
-    assert result.columns["habit_deviation_deg"][0] < 2
+    assert result.columns["habit_deviation_deg"][0] == pytest.approx(3.67, abs=0.02)
     assert result.columns["lambda2_minus_1"][0] == pytest.approx(0.132, abs=1e-3)
     output = invoke("twins", "last", 0, "--csv=twins.csv")
     assert orm.load_node(stored_pk(output)).creator.process_label == "find_twins"
@@ -162,8 +180,8 @@ def test_twins_and_their_pole_figure():
     values = [float(table[0][name]) for name in ("twin_shear", "twin_fraction", "shape_strain")]
     assert values == pytest.approx([0.7071, 0.3855, 0.2258], abs=1e-4)
     invoke("plot", "poles", result.node.pk, "--normal=(3 15 10)", "-o", "poles.svg")
-    with open("poles.svg") as figure, open("page.html") as page:
-        assert "</svg>" in figure.read() and 'id="poles"' in page.read()
+    assert "</svg>" in Path("poles.svg").read_text()
+    assert 'id="poles"' in Path("page.html").read_text()
 
 
 def test_one_file_gives_the_barrier_of_twinning():

@@ -27,13 +27,13 @@ def test_kinds_are_one_species_unless_asked():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"second": ("Fe", "Ni"), "weights": (0.7, 0.3)}, "kind Fe2 is 70 % Fe and 30 % Ni"),
-        ({"second": "Fe", "weights": 0.9}, "kind Fe2 is 90 % Fe and 10 % vacant"),
+        ({"second": ("Fe", "Ni"), "weights": (0.7, 0.3)}, "Fe2 is 70 % Fe and 30 % Ni.*--merge-species Fe,Ni"),
+        ({"second": "Fe", "weights": 0.9}, "Fe2 is 90 % Fe.*ordered"),
         ({"second": "X"}, "no element"),
-        ({"second": "Fe", "pbc": (True, True, False)}, "not periodic"),
+        ({"second": "Fe", "pbc": (True, False, False)}, "periodic"),
     ],
 )
-def test_what_is_no_ordered_bulk_crystal_is_refused(arguments, words):
+def test_what_is_no_ordered_crystal_is_refused(arguments, words):
     with pytest.raises(StructureError, match=words):
         crystal_from_node(iron(**arguments))
 

@@ -13,7 +13,11 @@ from aiida_crystmatch.formats import read_crystal, read_csmcar, read_elastic, re
 from tests.support import files
 from tests.support.crystals import STRUCTURES, crystal, stiffness
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore::aiida_crystmatch.errors.FileNote")
+pytestmark = pytest.mark.filterwarnings(
+    "error",
+    "ignore::aiida_crystmatch.errors.FileNote",
+    "ignore::ResourceWarning",  # of what earlier tests left to the garbage collector
+)
 
 WORDS = ["", "\n", "0", "-1", "7", "1e-300", "1e300", "1e999", "9" * 12, "9" * 5000, "nan", "1/0", "0,5", "Xx", "?"]
 WORDS += ["null", "[]", "{}", '""', "true", '"', "'", ";", ",", "=", "#", "²", "٣", "loop_", "C11", "kbar", "9^9^9^9"]

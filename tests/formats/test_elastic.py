@@ -133,8 +133,8 @@ def test_unit_option_settles_a_doubt(read):
     assert reading.voigt == pytest.approx(stiffness("CsCl-B1"))
     assert reading.notes[0] == "Read in kbar, as asked, though the file says GPa."
     assert read(table(GRAPHITE * 10), unit="GPa").voigt[0, 0] == 11090
-    with pytest.raises(ParameterError, match="'psi' is unknown"):
-        read(kilobars, unit="psi")
+    with pytest.raises(ParameterError, match="'stone' is unknown"):
+        read(kilobars, unit="stone")
 
 
 def test_tensor_is_not_symmetrised(read):

@@ -17,12 +17,6 @@ from tests.support.files import CIF_WITH_OPERATIONS, MISREAD, POSCAR, save
 pytestmark = pytest.mark.filterwarnings("error::aiida_crystmatch.errors.FileNote")
 
 
-def changed(tmp_path, name, old, new):
-    text = (MISREAD / name).read_text()
-    assert old in text
-    return save(tmp_path, text.replace(old, new))
-
-
 @pytest.mark.parametrize(
     ("name", "formula", "group"),
     [
@@ -73,19 +67,14 @@ def test_time_reversal_turns_a_moment(tmp_path):
 @pytest.mark.parametrize(
     ("line", "words"),
     [
-        ("_cell_formula_units_Z 4", "Z"),
-        ("_exptl_crystal_density_diffrn 12.5", "density"),
-        ("_symmetry_space_group_name_H-M 'P 63/m m c'", "P"),
+        ("_cell_formula_units_Z 4", "stated Z is 4"),
+        ("_exptl_crystal_density_diffrn 12.5", "density is 3.13"),
+        ("_symmetry_space_group_name_H-M 'P 63/m m c'", "also states 194"),
     ],
 )
-@pytest.mark.filterwarnings("ignore::aiida_crystmatch.errors.FileNote")
 def test_what_a_cif_states_is_held_against_its_atoms(tmp_path, line, words):
-    path = save(tmp_path, CIF_WITH_OPERATIONS.replace("_cell_length_a", f"{line}\n_cell_length_a"))
-    try:
-        said = " ".join(notes_on(read_structure(path)))
-    except CrystMatchError as error:
-        said = str(error).removeprefix(str(path))
-    assert words in said
+    with pytest.warns(FileNote, match=words):
+        read_structure(save(tmp_path, CIF_WITH_OPERATIONS.replace("_cell_length_a", f"{line}\n_cell_length_a")))
 
 
 def test_types_are_no_atomic_numbers():
@@ -149,8 +138,9 @@ def test_the_tensor_of_a_turned_box():
 
 
 def test_an_unknown_unit_is_refused(tmp_path):
-    with pytest.raises(CrystMatchError, match="unit"):
-        read_elastic(changed(tmp_path, "abinit-relaxed.txt", "10^2GP", "furlong"), read_crystal(MISREAD / "W-bcc.vasp"))
+    path = save(tmp_path, (MISREAD / "abinit-relaxed.txt").read_text().replace("10^2GP", "furlong"))
+    with pytest.raises(CrystMatchError, match="furlong"):
+        read_elastic(path, read_crystal(MISREAD / "W-bcc.vasp"))
 
 
 def test_a_noisy_cell_gets_its_hint():

@@ -95,7 +95,7 @@ def test_other_ways_to_write_it(tmp_path, text):
         (POSCAR + "0.25 0.25 0.25\n", "counts 2 atoms.* for 3"),
         ((AWKWARD / "CONTCAR").read_text().replace("1 1\n", "1 2\n"), "counts 3 atoms.* for 2"),
         ("2\n\nCs 0 0 0\nCl 1 1 1\n", "gives no cell"),
-        (XYZ.replace("T T T", "T T F"), "periodic"),
+        (XYZ.replace("T T T", "T F F"), "periodic"),
         (XYZ.replace("2", "3", 1), "cut short"),
         (JSON[:200], "damaged or cut short"),
         ('{"lattice": 1, "sites": []}', "a structure needs"),
@@ -207,7 +207,7 @@ def test_frames_need_the_same_atoms(tmp_path):
         read_frames(save(tmp_path, XYZ + XYZ.replace("Cs", "K")))
 
 
-@pytest.mark.parametrize("path", sorted(STRUCTURES.glob("*.vasp")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", sorted(STRUCTURES.glob("[A-Z]*.vasp")), ids=lambda path: path.stem)
 def test_poscar_agrees_with_pymatgen(path):
     assert read_structure(path) == Structure.from_file(path)
 

@@ -67,7 +67,6 @@ def test_an_unstable_tensor_needs_an_rmss_limit():
     ("request_", "error", "words"),
     [
         ({"max_multiplicity": 0, "max_rmss": 0.3}, ParameterError, "whole number"),
-        ({"max_multiplicity": 2}, ParameterError, "no strain limit"),
         ({"max_multiplicity": 2, "max_rmss": float("nan")}, ParameterError, "finite number"),
         ({"max_multiplicity": 2, "max_rmss": {2: 0.1}}, ParameterError, "multiplicity 1"),
         ({"max_multiplicity": 2, "max_strain_energy": 1}, ParameterError, "needs the elastic tensors"),

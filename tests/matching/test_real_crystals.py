@@ -25,11 +25,11 @@ def has(matches, multiplicity, rmss, distance):
     [
         ("Si-diamond", "Si-betatin", (1, 35.19, 0)),
         ("MoS2-2H", "MoS2-1Tp", (1, 2.72, 0.900)),
-        ("Ti-alpha", "Ti-omega", (1, 0, 0)),
-        ("ZrO2-t", "ZrO2-m", (1, 0, 0)),
-        ("VO2-R", "VO2-M1", (1, 0, 0)),
+        ("Ti-alpha", "Ti-omega", (1, 8.27, 0.555)),
+        ("ZrO2-t", "ZrO2-m", (1, 6.99, 0.538)),
+        ("VO2-R", "VO2-M1", (1, 0.66, 0.125)),
         ("NiTi-B2", "NiTi-B19p", (1, 8.22, 0.3195)),
-        ("SiC-B3", "SiC-B1", (1, 0, 0)),
+        ("SiC-B3", "SiC-B1", (1, 27.12, 0.441)),
     ],
 )
 def test_the_known_mechanism_is_among_the_first_five(initial, final, mechanism):

@@ -12,7 +12,7 @@ Cl 0.5 0.5 0.5
 %endblock positions_frac
 kpoints_mp_grid 4 4 4
 """
-AIMS = "".join(f"lattice_vector {row}\n" for row in _VECTORS) + "atom_frac 0 0 0 Cs\natom 3.548 3.548 3.548 Cl\n"
+AIMS = "".join(f"lattice_vector {row}\n" for row in _VECTORS) + "atom_frac 0 0 0 Cs\natom_frac .5 .5 .5 Cl\n"
 XSF = f"CRYSTAL\nPRIMVEC\n{CELL}PRIMCOORD\n2 1\n55 0 0 0\n17 3.548 3.548 3.548\n"
 ABINIT = """# rock salt
 acell 3*7.096 angstrom
