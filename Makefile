@@ -10,7 +10,7 @@ CORE_TESTS := tests/matching/test_reference.py tests/paths/test_neb.py tests/for
 	tests/data/test_archive.py tests/cli/test_barriers.py
 PEER := $(VENV)/peer
 
-.PHONY: demo test test-oldest lint docs package benchmark
+.PHONY: demo test test-oldest lint reference docs package benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/aiida-crystmatch run $(STRUCTURES)/CsCl-B1.vasp $(STRUCTURES)/CsCl-B2.vasp
@@ -28,6 +28,9 @@ lint: $(VENV)/.developer
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+reference: $(VENV)/.developer
+	$(BIN)/python docs/generate.py
+
 docs: $(VENV)/.developer
 	$(BIN)/sphinx-build --fail-on-warning --quiet docs docs/_build
 
@@ -42,11 +45,12 @@ benchmark: $(VENV)/.developer $(PEER)/.installed
 	$(BENCHMARK).barriers
 	$(BENCHMARK).survey
 	$(BENCHMARK).compare_peer $(PEER)/bin/python
+	$(BENCHMARK).compare_casm $(PEER)/bin/python
 
 # crystmatch is under the GPL, so it is only ever run, and in an environment of its own.
 $(PEER)/.installed:
 	$(PYTHON) -m venv $(PEER)
-	$(PEER)/bin/pip install --quiet crystmatch==2.1.4
+	$(PEER)/bin/pip install --quiet crystmatch==2.1.4 libcasm-mapping==2.4.1
 	touch $@
 
 $(OLDEST)/.installed: pyproject.toml

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from aiida.engine import run
 
-from aiida_crystmatch.calculations.analysis import measure_columns
+from aiida_crystmatch.calculations import measure_columns
 from aiida_crystmatch.data import ElasticTensorData, crystal_from_node, structure_to_node
 from aiida_crystmatch.formats import read_elastic, read_structure
 from aiida_crystmatch.workflows import CrystMatchWorkChain

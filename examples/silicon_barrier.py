@@ -26,10 +26,10 @@ from pymatgen.core import Lattice, Structure
 from scipy.interpolate import CubicSpline
 from scipy.optimize import newton
 
-from aiida_crystmatch.calculations.band import trajectory_from_band
+from aiida_crystmatch.calculations import trajectory_from_band
 from aiida_crystmatch.matching import Crystal, enumerate_slms, find_representatives
 from aiida_crystmatch.paths import build_band
-from aiida_crystmatch.workflows.inputs import CalculatorChoice, barrier_inputs
+from aiida_crystmatch.workflows import CalculatorChoice, barrier_inputs
 
 PRESSURE = 8.0  # GPa
 CUTOFF = 24.0  # Ry

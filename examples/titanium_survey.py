@@ -14,8 +14,7 @@ from pymatgen.core import Lattice, Structure
 
 from aiida_crystmatch.data import structure_to_node
 from aiida_crystmatch.queries import load_result
-from aiida_crystmatch.workflows import CrystMatchWorkChain
-from aiida_crystmatch.workflows.inputs import barrier_inputs
+from aiida_crystmatch.workflows import CrystMatchWorkChain, barrier_inputs
 
 parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
 parser.add_argument("potential", help="the file Ti.meam.spline of LAMMPS")

@@ -6,7 +6,6 @@
 """
 
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,7 +13,6 @@ import venv
 from pathlib import Path
 
 from tests.support.command import rows
-from tests.support.crystals import STRUCTURES
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -39,8 +37,7 @@ def check(kind, folder):
     venv.create(folder / "venv", with_pip=True)
     programs = folder / "venv" / "bin"
     subprocess.run([programs / "pip", "install", "--quiet", "--no-compile", requirement(kind, folder)], check=True)
-    for name in ("Cu-fcc.vasp", "Cu-hcp.vasp", "CsCl-B1.vasp", "CsCl-B2.vasp"):
-        shutil.copy(STRUCTURES / name, folder)
+    run(folder, programs / "aiida-crystmatch", "tutorial-files")
 
     search = [programs / "aiida-crystmatch", "run", "CsCl-B1.vasp", "CsCl-B2.vasp"]
     assert "Compiling" in run(folder, *search, "--csv", "matches.csv", "--report", "matches.html")

@@ -2,5 +2,6 @@
 
 from .band import Band
 from .interpolation import build_band, half_distorted_band, half_distorted_cell, respace_band
+from .profile import Profile
 
-__all__ = ["Band", "build_band", "half_distorted_band", "half_distorted_cell", "respace_band"]
+__all__ = ["Band", "Profile", "build_band", "half_distorted_band", "half_distorted_cell", "respace_band"]

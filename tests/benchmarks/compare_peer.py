@@ -17,13 +17,13 @@ from tests.support.workloads import CSCL, SHUFFLE_LIMIT, search, workload
 PEER = Path(__file__).with_name("peer.py")
 
 
-def ask(python, task, slms, size):
+def ask(python, task, slms, size, script=PEER):
     crystals = [[c.lattice.tolist(), c.elements, c.positions.tolist()] for c in (slms.initial, slms.final)]
     with tempfile.TemporaryDirectory() as folder:
         request, answer = Path(folder, "request.json"), Path(folder, "answer.json")
         request.write_text(json.dumps({"task": task, "crystals": crystals, "imts": slms.imt.tolist(), "size": size}))
         subprocess.run(
-            [Path(python).absolute(), PEER, request, answer], cwd=folder, check=True, stdout=subprocess.DEVNULL
+            [Path(python).absolute(), script, request, answer], cwd=folder, check=True, stdout=subprocess.DEVNULL
         )
         found = json.loads(answer.read_text())
     return found["seconds"], found["rows"]

@@ -167,3 +167,26 @@ def test_ctrl_c_leaves_no_process_running(aiida_profile):
     states = {node.process_label: node.process_state.value for node in processes()}
     finished = dict.fromkeys(("enumerate_slms", "find_representatives"), "finished")
     assert states == {"CrystMatchWorkChain": "killed", "enumerate_csms": "killed", **finished}
+
+
+def test_the_tutorials_files_replace_nothing(tmp_path):
+    assert "Cu-fcc.vasp" in invoke("tutorial-files", tmp_path)
+    invoke("tutorial-files", tmp_path)
+    (tmp_path / "Cu-fcc.vasp").write_text("mine")
+    assert "in the way" in invoke("tutorial-files", tmp_path, status=1)
+    assert (tmp_path / "Cu-fcc.vasp").read_text() == "mine"
+
+
+def test_without_an_index_the_best_match_is_meant(tmp_path):
+    invoke("run", STRUCTURES / "Si-diamond.vasp", STRUCTURES / "Si-betatin.vasp", "--max-multiplicity=1")
+    assert invoke("describe", "last").startswith("Match 1 ")
+    invoke("export", "last", "-o", tmp_path)
+    assert (tmp_path / "match_1" / "POSCAR_F").exists()
+    listed = invoke("list", "--top=1")
+    assert "Si-diamond.vasp" in listed and "e-1" not in listed
+
+
+@pytest.mark.parametrize("command", ["run", "screen"])
+def test_the_help_groups_the_options(command):
+    text = invoke(command, "--help")
+    assert text.index("Limits of the search:") < text.index("--max-rmss") < text.index("The calculator:")
