@@ -40,7 +40,7 @@ result = load_result(
 table = result.columns
 # An estimate of a later round is worth more than any of an earlier one.
 order = np.lexsort((table["estimate_mev_per_atom"].round(1), -table["survey_round"]))
-known = {"TAO-1": (1, 0.084, 0.553), "Silcock": (2, 0.037, 0.83)}
+known = {"TAO-1": (1, 0.084, 0.553), "Silcock": (2, 0.037, 0.75)}
 print(f"{len(order)} matches, {table['force_calls'].sum():.0f} force calls")
 for name, (multiplicity, rmss, distance) in known.items():
     misses = np.hypot(10 * (table["rmss"] - rmss), table["distance_angstrom"] - distance)

@@ -34,9 +34,7 @@ for language, text in {blocks!r}:
 """
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.stem
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.stem)
 def test_page(page, tmp_path):
     folder = shutil.copytree(STRUCTURES, tmp_path / "work")
     script = tmp_path / "page.py"

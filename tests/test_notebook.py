@@ -11,12 +11,15 @@ import numpy as np
 import pytest
 from ase.calculators.emt import EMT
 
+from aiida_crystmatch.analysis import identify_match, parse_orientation
 from aiida_crystmatch.barriers import find_barriers, survey_barriers
 from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.formats import read_elastic
 from aiida_crystmatch.matching import enumerate_csms, enumerate_slms, find_representatives
 from aiida_crystmatch.matching.csm import displacements
+from aiida_crystmatch.paths import build_band
 from tests.report.browser import Browser
-from tests.support.crystals import crystal
+from tests.support.crystals import STRUCTURES, crystal, stiffness
 
 NOTEBOOK = Path(__file__).parents[1] / "examples" / "copper.ipynb"
 
@@ -89,3 +92,13 @@ def test_what_is_no_match_or_calculator_is_refused(copper):
         find_barriers(copper.slms, EMT())
     with pytest.raises(ParameterError, match=r"such as EMT\(\)"):
         find_barriers(copper, EMT)
+
+
+def test_atoms_and_paths_are_taken_throughout(copper):
+    files = [STRUCTURES / f"{name}.vasp" for name in ("Cu-fcc", "Cu-hcp")]
+    assert identify_match(copper[0].to_atoms(), files, wrapped=False).csm.distance == pytest.approx(copper[0].distance)
+    assert np.allclose(build_band(*copper[0].to_atoms()).positions, build_band(*copper[0].endpoints()).positions)
+    assert parse_orientation("(111)||(0001)", *files).final.space_group_number == 194
+    assert np.allclose(
+        read_elastic(STRUCTURES / "CsCl-B1.elastic.txt", STRUCTURES / "CsCl-B1.vasp").voigt, stiffness("CsCl-B1")
+    )

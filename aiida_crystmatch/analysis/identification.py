@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -12,6 +13,7 @@ import numpy as np
 from aiida_crystmatch.errors import ParameterError, StructureError, TooLargeError
 from aiida_crystmatch.matching import CSM, Crystal, CSMList, SLMList, congruence, enumerate_csms, integers, limits
 from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC
+from aiida_crystmatch.matching.inputs import AnyCrystal, AnyStructure, as_crystals, as_structure
 from aiida_crystmatch.matching.metric import Weights
 from aiida_crystmatch.matching.slm_search import hermite_diagonals
 
@@ -72,8 +74,8 @@ class Identification:
 
 
 def identify_match(
-    frames: Sequence[IStructure],
-    reference: CSMList | tuple[Crystal, Crystal] | None = None,
+    frames: Sequence[AnyStructure],
+    reference: CSMList | tuple[AnyCrystal, AnyCrystal] | None = None,
     *,
     wrapped: bool | None = None,
     symprec: float = DEFAULT_SYMPREC,
@@ -86,6 +88,20 @@ def identify_match(
     found in the frames, from `symprec` upwards. `weights` and `norm` are those of the list, or else "equal" and 2.
     `wrapped` is as in `unwrap_frames`.
     """
+    if isinstance(frames, str | os.PathLike):
+        raise ParameterError("the frames are one path; give a list of structures, or read_frames(path).")
+    phases = reference if reference is None or isinstance(reference, CSMList) else as_crystals(*reference)
+    return _identify([as_structure(frame) for frame in frames], phases, wrapped, symprec, weights, norm)
+
+
+def _identify(
+    frames: Sequence[IStructure],
+    reference: CSMList | tuple[Crystal, Crystal] | None,
+    wrapped: bool | None,
+    symprec: float,
+    weights: Weights | None,
+    norm: float | None,
+) -> Identification:
     check_frames(frames)
     if len(frames[0]) > limits.MAX_INPUT_ATOMS:
         raise TooLargeError(f"the frames have {len(frames[0])} atoms, past the limit of {limits.MAX_INPUT_ATOMS}.")

@@ -11,6 +11,7 @@ import numpy as np
 
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import Crystal
+from aiida_crystmatch.matching.inputs import AnyCrystal, as_crystals
 
 from .indices import Indices, angle_between, laue_rotations, unit
 
@@ -47,13 +48,14 @@ class OrientationRelationship:
         return f"<OrientationRelationship {self.text}>"
 
 
-def parse_orientation(text: str, initial: Crystal, final: Crystal) -> OrientationRelationship:
+def parse_orientation(text: str, initial: AnyCrystal, final: AnyCrystal) -> OrientationRelationship:
     """Read a name in `NAMED_ORIENTATIONS`, or parallelisms such as "(111)||(110), [1-10]||[1-11]".
 
     Indices are in the conventional cells, with the initial phase on the left. A name holds in either direction.
     """
     if not isinstance(text, str) or len(text) > 1000:
         raise ParameterError(f"the orientation relationship is no short text; give a name, or one like {_EXAMPLE}.")
+    initial, final = as_crystals(initial, final)
     try:
         pairs = _split(_plain(text))
         if _is_reversed(pairs, initial, final):

@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, ClassVar
@@ -96,10 +96,6 @@ class CalculatorJob(CalcJob):
     def get_atoms(cls, inputs: Mapping[str, Any]) -> list[tuple[str, str]]:
         """The kind and the element of each atom; none if a work chain adds the structure later."""
         raise NotImplementedError
-
-    @classmethod
-    def get_elements(cls, inputs: Mapping[str, Any]) -> Sequence[str]:
-        return [element for _, element in cls.get_atoms(inputs)]
 
     @classmethod
     def identity(cls, inputs: Mapping[str, Any]) -> str:

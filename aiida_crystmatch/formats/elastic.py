@@ -7,6 +7,7 @@ import numpy as np
 from aiida_crystmatch.errors import ElasticError, ParameterError
 from aiida_crystmatch.matching.crystal import Crystal
 from aiida_crystmatch.matching.elastic import fit_stiffness, rotate_voigt
+from aiida_crystmatch.matching.inputs import AnyCrystal, as_crystal
 
 from .elastic_axes import LAST_ORTHORHOMBIC, align, complete, describe, ieee_frames, turn
 from .elastic_sources import Source, parse_source
@@ -37,7 +38,7 @@ class ElasticReading:
 
 
 def read_elastic(
-    path: AnyPath, crystal: Crystal, *, unit: str | None = None, phase: str | None = None
+    path: AnyPath, crystal: AnyCrystal, *, unit: str | None = None, phase: str | None = None
 ) -> ElasticReading:
     """The stiffness of `crystal` from a table, named constants, a CSMCAR, JSON, or a program's whole output.
 
@@ -46,6 +47,7 @@ def read_elastic(
     """
     if phase not in (None, "initial", "final"):
         raise ParameterError(f"the phase {quote(phase)} is unknown; choose initial or final.")
+    crystal = as_crystal(crystal)
     with naming(path):
         source = parse_source(read_text(path), phase)
         size, unit_note = _choose_unit(source, unit)

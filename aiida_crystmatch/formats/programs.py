@@ -66,6 +66,8 @@ def parse_lammps_data(text: str, types: Sequence[str] = ()) -> list[Structure]:
 def parse_lammps_dump(text: str, types: Sequence[str] = ()) -> list[Structure]:
     """Its atoms are put in the order of their ids."""
     _check_count(text, r"ITEM: NUMBER OF ATOMS\s+([0-9]+)")
+    if re.search(r"(?m)^ITEM: BOX BOUNDS(?!( +(xy|xz|yz|abc|origin|[pfsm]{2}))* *$)", text):
+        raise FormatError("its BOX BOUNDS has words that LAMMPS does not write; give the dump as LAMMPS wrote it.")
     columns = " ".join(re.findall("ITEM: ATOMS(.*)", text)[:1]).split()
     frames = _atoms(text, "lammps-dump-text")
     if "id" not in columns and len(frames) > 1:

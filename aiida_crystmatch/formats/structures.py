@@ -49,7 +49,12 @@ FORMATS = (
     Format("CASTEP output", r"^ \| +CCC +AA +SSS", _by_ase("castep-castep", end="Total time"), is_run=True),
     Format("CASTEP .geom", r"<-- h[ \t]*$", _by_ase("castep-geom"), is_run=True),
     Format("CASTEP .cell", r"^[ \t]*%block[ \t]+lattice_", programs.parse_castep_cell),
-    Format("FHI-aims output", r"Invoking FHI-aims", _by_ase("aims-output", end="Have a nice day"), is_run=True),
+    Format(
+        "FHI-aims output",
+        r"Invoking FHI-aims|^ +\| Number of atoms +:",
+        _by_ase("aims-output", end="Have a nice day"),
+        is_run=True,
+    ),
     Format("FHI-aims geometry.in", r"^[ \t]*lattice_vector[ \t]", _by_ase("aims")),
     Format("LAMMPS dump", r"^ITEM: NUMBER OF ATOMS", programs.parse_lammps_dump, has_types=True),
     Format("LAMMPS data", r"[0-9.][ \t]+xlo[ \t]+xhi", programs.parse_lammps_data, has_types=True),

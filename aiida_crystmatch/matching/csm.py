@@ -284,7 +284,7 @@ class CSM:
         return start, end
 
     def arrays(self) -> Ends:
-        """What `endpoints` holds, ten times as fast: for a criterion that is measured on a large list."""
+        """What `endpoints` holds, without the cost of pymatgen: for a criterion that is measured on a large list."""
         slm, initial = self.slm, self.slm.initial
         supercells = slm.supercells
         inverses = np.linalg.inv(supercells).swapaxes(1, 2)

@@ -19,14 +19,16 @@ from .molecules import turn_units
 if TYPE_CHECKING:
     from pymatgen.core import IStructure
 
+    from aiida_crystmatch.matching.inputs import AnyStructure
+
 DEFAULT_IMAGES = 7
 MAX_IMAGES = 998  # with the endpoints, folders 000 to 999
 MAX_CELLS = 1000
 
 
 def build_band(
-    start: IStructure,
-    end: IStructure,
+    start: AnyStructure,
+    end: AnyStructure,
     images: int = DEFAULT_IMAGES,
     *,
     supercell: ArrayLike | None = None,
@@ -40,8 +42,11 @@ def build_band(
     them round each other. It also turns a molecule or polyanion that the straight path would crush. It moves no
     endpoint, so the match stays the same.
     """
+    from aiida_crystmatch.matching.inputs import as_structure
+
     check_images(images)
-    return starting_band(band_ends(start, end, supercell, align=align), images, repair=repair)
+    ends = band_ends(as_structure(start), as_structure(end), supercell, align=align)
+    return starting_band(ends, images, repair=repair)
 
 
 def band_ends(start: IStructure, end: IStructure, supercell: ArrayLike | None = None, *, align: bool = True) -> Band:

@@ -16,7 +16,14 @@ from aiida_crystmatch.calculations.enumeration import join_batches
 from aiida_crystmatch.calculations.outcomes import SEARCH, TOO_LARGE, define_exit_codes
 from aiida_crystmatch.calculations.selection import select_candidates
 from aiida_crystmatch.calculations.supervision import supervision
-from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, ElasticTensorData, SlmListData
+from aiida_crystmatch.data import (
+    BarrierData,
+    CandidateData,
+    CsmListData,
+    ElasticTensorData,
+    SlmListData,
+    structure_to_node,
+)
 from aiida_crystmatch.engine import reuse
 from aiida_crystmatch.engine.batches import plan_batches
 from aiida_crystmatch.engine.causes import cause
@@ -24,6 +31,7 @@ from aiida_crystmatch.engine.inputs import checked_builder, given_overrides
 from aiida_crystmatch.errors import TooLargeError
 from aiida_crystmatch.matching.csm_search import check_room
 from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, why_no_slms
+from aiida_crystmatch.matching.inputs import AnyStructure
 from aiida_crystmatch.settings import CONVENTIONS, PHASES, Step, lists_all_csms
 
 from .batch import SEARCHES, BatchWorkChain
@@ -76,8 +84,8 @@ class CrystMatchWorkChain(EnergySteps):
     @classmethod
     def get_builder_from_protocol(
         cls,
-        initial: orm.StructureData,
-        final: orm.StructureData,
+        initial: "orm.StructureData | AnyStructure",
+        final: "orm.StructureData | AnyStructure",
         *,
         protocol: str = DEFAULT_PROTOCOL,
         overrides: Mapping[str, Any] | None = None,
@@ -87,7 +95,11 @@ class CrystMatchWorkChain(EnergySteps):
         `overrides` holds further inputs by the names of their ports, as nodes or plain values. The protocol chooses
         `max_multiplicity` if it is not among them, and `max_rmss` if no strain limit is.
         """
-        given = {"initial": initial, "final": final} | given_overrides(cls, overrides)
+        given = given_overrides(cls, overrides)
+        for name, phase in zip(PHASES, (initial, final), strict=True):
+            if not isinstance(phase, orm.Node):
+                phase = structure_to_node(phase, keep_labels="match_kinds" in given)
+            given.setdefault(name, phase)
         return checked_builder(cls, inputs_from_protocol(given, protocol))
 
     def is_plain_pair(self) -> bool:

@@ -93,6 +93,11 @@ def test_a_dump_without_elements_needs_them_named(tmp_path):
     assert np.allclose(second.frac_coords - first.frac_coords, [[0, 0, 0], [0, 0, 0.1]])
 
 
+def test_a_damaged_boundary_makes_no_layer(tmp_path):
+    with pytest.raises(CrystMatchError, match="BOX BOUNDS"):
+        read_structure(save(tmp_path, programs.LAMMPS_DUMP.replace("pp pp pp", "pp pp p?")))
+
+
 @pytest.mark.parametrize(("kind", "end"), [("outcar", " General timing"), ("vasprun", "</modeling>")])
 def test_an_unfinished_run_is_noted(tmp_path, kind, end):
     with pytest.warns(FileNote, match="did not finish"):
