@@ -8,6 +8,8 @@ BENCHMARK := $(ONE_THREAD) $(BIN)/python -m tests.benchmarks
 OLDEST := $(VENV)/oldest
 CORE_TESTS := tests/matching/test_reference.py tests/paths/test_neb.py tests/formats/test_structures.py \
 	tests/data/test_archive.py tests/cli/test_barriers.py
+# More than two cores' worth, since the tests of clusters and daemons mostly wait.
+WORKERS ?= 3
 PEER := $(VENV)/peer
 
 .PHONY: demo test test-oldest lint reference docs package benchmark
@@ -16,7 +18,7 @@ demo: $(VENV)/.installed
 	$(BIN)/aiida-crystmatch run $(STRUCTURES)/CsCl-B1.vasp $(STRUCTURES)/CsCl-B2.vasp
 
 test: $(VENV)/.developer
-	$(PYTEST) --numprocesses auto --maxprocesses 4 --dist loadfile $(PYTEST_ARGS)
+	$(PYTEST) --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
 	$(PYTEST) --storage postgresql $(PYTEST_ARGS)
 
 test-oldest: $(OLDEST)/.installed

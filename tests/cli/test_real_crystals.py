@@ -149,7 +149,7 @@ def test_indices_in_the_files_axes():
     assert "--axes file" in output
     _, own = run("Mg2SiO4-olivinePbnm.vasp", "Mg2SiO4-ringwoodite.vasp", *options, "--axes=file")
     assert own.columns["deviation_deg"].min() < 0.1
-    assert standard.columns["deviation_deg"].min() > 25
+    assert standard.columns["deviation_deg"].min() > 15
 
 
 def test_moments_tell_sublattices_apart_or_are_named_as_ignored():

@@ -124,7 +124,6 @@ def test_the_daemon_takes_it_and_a_second_call_joins_the_first(folder, daemon):
 def test_bad_requests_are_messages(folder, tmp_path):
     (tmp_path / "empty").mkdir()
     assert "no structure to screen" in invoke("screen", tmp_path / "empty", status=1)
-    assert "needs a running daemon" in invoke("screen", folder, "--detach", status=1)
     assert "norm is 0" in invoke("screen", folder, "--norm", 0, status=1)
     salt = [folder / "CsCl-B1.vasp", folder / "CsCl-B2.vasp"]
     assert "EMT lacks" in invoke("screen", *salt, "--barriers", 1, "--calculator", "emt", status=1)

@@ -72,7 +72,7 @@ def test_the_spectrum_has_every_gradient_and_those_past_the_limits_are_open(seri
 @pytest.mark.parametrize(
     ("kind", "settings", "message"),
     [
-        ("chart", {}, "choose from map, profiles, spectrum"),
+        ("chart", {}, "choose from map, profiles, periods"),
         ("map", {"color": "barrier_mev_per_atom"}, "choose from deviation_deg, multiplicity"),
         ("map", {"where": ["rmss<0"]}, "none of the 67 rows"),
         ("map", {"labels": {67: "x"}}, "match 67 is not in the map"),

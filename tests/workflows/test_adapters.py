@@ -146,11 +146,13 @@ def test_a_vasp_band_that_used_up_its_steps_goes_on_from_its_images(vasp):
     chain = adapter.process_class(adapter.get_inputs(adapter.prepare(band), vasp(**VASP)["neb"]), runner=runner)
     chain.setup()
     chain.init_inputs()
-    job = orm.CalcJobNode(process_type="aiida.calculations:vasp.neb").store()
+    job = orm.CalcJobNode(process_type="aiida.calculations:vasp.neb")
+    job.base.links.add_incoming(orm.Dict({"images": 10}).store(), LinkType.INPUT_CALC, "parameters")
+    job.store()
     job.set_process_state("finished")
     job.set_exit_status(job.process_class.exit_codes.ERROR_IONIC_NOT_CONVERGED.status)
     status = {"finished": True, "electronic_converged": True, "ionic_converged": False, "contains_nelm_breach": False}
-    status |= {"consistent_nelm_breach": False}
+    status |= {"consistent_nelm_breach": False, "nelm": 60, "nsw": 100}
     misc = {"neb_data": {"01": {"neb_converged": False}}, "run_status": {"01": status}, "notifications": []}
     images = {f"image_{number:02d}": image_to_structure(band, number) for number in range(1, 11)}
     for label, node in {"misc": orm.Dict(misc), **{f"structure__{k}": v for k, v in images.items()}}.items():

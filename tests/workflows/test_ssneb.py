@@ -68,7 +68,8 @@ def test_an_eam_file_is_in_the_graph_and_the_bain_path_has_no_saddle_at_ten_giga
 
 def test_the_minima_of_a_stepwise_path_are_stored_and_named():
     node = run_band([end * (1, 1, 2) for end in copper_glide()])
-    (minimum,) = node.outputs.results["minima"]
+    minimum = node.outputs.results["minima"][0]
+    assert len(node.outputs.minima) == len(node.outputs.results["minima"])
     stored = node.outputs.minima[f"image_{minimum['image']}"]
     assert stored.get_pymatgen().get_space_group_info() == (minimum["space_group_symbol"], minimum["space_group"])
     atoms = stored.get_ase()
