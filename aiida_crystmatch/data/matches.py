@@ -17,7 +17,12 @@ _CRYSTALS = "crystals.json"
 
 
 class MatchData(VersionedData):
-    """Matches between two crystals. Loading repeats no symmetry search and no lattice reduction."""
+    """Matches between two crystals. Loading repeats no symmetry search and no lattice reduction.
+
+    The crystals of format 1 lack `is_layer`, `stands_for` and `file_axes`, and get their defaults.
+    """
+
+    FORMAT_VERSION = 2
 
     formula = attribute("formula", "The reduced formula of both phases.")
     initial_space_group = attribute("initial_space_group", "The number of the initial phase's space group.")

@@ -62,6 +62,6 @@ def test_a_candidate_is_found_by_its_attributes():
 
 def test_a_node_of_a_later_format_is_refused():
     node = SlmListData(workload("C"))
-    node.base.attributes.set("format_version", 2)
+    node.base.attributes.set("format_version", 3)
     with pytest.raises(FormatError, match="upgrade aiida-crystmatch"):
         reloaded(node).get_slms()

@@ -150,7 +150,11 @@ def test_the_names_of_species_and_texts_in_columns_stay_text(open_page):
     crystals = (Crystal.from_structure(iron := structure(name), species=[MARKUP] * len(iron)) for name in IRON)
     bain = find_representatives(enumerate_slms(*crystals, max_multiplicity=1, max_rmss=0.16))[0]
     page = open_page(CandidateData(bain, index=7, columns={"remark": MARKUP}).store())
-    assert (page.texts("#legend span")[0], table(page)["remark"], page.texts("img:not(#poles)")) == (MARKUP, [MARKUP], [])
+    assert (page.texts("#legend span")[0], table(page)["remark"], page.texts("img:not(#poles)")) == (
+        MARKUP,
+        [MARKUP],
+        [],
+    )
     assert page.texts("#playing") == ["Match 7"]
 
 
