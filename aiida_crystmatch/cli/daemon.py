@@ -57,6 +57,24 @@ def start() -> None:
     click.echo("Started the daemon; `verdi daemon stop` stops it.")
 
 
+def deliver() -> None:
+    """Return once the broker has all that was sent to it.
+
+    The ZeroMQ client drops what is still on its way when it closes. Messages arrive in order, so the answer to a later
+    one, even that there is no such recipient, shows that the earlier ones are there.
+    """
+    from aiida.manage import get_manager
+
+    deadline = time.monotonic() + _START_SECONDS
+    while time.monotonic() < deadline:
+        try:
+            get_manager().get_communicator().rpc_send("nobody", None).result(timeout=_PROBE_SECONDS)
+        except TimeoutError:
+            continue
+        except Exception:  # the answer, for which each broker has its own kind
+            return
+
+
 def follow(node: orm.ProcessNode, again: str, verbose: bool = False) -> None:
     """Show the progress of a process until it has ended. `again` is the command that shows a node's result."""
     try:
@@ -148,7 +166,7 @@ def _take_over(profile: str, pk: str) -> None:
         if is_ours and has_broker() and IN_TERMINAL in node.base.extras.all and not node.is_terminated:
             start()
             give_to_daemon(node)
-            _find_dead_workers()  # closing the connection sends what is still in it
+            deliver()
 
 
 if __name__ == "__main__":

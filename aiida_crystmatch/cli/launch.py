@@ -52,6 +52,7 @@ def launch(builder: ProcessBuilder, again: str, *, detach: bool, no_reuse: bool,
             return _run_new(builder, request, verbose)
         if node is None:
             node = submit(builder)
+            daemon.deliver()
             node.base.extras.set(_REQUEST, request)
             click.echo(f"Submitted to the daemon as node {node.pk}.")
     if detach:
@@ -131,6 +132,7 @@ def _take_up(node: orm.ProcessNode, verbose: bool) -> orm.ProcessNode:
     if not daemon.is_running():
         return run_here(start, True, verbose)
     give_to_daemon(node)
+    daemon.deliver()
     return node
 
 
