@@ -10,7 +10,7 @@ import numpy as np
 from libcasm import xtal
 from libcasm.mapping.methods import map_lattices
 
-MAX_COST = 0.16  # its cost leaves out the volume; no match of the workload has more than 0.13
+MAX_COST = 0.16  # its cost leaves out the volume; this is wider than the workload's limit on the RMSS
 
 
 def stretches(lattices, multiplicity, reorientation_range):
