@@ -20,6 +20,7 @@ from aiida_crystmatch.matching.csm import displacements
 from aiida_crystmatch.paths import build_band
 from tests.report.browser import Browser
 from tests.support.crystals import STRUCTURES, crystal, stiffness
+from tests.support.faulty import Gated
 
 NOTEBOOK = Path(__file__).parents[1] / "examples" / "copper.ipynb"
 
@@ -85,6 +86,23 @@ def test_barriers_and_the_survey(copper):
     assert survey[0].barrier_mev_per_atom == pytest.approx(12.21, abs=0.03)
     assert list(survey.estimates) == list(range(len(copper)))
     assert find_barriers(ranking[1].match, EMT(), settings={"max_steps": 0})[0].barrier_mev_per_atom is None
+
+
+@pytest.mark.parametrize("budget", [10, 150, 700])
+def test_a_budget_is_kept_and_what_it_leaves_out_is_said(copper, budget, tmp_path):
+    survey = survey_barriers(copper, Gated(tmp_path), count=2, budget=budget)
+    assert len((tmp_path / "calls").read_text().split()) == survey.force_calls <= budget
+    assert survey.left_out and "The budget left out" in str(survey) and "left out" in survey._repr_html_()
+    assert any(each.verified for each in survey) == (budget > 10)
+
+
+def test_a_supercell_and_a_substrate(copper):
+    (doubled,) = find_barriers(copper[0], EMT(), supercell=(2, 1, 1))
+    assert len(doubled.band.elements) == 4 and doubled.barrier_mev_per_atom < 21.7
+    (held,) = find_barriers(copper[0], EMT(), substrate="(111)")
+    normals = np.linalg.solve(held.band.cells, np.array(held.band.plane, float)[:, None])[..., 0]
+    areas = np.linalg.det(held.band.cells) * np.linalg.norm(normals, axis=1)
+    assert held.verified and np.ptp(areas) < 1e-8 < np.ptp(np.linalg.det(held.band.cells))
 
 
 def test_what_is_no_match_or_calculator_is_refused(copper):

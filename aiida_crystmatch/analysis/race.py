@@ -71,6 +71,13 @@ class Race:
         order = [row for row in dict.fromkeys(ranked) if row not in twins]
         return self._periods_first(order, 1)[: self.bands]
 
+    def affordable(self, rows: list[int], calls: float) -> list[int]:
+        """The first of the rows, as many as an equal share of these calls is likely to be enough for."""
+        last = self.estimates[-1]
+        needs = [max(BANDS.cost(self.atoms[row]), 1.5 * last.get(row, {}).get("calls", 0)) for row in rows]
+        enough = [count for count in range(1, len(rows) + 1) if calls / count >= max(needs[:count])]
+        return rows[: max(enough, default=int(calls >= BANDS.calls))]
+
     def same_paths(self) -> dict[int, int]:
         """For each row whose path an earlier row has too, that row."""
         firsts: list[int] = []

@@ -38,6 +38,7 @@ class Ranking:
     barriers: list[Barrier]
     force_calls: int  #: in all, with the relaxations and the estimates
     estimates: dict[int, float] = field(default_factory=dict, repr=False)  #: of a survey, in meV/atom by index
+    left_out: dict[str, int] = field(default_factory=dict)  #: the matches that a budget kept from each round
 
     def __len__(self) -> int:
         return len(self.barriers)
@@ -49,10 +50,14 @@ class Ranking:
         return self.barriers[place]
 
     def __str__(self) -> str:
-        return self.to_dataframe().drop(columns="notes").to_string(index=False)
+        return "\n".join([self.to_dataframe().drop(columns="notes").to_string(index=False), *self._remarks()])
 
     def _repr_html_(self) -> str:
-        return self.to_dataframe().to_html(index=False, float_format="{:.2f}".format)
+        table = self.to_dataframe().to_html(index=False, float_format="{:.2f}".format)
+        return table + "".join(f"<p>{remark}</p>" for remark in self._remarks())
+
+    def _remarks(self) -> list[str]:
+        return [f"The budget left out {count} of the round “{name}”." for name, count in self.left_out.items()]
 
     def to_dataframe(self) -> pandas.DataFrame:
         """A row for each barrier."""

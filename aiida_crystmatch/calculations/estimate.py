@@ -1,6 +1,5 @@
 """One job that estimates the barriers of many matches, with its calculator loaded once."""
 
-import json
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -17,6 +16,7 @@ from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSMList
 from aiida_crystmatch.matching.preparation import check_real_atoms
 from aiida_crystmatch.paths import calculators, job
+from aiida_crystmatch.paths.estimating import parse_records
 from aiida_crystmatch.paths.settings import EstimateSettings
 
 from .calculator import get_parameters
@@ -35,7 +35,7 @@ def match_keys(matches: CSMList, rows: Iterable[int]) -> dict[int, str]:
 
 def read_records(estimates: orm.SinglefileData) -> list[dict[str, Any]]:
     """One for each match of a job: its `round`, `key`, `status` and `calls`, and what the estimate gave."""
-    return [json.loads(line) for line in estimates.get_content("r").splitlines()]
+    return parse_records(estimates.get_content("r"))
 
 
 class EstimateCalculation(CalculatorJob):
@@ -44,6 +44,7 @@ class EstimateCalculation(CalculatorJob):
     settings = EstimateSettings
     parser_name = "crystmatch.estimate"
     subjects = ()  # each of its records names its match
+    carried = (*CalculatorJob.carried, (job.ESTIMATES_FILE, job.EARLIER_ESTIMATES_FILE))
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]

@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, ClassVar
@@ -51,6 +51,8 @@ class CalculatorJob(CalcJob):
     settings: ClassVar[type[Settings]]  #: what `parameters` holds
     parser_name: ClassVar[str]
     subjects: ClassVar[tuple[str, ...]] = ("band", "structure")  #: the inputs that hold what it works on
+    #: The files that it takes from `restart`, each with its name there and here.
+    carried: ClassVar[tuple[tuple[str, str], ...]] = ((job.RESULT_FILE, job.RESTART_FILE), (job.JOURNAL_FILE,) * 2)
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
@@ -153,7 +155,7 @@ class CalculatorJob(CalcJob):
         info = CalcInfo()
         info.codes_info, info.local_copy_list, info.retrieve_list = [run], copies, retrieve
         if "restart" in self.inputs:
-            _copy_restart(self.inputs.restart, info)
+            _copy_restart(self.inputs.restart, self.carried, info)
         return info
 
     def _pw_command(self) -> list[str]:
@@ -185,9 +187,9 @@ def _hashes(nodes: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _copy_restart(folder: orm.FolderData | orm.RemoteData, info: Any) -> None:
+def _copy_restart(folder: orm.FolderData | orm.RemoteData, carried: Iterable[tuple[str, str]], info: Any) -> None:
     """A job that never left the queue has no result, but still has that of the job before it."""
-    files = [(job.RESTART_FILE,) * 2, (job.RESULT_FILE, job.RESTART_FILE), (job.JOURNAL_FILE,) * 2]
+    files = [(old, here) for there, here in carried for old in dict.fromkeys((here, there))]
     if isinstance(folder, orm.FolderData):
         info.local_copy_list += [(folder.uuid, *names) for names in files if names[0] in folder.list_object_names()]
     else:  # AiiDA passes over a remote file that is missing

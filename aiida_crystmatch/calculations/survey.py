@@ -8,7 +8,7 @@ from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
 from aiida_crystmatch.analysis import Selection
-from aiida_crystmatch.analysis.race import BANDS, ROUNDS, Race, rank_correlation
+from aiida_crystmatch.analysis.race import ROUNDS, Race, rank_correlation
 from aiida_crystmatch.columns import ESTIMATE, FORCE_CALLS, ROUND, SAME_PATH
 from aiida_crystmatch.data import CsmListData
 from aiida_crystmatch.errors import CrystMatchError, TooLargeError
@@ -114,7 +114,7 @@ def tabulate_survey(
             table[SAME_PATH][row] = twins.get(first, first)
 
     wanted = race.finalists()
-    finalists = _affordable(wanted, race, course)
+    finalists = wanted if course["budget"] is None else race.affordable(wanted, course["budget"] - course["spent"])
     summary = {"format_version": FORMAT_VERSION, "matches": len(plan.get_array("rows")), "distinct": len(race.rows)}
     summary |= {"rounds": summaries, "bands_left_out": len(wanted) - len(finalists)}  # type: ignore[dict-item]
     summary |= {"budget": course["budget"], "force_calls": course["spent"]}
@@ -125,13 +125,3 @@ def tabulate_survey(
         if path := race.estimates[-1].get(row, {}).get("path"):
             outputs[f"paths.match_{row}"] = trajectory_from_band(Band(**path))
     return outputs
-
-
-def _affordable(rows: list[int], race: Race, course: orm.Dict) -> list[int]:
-    """The first of the rows, as many as an equal share of what is left of the budget is likely to be enough for."""
-    if course["budget"] is None:
-        return rows
-    left = course["budget"] - course["spent"]
-    needs = [max(BANDS.cost(race.atoms[row]), 1.5 * race.estimates[-1].get(row, {}).get("calls", 0)) for row in rows]
-    enough = [count for count in range(1, len(rows) + 1) if left / count >= max(needs[:count])]
-    return rows[: max(enough, default=int(left >= BANDS.calls))]

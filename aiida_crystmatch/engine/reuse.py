@@ -99,9 +99,14 @@ def find_restart(process: type[CalculatorJob], inputs: Mapping[str, Any], oldest
         if "retrieved" in job.outputs:
             if {RESULT_FILE, JOURNAL_FILE} <= set(job.outputs.retrieved.list_object_names()):
                 return job.outputs.retrieved
-        elif job.get_job_id() and not job.outputs.remote_folder.is_cleaned:  # a killed job is not retrieved
+        elif was_left_behind(job):
             return job.outputs.remote_folder
     return None
+
+
+def was_left_behind(job: orm.CalcJobNode) -> bool:
+    """Whether its files are only on its computer. A job that AiiDA kills is not retrieved."""
+    return "retrieved" not in job.outputs and bool(job.get_job_id()) and not job.outputs.remote_folder.is_cleaned
 
 
 def stored_twin(node: Any) -> Any:

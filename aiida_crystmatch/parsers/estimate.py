@@ -6,7 +6,7 @@ from typing import Any
 from aiida import orm
 
 from aiida_crystmatch.paths import job
-from aiida_crystmatch.paths.estimating import FAILED
+from aiida_crystmatch.paths.estimating import FAILED, parse_records
 from aiida_crystmatch.paths.journal import row_bytes
 
 from .job import JobParser
@@ -16,14 +16,14 @@ class EstimateParser(JobParser):
     """Keep the estimates that a job has finished, and count the calls of the one that it was cut off in."""
 
     def attach(self, result: dict[str, Any]) -> None:
-        lines = self._read(job.ESTIMATES_FILE).split("\n")[:-1]  # a kill may leave half a line
-        if "key" in result and not (lines and json.loads(lines[-1])["key"] == result["key"]):
+        records = parse_records(self._read(job.ESTIMATES_FILE))
+        if "key" in result and result["key"] not in (record["key"] for record in records):
             repository = self.retrieved.base.repository
             has_journal = job.JOURNAL_FILE in repository.list_object_names()
             size = len(repository.get_object_content(job.JOURNAL_FILE, "rb")) if has_journal else 0
             settings = dict(self.node.inputs.parameters) if "parameters" in self.node.inputs else {}
             record = {"round": settings.get("round", 1), "key": result["key"], "status": FAILED}
             record |= {"message": "its job was cut off", "calls": size // row_bytes(result["atoms"]) + 1}
-            lines.append(json.dumps(record))
-        text = "".join(f"{line}\n" for line in lines)
+            records.append(record)
+        text = "".join(f"{json.dumps(record)}\n" for record in records)
         self.out("estimates", orm.SinglefileData.from_string(text, job.ESTIMATES_FILE))

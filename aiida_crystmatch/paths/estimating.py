@@ -10,24 +10,34 @@ from typing import Any
 
 from .band import Band
 from .estimates import ESTIMATES
-from .job import ESTIMATES_FILE, JOURNAL_FILE, band_to_json
+from .job import EARLIER_ESTIMATES_FILE, ESTIMATES_FILE, JOURNAL_FILE, band_to_json
 from .metric import Metric
 from .stops import CalculatorCrashed, NotFinite, NotVerified, OutOfCalls
 from .surface import Probe, Surface
 
 MOST_CALLS = 4000  # of one match in one round
-#: What became of a match in a round. Only the first two are the same on every run.
+#: What became of a match in a round.
 ESTIMATED, NO_PATH, LEFT_OUT, FAILED = "estimated", "no path", "left out", "failed"
+SETTLED = (ESTIMATED, NO_PATH)  #: those that are the same on every run
+
+
+def parse_records(text: str) -> list[dict[str, Any]]:
+    """A job that was killed may have left half a line."""
+    return [json.loads(line) for line in text.split("\n")[:-1]]
 
 
 def estimate_matches(
     job: Mapping[str, Any], probe_for: Callable[[dict[str, Any], int], Probe], on_crash: Callable[[], None]
 ) -> None:
-    """Go through `matches` in order, until `max_calls` are used up."""
-    number, calls_left = job["settings"]["round"], job["max_calls"] or math.inf
+    """Go through `matches` in order, until `max_calls` are used up. What the job before has settled is taken over."""
+    number, calls_left, earlier = job["settings"]["round"], job["max_calls"] or math.inf, _settled_before()
     for match in job["matches"]:
         if calls_left < 1:
             return
+        if match["key"] in earlier and earlier[match["key"]]["calls"] <= calls_left:
+            calls_left -= earlier[match["key"]]["calls"]
+            _append(earlier[match["key"]])
+            continue
         ends, allowed = Band(**match["ends"]), min(calls_left, MOST_CALLS)
         probe = probe_for(match, int(allowed))
         record: dict[str, Any] = {"round": number, "key": match["key"], "status": ESTIMATED}
@@ -43,6 +53,16 @@ def estimate_matches(
             on_crash()
         record["calls"] = probe.calls + probe.replayed
         calls_left -= record["calls"]
-        with Path(ESTIMATES_FILE).open("a", encoding="utf-8") as file:
-            file.write(json.dumps(record) + "\n")
+        _append(record)
         Path(JOURNAL_FILE).unlink(missing_ok=True)
+
+
+def _settled_before() -> dict[str, dict[str, Any]]:
+    file = Path(EARLIER_ESTIMATES_FILE)
+    records = parse_records(file.read_text(encoding="utf-8")) if file.exists() else []
+    return {record["key"]: record for record in records if record["status"] in SETTLED}
+
+
+def _append(record: Mapping[str, Any]) -> None:
+    with Path(ESTIMATES_FILE).open("a", encoding="utf-8") as file:
+        file.write(json.dumps(record) + "\n")

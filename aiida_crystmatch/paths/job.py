@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 2
 JOB_FILE, RESULT_FILE, RESTART_FILE, JOURNAL_FILE = "job.json", "result.json", "restart.json", "calls.bin"
-ESTIMATES_FILE = "estimates.jsonl"
+ESTIMATES_FILE, EARLIER_ESTIMATES_FILE = "estimates.jsonl", "earlier.jsonl"
 RUNNING, FINISHED, FAILED = "running", "finished", "failed"
 OLDEST_ASE = (3, 27)  # before it, ASE's optimisers take a gradient for a force, and relax uphill
 RECORD_SECONDS = 2.0  # between two records of a running band
@@ -75,6 +75,7 @@ def _earlier_result(identity: str) -> dict[str, Any]:
     earlier = json.loads(restart.read_text(encoding="utf-8")) if restart.exists() else {}
     if earlier.get("identity") != identity:
         journal.unlink(missing_ok=True)
+        Path(EARLIER_ESTIMATES_FILE).unlink(missing_ok=True)
     return earlier if journal.exists() else {**earlier, "resumed_from": earlier.get("band")}
 
 

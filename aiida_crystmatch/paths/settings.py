@@ -113,5 +113,9 @@ def check_range(name: str, value: Any, least: float, most: float = math.inf, *, 
         raise ParameterError(f"{name} is {value!r}; give {'a whole number' if whole else 'a number'} {limits}.")
 
 
+def check_budget(calls: int) -> None:
+    check_range("the budget of force calls", calls, 10, whole=True)
+
+
 def check_pressure(pressure: Any) -> None:
     check_range("the pressure in GPa", pressure, -MAX_PRESSURE, MAX_PRESSURE)

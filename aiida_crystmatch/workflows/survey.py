@@ -23,8 +23,8 @@ from aiida_crystmatch.engine.inputs import copy_inputs, to_node
 from aiida_crystmatch.engine.pool import DEFAULT_JOBS, FORECAST, PROGRESS, PooledWorkChain
 from aiida_crystmatch.engine.ports import define_reuse
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.paths.estimating import ESTIMATED, FAILED, NO_PATH
-from aiida_crystmatch.paths.settings import check_range
+from aiida_crystmatch.paths.estimating import FAILED, SETTLED
+from aiida_crystmatch.paths.settings import check_budget
 
 from .adapters import DEFAULT_ADAPTER
 from .barriers import BarriersWorkChain
@@ -43,7 +43,7 @@ def check_survey(inputs: Mapping[str, Any]) -> None:
     if adapter is not None and adapter.value != DEFAULT_ADAPTER:
         raise ParameterError(f"a survey needs an ASE calculator, and so the adapter {DEFAULT_ADAPTER}; choose that.")
     if inputs.get("budget") is not None:
-        check_range("the budget of force calls", inputs["budget"].value, 10, whole=True)
+        check_budget(inputs["budget"].value)
 
 
 class SurveyWorkChain(PooledWorkChain):
@@ -117,7 +117,8 @@ class SurveyWorkChain(PooledWorkChain):
         race, number, rounds = self._race, len(self.ctx.rounds), self.ctx.rounds
         fill_race(race, [each["entered"] for each in rounds], self._keys, latest_records(self.ctx.sources))
         wanted = race.entrants() if number == 0 or any(race.estimates) else []
-        allowed, stored = self._calls_left() * ROUNDS[number].share, self._stored(number + 1)
+        earlier = self._earlier_jobs(number + 1)
+        allowed, stored = self._calls_left() * ROUNDS[number].share, _stored(earlier)
         entered, fresh, expected = [], [], 0
         for row in wanted:
             node, calls = stored.get(self._keys[row], (None, ROUNDS[number].cost(race.atoms[row])))
@@ -134,9 +135,9 @@ class SurveyWorkChain(PooledWorkChain):
         self.ctx.sources.sort(key=lambda source: source.pk)
         rounds.append({"wanted": len(wanted), "entered": entered, "failed_jobs": []})
         self.ctx.done = len(entered) - len(fresh)
-        count = self._job_count(fresh, expected, allowed)
-        tasks = [{"part": part, "job": 1, "rows": fresh[part::count]} for part in range(count)]
-        self.queue({**task, "calls": None if allowed == math.inf else int(allowed / count)} for task in tasks)
+        tasks = self._share_out(fresh, earlier, allowed)
+        share = None if allowed == math.inf or not tasks else int(allowed / len(tasks))
+        self.queue({**task, "part": part, "job": 1, "calls": share} for part, task in enumerate(tasks))
 
     def run_round(self) -> ExitCode | ToContext | None:
         waiting = self.run_pool(self._places, self._launch, self._take_in)
@@ -204,10 +205,23 @@ class SurveyWorkChain(PooledWorkChain):
         seconds = cost["seconds_per_call"] * growth ** (0.5 if cost["seconds_per_call"] < _CHEAP_SECONDS else 1)
         return float(calls * (_OWN_SECONDS + seconds))
 
-    def _job_count(self, rows: list[int], calls: int, allowed: float) -> int:
+    def _share_out(self, rows: list[int], earlier: list[orm.CalcJobNode], allowed: float) -> list[dict[str, Any]]:
+        """The rows of a job that was killed stay together, and go on from its folder."""
+        tasks = []
+        for job in earlier:
+            if not reuse.was_left_behind(job) or job.inputs.matches.pk != self.inputs.matches.pk:
+                continue
+            if begun := set(job.inputs.rows.get_list()) & set(rows):
+                tasks.append({"rows": [row for row in rows if row in begun], "restart": job.outputs.remote_folder.pk})
+                rows = [row for row in rows if row not in begun]
+        count = self._job_count(rows, allowed)
+        return tasks + [{"rows": rows[part::count]} for part in range(count)]
+
+    def _job_count(self, rows: list[int], allowed: float) -> int:
         """Under a budget each job has its own share, which must be enough for several matches."""
         if not rows:
             return 0
+        calls = sum(ROUNDS[len(self.ctx.rounds) - 1].cost(self._race.atoms[row]) for row in rows)
         seconds = self._seconds(calls, rows)
         count = min(self._places, len(rows), math.inf if seconds is None else seconds / (2 * _JOB_SECONDS))
         count = min(count, allowed / (4 * calls / len(rows)))
@@ -222,14 +236,11 @@ class SurveyWorkChain(PooledWorkChain):
         }
         return {**shared, "matches": self.inputs.matches, "parameters": settings}
 
-    def _stored(self, number: int) -> dict[str, tuple[Any, int]]:
-        """The node and the calls of each match that an earlier job has settled in this round."""
+    def _earlier_jobs(self, number: int) -> list[orm.CalcJobNode]:
+        """Those of this round that may be reused, the newest first."""
         if self.oldest_to_reuse is None:
-            return {}
-        jobs = reuse.same_jobs(EstimateCalculation, self._job_inputs(number), self.oldest_to_reuse)
-        nodes = [job.outputs.estimates for job in reversed(jobs) if "estimates" in job.outputs]
-        records = ((node, record) for node in nodes for record in read_records(node))
-        return {each["key"]: (node, each["calls"]) for node, each in records if each["status"] in (ESTIMATED, NO_PATH)}
+            return []
+        return reuse.same_jobs(EstimateCalculation, self._job_inputs(number), self.oldest_to_reuse)
 
     def _launch(self, task: dict[str, Any]) -> orm.ProcessNode:
         number = len(self.ctx.rounds)
@@ -265,3 +276,10 @@ class SurveyWorkChain(PooledWorkChain):
     @property
     def _most_jobs(self) -> int:
         return int(self.inputs.barriers.neb.get("max_iterations", DEFAULT_JOBS))
+
+
+def _stored(jobs: list[orm.CalcJobNode]) -> dict[str, tuple[Any, int]]:
+    """The node and the calls of each match that one of these jobs has settled."""
+    nodes = [job.outputs.estimates for job in reversed(jobs) if "estimates" in job.outputs]
+    records = ((node, record) for node in nodes for record in read_records(node))
+    return {each["key"]: (node, each["calls"]) for node, each in records if each["status"] in SETTLED}

@@ -1,11 +1,14 @@
 """`run --survey` and `--refine`."""
 
+import os
 import re
+import signal
 
 import numpy as np
 import pytest
 from aiida import orm
 from aiida.engine import run_get_node
+from aiida.manage import get_config
 
 from aiida_crystmatch.analysis.race import Race
 from aiida_crystmatch.calculations.survey import plan_survey
@@ -18,6 +21,7 @@ from tests.support.bands import faulty
 from tests.support.command import invoke, rows, stored_pk
 from tests.support.crystals import STRUCTURES
 from tests.support.nodes import phases
+from tests.support.terminal import GatedRun, User
 from tests.support.transitions import POTENTIALS
 
 FILES = [STRUCTURES / "Cu-fcc.vasp", STRUCTURES / "Cu-hcp.vasp"]
@@ -91,6 +95,19 @@ def test_a_fault_costs_only_the_matches_that_it_hits(surveys, fault):
     assert [(each["matches"], each["failed"]) for each in node.outputs.survey["rounds"]] == [(2, 0), (1, 1), (1, 1)]
     assert node.outputs.ranking["rows"][0]["barrier_mev_per_atom"] == pytest.approx(12.21, abs=0.02)
     assert np.isfinite(load_result(node).columns["estimate_mev_per_atom"]).sum() == 2
+
+
+def test_after_ctrl_c_no_call_is_paid_for_twice(aiida_profile, tmp_path):
+    """The gate stops the first round in its fifth match."""
+    user = User(tmp_path, os.environ)
+    user.environment["AIIDA_PATH"] = get_config().dirpath
+    run = GatedRun(user, tmp_path, "--profile", aiida_profile.name, choice=["--survey", "--barriers", 1], rmss=0.25)
+    with run.at_gate() as command:
+        command.send_signal(signal.SIGINT)
+        assert command.wait(timeout=120) == 130
+    run.open_gate()
+    calls = run.finish()[1]
+    assert f"With the relaxations, {calls.total()} force calls" in run.output
 
 
 def test_a_screening_surveys_each_pair(surveys, tmp_path):

@@ -10,7 +10,8 @@ from tests.support.command import rows
 from tests.support.crystals import STRUCTURES
 from tests.support.nodes import wait_until
 
-COPPER = [STRUCTURES / "Cu-fcc.vasp", STRUCTURES / "Cu-hcp.vasp", "--max-multiplicity", "2", "--max-rmss", "0.15"]
+COPPER = [STRUCTURES / "Cu-fcc.vasp", STRUCTURES / "Cu-hcp.vasp", "--max-multiplicity", "2"]
+TWO_BANDS = ["--index", 0, "--index", 1, "--barriers", 2]
 
 
 class User:
@@ -44,10 +45,10 @@ class User:
 class GatedRun:
     """Two bands of copper, of which that with four atoms waits at a gate until it is opened."""
 
-    def __init__(self, user, folder, *options):
+    def __init__(self, user, folder, *options, choice=TWO_BANDS, rmss=0.15):
         self.user, self.folder = user, folder
         self.command = [
-            *("aiida-crystmatch", "run", *COPPER, "--index", 0, "--index", 1, "--barriers", 2, "--max-bands", 1),
+            *("aiida-crystmatch", "run", *COPPER, "--max-rmss", rmss, *choice, "--max-bands", 1),
             *("--calculator", "faulty:Gated", "--calculator-file", Path(__file__).with_name("faulty.py")),
             *("--calculator-parameter", f"folder={folder}", *options),
         ]
