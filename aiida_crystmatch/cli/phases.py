@@ -44,6 +44,18 @@ class Phase:
             node.base.extras.set(NOTES, printable(" ".join(notes)))
         return node
 
+    def mirror_image(self) -> Phase:
+        """The other hand of a chiral phase, in the same cell."""
+        from aiida_crystmatch.matching.preparation import make_crystal
+
+        if not self.crystal.is_chiral:
+            raise ParameterError(f"{self.name} is its own mirror image; leave --mirror-image out.")
+        inverted = self.structure.copy()
+        for site in inverted:
+            site.frac_coords = -site.frac_coords
+        name = f"{self.name}, mirrored"
+        return Phase(name, inverted, make_crystal(inverted, **self.options), self.options, None)
+
     @property
     def file_notes(self) -> list[str]:
         from aiida_crystmatch.formats import notes_on

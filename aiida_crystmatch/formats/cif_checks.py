@@ -43,7 +43,8 @@ def contradictions(structure: Structure, group: Operations, block: Block) -> lis
         missing = ": hydrogen is missing, as X-rays often leave it" if off == ["H"] and gaps["H"] < 0 else ""
         notes.append(f"The atoms add up to {structure.formula}, but the stated formula is {formula}{missing}.")
     elif units and (count := _number(block, "_cell_formula_units_z")) and abs(units / count - 1) > _AMOUNT:
-        notes.append(f"The cell holds {units:g} formula units, but the stated Z is {count:g}; check its symmetry.")
+        if abs(count * _atoms_of_structural_formula(block) / structure.composition.num_atoms - 1) > _AMOUNT:
+            notes.append(f"The cell holds {units:g} formula units, but the stated Z is {count:g}; check its symmetry.")
     for name, tag, value, unit in (
         ("density", "_exptl_crystal_density_diffrn", float(structure.density), "g/cm³"),
         ("volume", "_cell_volume", structure.volume, "Å³"),
@@ -53,6 +54,16 @@ def contradictions(structure: Structure, group: Operations, block: Block) -> lis
                 f"Its {name} is {value:.4g} {unit}, but the stated one is {given:g}; check the cell and atoms."
             )
     return notes + _other_group(structure, group, stated_number(block))
+
+
+def _atoms_of_structural_formula(block: Block) -> float:
+    """pymatgen's Z counts this formula, and its `_chemical_formula_sum` is that of the whole cell."""
+    from pymatgen.core import Composition
+
+    try:
+        return Composition(block.get("_chemical_formula_structural", [""])[0][:200]).num_atoms
+    except ValueError:
+        return 0
 
 
 def _other_group(structure: Structure, group: Operations, stated: int | None) -> list[str]:

@@ -103,6 +103,11 @@ class Crystal:
     def __len__(self) -> int:
         return len(self.species)
 
+    @property
+    def is_chiral(self) -> bool:
+        """Whether it differs from its mirror image."""
+        return bool((np.linalg.det(self.rotations) > 0).all())
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Crystal) and all(
             np.array_equal(getattr(self, field.name), getattr(other, field.name)) for field in fields(self)

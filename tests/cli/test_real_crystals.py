@@ -16,7 +16,7 @@ from scipy.optimize import minimize, minimize_scalar
 from aiida_crystmatch.formats import read_frames
 from aiida_crystmatch.queries import load_result
 from tests.support.command import invoke, rows, stored_pk
-from tests.support.crystals import STRUCTURES
+from tests.support.crystals import STRUCTURES, crystal
 
 SMALL = "--max-multiplicity=1"
 
@@ -190,3 +190,13 @@ def test_one_file_gives_the_barrier_of_twinning():
     assert f"Match {barrier.index}: compound twin" in output
     assert barrier.verified and barrier.barrier_mev_per_atom > 20
     assert barrier.reverse_barrier_mev_per_atom == pytest.approx(barrier.barrier_mev_per_atom, abs=0.01)
+
+
+def test_one_file_is_enough_for_a_change_of_hand():
+    crystal("quartz").to_structure().to("quartz.vasp", fmt="poscar")
+    same, _ = run("quartz.vasp", SMALL, "--max-rmss=0.01")
+    assert "--mirror-image" in same and "change of hand" not in same
+    other, result = run("quartz.vasp", SMALL, "--max-rmss=0.01", "--mirror-image")
+    assert {result.matches.initial.space_group_number, result.matches.final.space_group_number} == {152, 154}
+    assert other.count("change of hand") == len(result.matches) > 0
+    assert "its own mirror image" in invoke("run", "Mg-hcp.vasp", "--mirror-image", status=1)

@@ -1,9 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 from pymatgen.io.cif import CifWriter
 
 from aiida_crystmatch.errors import CrystMatchError, FormatError
-from aiida_crystmatch.formats import read_crystal, read_structure
+from aiida_crystmatch.formats import notes_on, read_crystal, read_structure
 from tests.support.crystals import crystal, structure
 from tests.support.files import CIF, CIF_WITH_OPERATIONS, save
 
@@ -92,3 +94,14 @@ def test_files_of_pymatgen(tmp_path, name, symprec):
     found = read_crystal(save(tmp_path, str(CifWriter(structure(name), symprec=symprec))))
     assert (found.space_group_number, len(found)) == (crystal(name).space_group_number, len(crystal(name)))
     assert found.volume_per_atom == pytest.approx(crystal(name).volume_per_atom)
+
+
+@pytest.mark.parametrize("symprec", [None, 0.01])
+@pytest.mark.parametrize("name", ["CaCO3-calcite", "C6H6-I", "Ti-alpha"])
+def test_a_cif_of_pymatgen_gets_no_note_unless_its_z_is_wrong(name, symprec, tmp_path):
+    """Its sum formula is that of the whole cell."""
+    text = str(CifWriter(structure(name), symprec=symprec))
+    (tmp_path / "a.cif").write_text(text)
+    assert notes_on(read_structure(tmp_path / "a.cif")) == []
+    (tmp_path / "a.cif").write_text(re.sub(r"(_units_Z +)\d+", r"\g<1>100", text))
+    assert "the stated Z is 100" in notes_on(read_structure(tmp_path / "a.cif"))[0]

@@ -19,6 +19,7 @@ from aiida_crystmatch.settings import PHASES, Step, only
 @click.command("run", cls=options.SectionedCommand)
 @click.argument("initial")
 @click.argument("final", required=False)
+@click.option("--mirror-image", is_flag=True, help="In the place of FINAL, take the other hand of a chiral INITIAL.")
 @options.search_options
 @options.section(
     "Elastic tensors",
@@ -48,6 +49,7 @@ from aiida_crystmatch.settings import PHASES, Step, only
 def command(
     initial: str,
     final: str | None,
+    mirror_image: bool,
     barrier_settings: BarrierSettings,
     protocol: str,
     where: tuple[str, ...],
@@ -69,24 +71,15 @@ def command(
     """
     from aiida_crystmatch.analysis import Selection
     from aiida_crystmatch.formats.output import check_file
-    from aiida_crystmatch.matching.crystal import check_composition
     from aiida_crystmatch.matching.preparation import check_real_atoms
 
     for path in filter(None, (csv, report)):
         if detach:
             raise click.UsageError("--detach writes no file; use `show --csv` or `report` later, with the run's node.")
         check_file(Path(path), overwrite, path)
-    phases = read_phases([initial, final or initial], **only(given, Step.CRYSTALS))
-    start, end = phases
-    try:
-        check_composition(start.crystal, end.crystal)
-    except CompositionError as error:
-        raise CompositionError(f"{start.name} and {end.name}: {error}") from None
-    has_indices = "||" in (given["orientation"] or "").replace("∥", "||").replace("//", "||")
-    for phase in phases if final else phases[:1]:
-        click.echo(phase.describe(with_axes=has_indices or bool(given["substrate"] or given["habit_normal"])))
+    phases = _phases(initial, final, mirror_image, given)
     if barrier_settings.count or given["compute_elastic"]:
-        check_real_atoms(start.crystal, end.crystal)
+        check_real_atoms(*(phase.crystal for phase in phases))
     open_profile(create=True)
 
     from aiida_crystmatch.calculations.arguments import limit_values
@@ -138,6 +131,29 @@ def command(
             left_out = write_report(result.node, report, overwrite=overwrite)
             click.echo(f"Wrote {report}. {left_out or ''}".rstrip())
     results.finish(result)
+
+
+def _phases(initial: str, final: str | None, mirror_image: bool, given: dict[str, Any]) -> list[Phase]:
+    """Read and describe both."""
+    from aiida_crystmatch.matching.crystal import check_composition
+
+    if final and mirror_image:
+        raise click.UsageError("--mirror-image takes the place of FINAL; give one of the two.")
+    start, end = read_phases([initial, final or initial], **only(given, Step.CRYSTALS))
+    if mirror_image:
+        end = start.mirror_image()
+    try:
+        check_composition(start.crystal, end.crystal)
+    except CompositionError as error:
+        raise CompositionError(f"{start.name} and {end.name}: {error}") from None
+    has_indices = "||" in (given["orientation"] or "").replace("∥", "||").replace("//", "||")
+    with_axes = has_indices or bool(given["substrate"] or given["habit_normal"])
+    click.echo(start.describe(with_axes))
+    if final or mirror_image:
+        click.echo(end.describe(with_axes))
+    elif start.crystal.is_chiral:
+        click.echo("  It is chiral, and these matches keep its hand; --mirror-image gives those that change it.")
+    return [start, end]
 
 
 def _tensors(phases: list[Phase], nodes: list[Any], given: dict[str, Any]) -> dict[str, Any]:
