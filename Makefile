@@ -17,7 +17,9 @@ PEER := $(VENV)/peer
 demo: $(VENV)/.installed
 	$(BIN)/aiida-crystmatch run $(STRUCTURES)/CsCl-B1.vasp $(STRUCTURES)/CsCl-B2.vasp
 
+# The tests start hundreds of interpreters, which would each compile the package where Python may not write bytecode.
 test: $(VENV)/.developer
+	$(BIN)/python -m compileall -q aiida_crystmatch
 	$(PYTEST) --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
 	$(PYTEST) --storage postgresql $(PYTEST_ARGS)
 

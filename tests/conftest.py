@@ -1,5 +1,6 @@
 """Options and fixtures of the whole suite: a real profile, on SQLite or PostgreSQL, with a real daemon."""
 
+import gc
 import os
 import shutil
 import sys
@@ -14,6 +15,12 @@ pytest_plugins = ["aiida.tools.pytest_fixtures"]
 
 # The daemon and the commands under test are found as in an activated environment.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+
+def pytest_collection_finish():
+    """Collecting garbage need not look through the libraries again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
 
 
 def pytest_addoption(parser):

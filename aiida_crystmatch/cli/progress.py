@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from aiida import orm
 
 _LOOK_SECONDS, _STATUS_SECONDS, _PLAY_SECONDS = 1.0, 10.0, 30.0
+_LOOKING_SHARE = 0.02  # of the time, which a login node has to spare
 
 
 class NotSubmitted(CrystMatchError):
@@ -29,18 +30,22 @@ class Watch:
 
     def __init__(self, node: orm.ProcessNode, play: Callable[[int], object], verbose: bool) -> None:
         self._node, self._play, self._verbose = node, play, verbose
-        self._looked = self._told = self._played = time.monotonic()
+        self._told = self._played = time.monotonic()
+        self._next_look = self._told + _LOOK_SECONDS
         self._status, self._has_warned, self._last_log = "", False, 0
         self._awaits_forecast = "survey" in node.inputs and "initial" in node.inputs
 
     def look(self) -> None:
         """Call this often. A computer that has taken a job before is waited for, however long it is away."""
+        if (now := time.monotonic()) >= self._next_look:
+            self._look(now)
+            took = time.monotonic() - now
+            self._next_look = now + min(max(took / _LOOKING_SHARE, _LOOK_SECONDS), _STATUS_SECONDS)
+
+    def _look(self, now: float) -> None:
         from aiida_crystmatch.engine.pool import PROGRESS
         from aiida_crystmatch.queries.progress import describe_forecast, describe_progress, find_troubles, has_submitted
 
-        if (now := time.monotonic()) - self._looked < _LOOK_SECONDS:
-            return
-        self._looked = now
         self.print_logs()
         if self._awaits_forecast and (forecast := describe_forecast(self._node)):
             say(forecast)

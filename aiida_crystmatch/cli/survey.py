@@ -44,7 +44,7 @@ def print_rounds(result: Result) -> None:
     click.echo(f"With the relaxations, {survey[FORCE_CALLS] + bands[FORCE_CALLS]} force calls{budget}.")
     for each in rounds:
         if each["left_out"]:
-            click.echo(f"The budget left out {each['left_out']} matches of the round '{each['name']}'.")
+            click.echo(f"The budget left out {each['left_out']} of the round '{each['name']}'.")
         if each.get("failed"):
             click.echo(printable(f"{each['failed']} failed in the round '{each['name']}'; {each['first_failure']}"))
     if any(each["left_out"] for each in rounds):

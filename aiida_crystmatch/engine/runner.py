@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import fcntl
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,14 @@ class LocalRunner(Runner):
         self._processes = {pk: each for pk, each in self._processes.items() if not each.has_terminated()}
         self._processes[instance.pid] = instance
         return instance
+
+    def call_on_process_finish(self, pk: int, callback: Callable[[], Any]) -> None:
+        """AiiDA polls the database for this, which need not begin before a process of this runner has ended."""
+        confirm = super().call_on_process_finish
+        if pk in self._processes:
+            self._processes[pk].future().add_done_callback(lambda _: confirm(pk, callback))
+        else:
+            confirm(pk, callback)
 
     def take_up(self, root: orm.ProcessNode) -> None:
         """Go on with a process and its calls from their checkpoints."""

@@ -42,8 +42,9 @@ def contradictions(structure: Structure, group: Operations, block: Block) -> lis
         formula = quote(block["_chemical_formula_sum"][0])
         missing = ": hydrogen is missing, as X-rays often leave it" if off == ["H"] and gaps["H"] < 0 else ""
         notes.append(f"The atoms add up to {structure.formula}, but the stated formula is {formula}{missing}.")
-    elif units and (count := _number(block, "_cell_formula_units_z")) and abs(units / count - 1) > _AMOUNT:
-        if abs(count * _atoms_of_structural_formula(block) / structure.composition.num_atoms - 1) > _AMOUNT:
+    elif units and (count := _number(block, "_cell_formula_units_z")):
+        atoms = [count * each for each in (sum(found.values()) / units, _atoms_of_structural_formula(block))]
+        if all(abs(sum(found.values()) - each) > _AMOUNT * each for each in atoms):
             notes.append(f"The cell holds {units:g} formula units, but the stated Z is {count:g}; check its symmetry.")
     for name, tag, value, unit in (
         ("density", "_exptl_crystal_density_diffrn", float(structure.density), "g/cm³"),

@@ -59,7 +59,8 @@ def command(node: Any, index: int | None, slip: str | None, csv: str | None, ove
 
 def _print_variants(found: dict[str, Any]) -> None:
     stretches = ", ".join(f"{value:.4f}" for value in found["stretches"])
-    click.echo(f"\n{len(found['variants'])} variants, with the stretches {stretches}; in the parent's Cartesian frame:")
+    variants = f"{len(found['variants'])} variants" if len(found["variants"]) > 1 else "One variant"
+    click.echo(f"\n{variants}, with the stretches {stretches}; in the parent's Cartesian frame:")
     entries = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "yz": (1, 2), "zx": (2, 0), "xy": (0, 1)}
     rows = enumerate(found["variants"], 1)
     _print([{"variant": number, **{name: f"{u[i][j]:z.4f}" for name, (i, j) in entries.items()}} for number, u in rows])

@@ -13,8 +13,10 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba notices a change to a kernel's own file but not to the files that it calls, so the folder is named after
-# all of them. It belongs to the user, which lets a read-only installation cache too.
+# all of them. It is also named after numba's version, since a process that starts while another renews the folder
+# would load the old version's code. It belongs to the user, which lets a read-only installation cache too.
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_FOLDER = f"{hashlib.sha256(_SOURCES).hexdigest()[:16]}-numba-{numba.__version__}"
 _CONFIG: Any = numba.config
 _CACHE = Path(_CONFIG.CACHE_DIR or platformdirs.user_cache_dir("aiida-crystmatch"))
 
@@ -22,7 +24,7 @@ _CACHE = Path(_CONFIG.CACHE_DIR or platformdirs.user_cache_dir("aiida-crystmatch
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and without the GIL."""
     compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    users, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(_CACHE / hashlib.sha256(_SOURCES).hexdigest()[:16])
+    users, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(_CACHE / _FOLDER)
     try:
         compiled.enable_caching()
     except RuntimeError:
