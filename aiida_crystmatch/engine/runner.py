@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import fcntl
+import logging
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ class LocalRunner(Runner):
         persister = get_manager().get_persister() if checkpoints else None
         super().__init__(_POLL_SECONDS, asyncio.new_event_loop(), persister=persister)
         self._processes: dict[int, Process] = {}
+        self.loop.set_exception_handler(_log_quietly)
 
     def instantiate_process(self, process: Any, **inputs: Any) -> Process:
         instance = super().instantiate_process(process, **inputs)
@@ -60,6 +62,11 @@ class LocalRunner(Runner):
             for task in tasks:
                 task.cancel()
             self.loop.run_until_complete(asyncio.wait(tasks, timeout=1))
+
+
+def _log_quietly(_loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """AiiDA logs a failed connection and drops its task, whose traceback asyncio would print at any later time."""
+    logging.getLogger(__name__).debug(context["message"], exc_info=context.get("exception"))
 
 
 @contextlib.contextmanager

@@ -105,7 +105,7 @@ def test_a_minute_without_sshd_is_waited_out(cluster, run, undisturbed):
         time.sleep(60)
         cluster.start_sshd()
         output = command.communicate(timeout=300)[0]
-    assert (command.returncode, output.count("It is tried again"), "Traceback" in output) == (0, 1, False)
+    assert (command.returncode, output.count("It is tried again"), "Traceback" in output) == (0, 1, False), output
     assert run.finish() == undisturbed
 
 
