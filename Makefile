@@ -21,7 +21,7 @@ demo: $(VENV)/.installed
 test: $(VENV)/.developer
 	$(BIN)/python -m compileall -q aiida_crystmatch
 	$(PYTEST) --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
-	$(PYTEST) --storage postgresql $(PYTEST_ARGS)
+	$(PYTEST) --numprocesses $(WORKERS) --storage postgresql $(PYTEST_ARGS)
 
 test-oldest: $(OLDEST)/.installed
 	$(ONE_THREAD) $(OLDEST)/bin/pytest $(CORE_TESTS) $(PYTEST_ARGS)

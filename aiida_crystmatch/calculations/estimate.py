@@ -16,7 +16,7 @@ from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSMList
 from aiida_crystmatch.matching.preparation import check_real_atoms
 from aiida_crystmatch.paths import calculators, job
-from aiida_crystmatch.paths.estimating import parse_records
+from aiida_crystmatch.paths.records import parse_records
 from aiida_crystmatch.paths.settings import EstimateSettings
 
 from .calculator import get_parameters

@@ -13,8 +13,8 @@ from aiida_crystmatch.columns import ESTIMATE, FORCE_CALLS, ROUND, SAME_PATH
 from aiida_crystmatch.data import CsmListData
 from aiida_crystmatch.errors import CrystMatchError, TooLargeError
 from aiida_crystmatch.paths import Band
-from aiida_crystmatch.paths.estimating import ESTIMATED, FAILED, LEFT_OUT
 from aiida_crystmatch.paths.interpolation import supercell_matrix
+from aiida_crystmatch.paths.records import ESTIMATED, FAILED, LEFT_OUT
 
 from .band import trajectory_from_band
 from .estimate import match_keys, read_records

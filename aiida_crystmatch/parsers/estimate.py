@@ -6,8 +6,8 @@ from typing import Any
 from aiida import orm
 
 from aiida_crystmatch.paths import job
-from aiida_crystmatch.paths.estimating import FAILED, parse_records
 from aiida_crystmatch.paths.journal import row_bytes
+from aiida_crystmatch.paths.records import FAILED, parse_records
 
 from .job import JobParser
 

@@ -12,18 +12,11 @@ from .band import Band
 from .estimates import ESTIMATES
 from .job import EARLIER_ESTIMATES_FILE, ESTIMATES_FILE, JOURNAL_FILE, band_to_json
 from .metric import Metric
+from .records import ESTIMATED, FAILED, LEFT_OUT, NO_PATH, SETTLED, parse_records
 from .stops import CalculatorCrashed, NotFinite, NotVerified, OutOfCalls
 from .surface import Probe, Surface
 
 MOST_CALLS = 4000  # of one match in one round
-#: What became of a match in a round.
-ESTIMATED, NO_PATH, LEFT_OUT, FAILED = "estimated", "no path", "left out", "failed"
-SETTLED = (ESTIMATED, NO_PATH)  #: those that are the same on every run
-
-
-def parse_records(text: str) -> list[dict[str, Any]]:
-    """A job that was killed may have left half a line."""
-    return [json.loads(line) for line in text.split("\n")[:-1]]
 
 
 def estimate_matches(

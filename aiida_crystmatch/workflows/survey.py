@@ -23,7 +23,7 @@ from aiida_crystmatch.engine.inputs import copy_inputs, to_node
 from aiida_crystmatch.engine.pool import DEFAULT_JOBS, FORECAST, PROGRESS, PooledWorkChain
 from aiida_crystmatch.engine.ports import define_reuse
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.paths.estimating import FAILED, SETTLED
+from aiida_crystmatch.paths.records import FAILED, SETTLED
 from aiida_crystmatch.paths.settings import check_budget
 
 from .adapters import DEFAULT_ADAPTER
