@@ -12,14 +12,16 @@ CORE_TESTS := tests/matching/test_reference.py tests/paths/test_neb.py tests/for
 WORKERS ?= 3
 PEER := $(VENV)/peer
 
-.PHONY: demo test test-oldest lint reference docs package benchmark
+.PHONY: demo bytecode test test-oldest lint reference docs package benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/aiida-crystmatch run $(STRUCTURES)/CsCl-B1.vasp $(STRUCTURES)/CsCl-B2.vasp
 
-# The tests start hundreds of interpreters, which would each compile the package where Python may not write bytecode.
-test: $(VENV)/.developer
+# As an installation has it. Where Python may write none, each of the tests' interpreters would compile the package.
+bytecode: $(VENV)/.developer
 	$(BIN)/python -m compileall -q aiida_crystmatch
+
+test: bytecode
 	$(PYTEST) --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)
 	$(PYTEST) --numprocesses $(WORKERS) --storage postgresql $(PYTEST_ARGS)
 
@@ -41,7 +43,7 @@ docs: $(VENV)/.developer
 package: $(VENV)/.developer
 	$(ONE_THREAD) $(BIN)/python -m tests.check_package $(PACKAGES)
 
-benchmark: $(VENV)/.developer $(PEER)/.installed
+benchmark: bytecode $(PEER)/.installed
 	$(BENCHMARK).growth docs/images/growth.png
 	$(BENCHMARK).extremes
 	$(BENCHMARK).batches

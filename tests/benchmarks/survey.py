@@ -21,14 +21,16 @@ from tests.benchmarks.measuring import print_row
 from tests.support.command import invoke, stored_pk
 from tests.support.transitions import TRANSITIONS, survey_arguments
 
-#: The limits on multiplicity and RMSS.
-CASES = {
-    "Zr hcp → fcc": (4, 0.2),
-    "Fe bcc → hcp": (3, 0.28),
-    "Ti α → ω": (2, 0.2),
-    "SiC B3 → B1": (3, 0.3),
-    "CdTe zincblende → wurtzite": (3, 0.22),
-}
+#: With the limits on multiplicity and RMSS.
+CASES = [
+    ("Zr hcp → fcc", 4, 0.2),
+    ("Fe bcc → hcp", 3, 0.28),
+    ("Ti α → ω", 2, 0.2),
+    ("SiC B3 → B1", 3, 0.3),
+    ("CdTe zincblende → wurtzite", 3, 0.22),
+    ("Zr hcp → fcc", 4, 0.3),
+    ("Fe bcc → hcp", 4, 0.3),
+]
 
 
 @functools.cache
@@ -49,7 +51,7 @@ def summary(bands):
 def main(processes):
     print_row("transition", "matches", "census", "first 5", "first 20", "survey", "share of calls", heading=True)
     with multiprocessing.get_context("spawn").Pool(processes) as pool, scratch_profile("sqlite"):
-        for name, (multiplicity, rmss) in CASES.items():
+        for name, multiplicity, rmss in CASES:
             with tempfile.TemporaryDirectory() as folder:
                 limits = ["--max-multiplicity", multiplicity, "--max-rmss", rmss, "--max-bands", processes]
                 result = load_result(stored_pk(invoke("run", *survey_arguments(name, folder), *limits)))
