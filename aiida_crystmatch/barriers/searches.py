@@ -5,13 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from aiida_crystmatch.analysis import Selection
 from aiida_crystmatch.analysis.race import BANDS, ROUNDS, Race
 from aiida_crystmatch.matching import CSM, CSMList
-from aiida_crystmatch.paths.interpolation import DEFAULT_IMAGES, supercell_matrix
+from aiida_crystmatch.paths.interpolation import DEFAULT_IMAGES, supercell_size
 
 from .bands import Bands
 from .results import Ranking
@@ -59,7 +58,7 @@ def survey_barriers(
     bands = Bands(matches, calculator, pressure, images, supercell, substrate, settings, budget)
     firsts = dict(selection.classes(bands.matches))
     rows = [row for row, first in firsts.items() if row == first]
-    atoms = bands.matches.period * round(np.linalg.det(supercell_matrix(supercell)))
+    atoms = bands.matches.period * supercell_size(supercell)
     race = Race(rows, {row: int(atoms[row]) for row in rows}, count)
     left_out = {each.name: _run_round(race, bands) for each in ROUNDS}
 

@@ -13,7 +13,7 @@ from aiida_crystmatch.columns import ESTIMATE, FORCE_CALLS, ROUND, SAME_PATH
 from aiida_crystmatch.data import CsmListData
 from aiida_crystmatch.errors import CrystMatchError, TooLargeError
 from aiida_crystmatch.paths import Band
-from aiida_crystmatch.paths.interpolation import supercell_matrix
+from aiida_crystmatch.paths.interpolation import supercell_size
 from aiida_crystmatch.paths.records import ESTIMATED, FAILED, LEFT_OUT
 
 from .band import trajectory_from_band
@@ -41,7 +41,7 @@ def plan_survey(
     except CrystMatchError as error:
         return exit_code(error)
     rows, first = np.array(classes, dtype=int).reshape(-1, 2).T
-    cells = round(np.linalg.det(supercell_matrix(band.get("supercell"))))
+    cells = supercell_size(band.get("supercell"))
     return orm.ArrayData({"rows": rows, "first": first, "atoms": csms.period[rows] * cells})
 
 

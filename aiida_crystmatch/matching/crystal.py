@@ -106,7 +106,7 @@ class Crystal:
     @property
     def is_chiral(self) -> bool:
         """Whether it differs from its mirror image."""
-        return bool((np.linalg.det(self.rotations) > 0).all())
+        return bool(self.proper.all())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Crystal) and all(

@@ -260,7 +260,7 @@ class CSM:
     def mirror_image(self) -> CSM | None:
         """The match that a mirror makes of this one, which may be itself; None if a phase is chiral."""
         initial, final = self.slm.initial, self.slm.final
-        if initial.proper.all() or final.proper.all():
+        if initial.is_chiral or final.is_chiral:
             return None
         pair = congruence.hermite_pair(self.imt)
         imt = congruence.canonical_imts(initial, final, pair[None], mirror=True)[0]

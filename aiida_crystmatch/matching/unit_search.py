@@ -49,7 +49,8 @@ class UnitSearch:
         first = self._assign(np.zeros(3))
         if first.cost >= FORBIDDEN:
             raise StructureError("the units of the two phases cannot be paired off; leave --keep-bonds out.")
-        best, table = self._distance(self._choice(first)), self._table(self._choice(first))
+        start = self._choice(first)
+        best, table = self._distance(start), self._table(start)
         self._edges = list_edges(self._slm, self._problem, self._pairs, best, every_order=False)
         boxes = deque([self._whole])
         while boxes and best > _PRECISION and not self._stop[0]:

@@ -135,6 +135,11 @@ def check_images(images: object) -> int:
     return int(images)
 
 
+def supercell_size(supercell: ArrayLike | None) -> int:
+    """How many cells it holds."""
+    return round(np.linalg.det(supercell_matrix(supercell)))
+
+
 def supercell_matrix(supercell: ArrayLike | None) -> np.ndarray:
     """A 3×3 integer matrix of positive determinant, from three repeats or nine entries."""
     try:
