@@ -27,7 +27,7 @@ from aiida_crystmatch.engine import causes
 from aiida_crystmatch.engine.campaign import CampaignWorkChain
 from aiida_crystmatch.engine.inputs import copy_inputs, to_node
 from aiida_crystmatch.engine.ports import check_request, define_settings
-from aiida_crystmatch.engine.reuse import FINGERPRINT
+from aiida_crystmatch.engine.reuse import FINGERPRINT, content_hash
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, check_protocol
 from aiida_crystmatch.settings import PHASES, SETTINGS, Step
@@ -140,7 +140,7 @@ class ScreenWorkChain(CampaignWorkChain):
         protocol = self.inputs.protocol.value if "protocol" in self.inputs else DEFAULT_PROTOCOL
         inputs = inputs_from_protocol(phases | overrides, protocol)
         for name in inputs.keys() - overrides.keys() - phases.keys():  # one node for each chosen limit
-            inputs[name] = self._limits.setdefault((name, inputs[name].value), inputs[name])
+            inputs[name] = self._limits.setdefault(content_hash(inputs[name]), inputs[name])
         return inputs
 
     def search_ended(self, search: orm.ProcessNode) -> None:
@@ -184,7 +184,7 @@ class ScreenWorkChain(CampaignWorkChain):
         return self.ctx.plan["pairs"]
 
     @functools.cached_property
-    def _limits(self) -> dict[tuple[str, float], orm.Data]:
+    def _limits(self) -> dict[str, orm.Data]:
         return {}
 
     @functools.cached_property

@@ -130,3 +130,10 @@ def test_bad_requests_are_messages(folder, tmp_path):
     assert count("ScreenWorkChain") == 0
     assert "add polymorphs" in invoke("screen", salt[0], status=1)
     assert "Every pair failed" in invoke("screen", *salt, "--weights", "Cs=1", status=1)
+
+
+def test_a_pair_whose_chosen_strain_limit_varies_with_the_multiplicity(tmp_path):
+    files = [STRUCTURES / f"Si-{name}.vasp" for name in ("diamond", "betatin")]
+    invoke("screen", *files, "--protocol", "fast", "--csv", tmp_path / "pairs.csv")
+    (pair,) = rows(tmp_path / "pairs.csv")
+    assert pair["status"] == "ok" and pair["max_rmss"].startswith("1=")
