@@ -6,7 +6,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(BIN)/pytest
 BENCHMARK := $(ONE_THREAD) $(BIN)/python -m tests.benchmarks
 OLDEST := $(VENV)/oldest
-CORE_TESTS := tests/matching/test_reference.py tests/paths/test_neb.py tests/formats/test_structures.py \
+CORE_TESTS := tests/matching/test_reference.py tests/saddles/test_neb.py tests/formats/test_structures.py \
 	tests/data/test_archive.py tests/test_interface.py::test_every_csv_file_starts_with_its_released_columns
 # More than two cores' worth, since the tests of clusters and daemons mostly wait.
 WORKERS ?= 3

@@ -18,7 +18,7 @@ PHASES = ("initial", "final")
 CONVENTIONS = ("rotation-free", "habit-plane", "twinned")
 
 
-class Kind(Enum):
+class ValueType(Enum):
     """What a value is; the ports and the options each have a type for every kind."""
 
     COUNT = auto()
@@ -32,8 +32,8 @@ class Kind(Enum):
     FIELDS = auto()  #: a mapping, which the command fills from several options
 
 
-class Step(Enum):
-    """What takes a setting. It goes to that step's library function as the keyword argument of its name."""
+class Stage(Enum):
+    """What takes a setting. It goes to that stage's library function as the keyword argument of its name."""
 
     CRYSTALS = auto()  #: `matching.preparation.make_crystal`
     SLMS = auto()  #: `matching.enumerate_slms`
@@ -47,8 +47,8 @@ class Step(Enum):
 @dataclass(frozen=True)
 class Setting:
     name: str
-    kind: Kind
-    steps: tuple[Step, ...]
+    kind: ValueType
+    stages: tuple[Stage, ...]
     help: str
     check: Callable[[str, Any], object] | None = None  #: refuses, by name and value, what suits no pair of crystals
     needs: tuple[str, ...] = ()  #: it has no effect without one of these
@@ -110,15 +110,15 @@ def _check_bonds(_name: str, value: Any) -> None:
     parse_bonds(value)
 
 
-_SHUFFLES = (Step.REPRESENTATIVES, Step.CSMS)
-_ORIENTED = (Step.ORIENTATION, Step.COLUMNS)
+_SHUFFLES = (Stage.REPRESENTATIVES, Stage.CSMS)
+_ORIENTED = (Stage.ORIENTATION, Stage.COLUMNS)
 _DISTANCE_LIMITS = ("max_distance", "max_distance_ratio")
 
 _SETTINGS = (
     Setting(
         "max_multiplicity",
-        Kind.COUNT,
-        (Step.SLMS,),
+        ValueType.COUNT,
+        (Stage.SLMS,),
         "The largest multiplicity μ.",
         _check_multiplicity,
         is_limit=True,
@@ -127,8 +127,8 @@ _SETTINGS = (
     ),
     Setting(
         "max_rmss",
-        Kind.LIMIT,
-        (Step.SLMS,),
+        ValueType.LIMIT,
+        (Stage.SLMS,),
         "The limit on the root-mean-square strain: a fraction, or one from each multiplicity upwards.",
         _check_strain,
         is_limit=True,
@@ -137,8 +137,8 @@ _SETTINGS = (
     ),
     Setting(
         "max_strain_energy",
-        Kind.LIMIT,
-        (Step.SLMS,),
+        ValueType.LIMIT,
+        (Stage.SLMS,),
         "The limit on the strain energy in GPa, or one from each multiplicity upwards. It needs elastic tensors.",
         _check_strain,
         is_limit=True,
@@ -146,8 +146,8 @@ _SETTINGS = (
     ),
     Setting(
         "max_distance",
-        Kind.NUMBER,
-        (Step.CSMS,),
+        ValueType.NUMBER,
+        (Stage.CSMS,),
         "List all CSMs with a shuffle distance up to this, in Å.",
         _within(0, "MAX_DISTANCE"),
         is_limit=True,
@@ -156,8 +156,8 @@ _SETTINGS = (
     ),
     Setting(
         "max_distance_ratio",
-        Kind.NUMBER,
-        (Step.CSMS,),
+        ValueType.NUMBER,
+        (Stage.CSMS,),
         "List all CSMs up to this multiple of their SLM's least distance.",
         _within(1, "MAX_DISTANCE_RATIO"),
         is_limit=True,
@@ -165,8 +165,8 @@ _SETTINGS = (
     ),
     Setting(
         "include_shorter_periods",
-        Kind.FLAG,
-        (Step.CSMS,),
+        ValueType.FLAG,
+        (Stage.CSMS,),
         "List a CSM under every SLM that can hold it, not only under its own.",
         needs=_DISTANCE_LIMITS,
         is_limit=True,
@@ -174,50 +174,59 @@ _SETTINGS = (
     ),
     Setting(
         "weights",
-        Kind.WEIGHTS,
+        ValueType.WEIGHTS,
         _SHUFFLES,
         "The weights of the shuffle distance: equal (the default), mass, or one for each species.",
         _check_weights,
         example="Cs=132.9,Cl=35.5",
     ),
-    Setting("norm", Kind.NUMBER, _SHUFFLES, "The norm ℓ ≥ 1 of the distance; 2 by default.", _within(1, "MAX_NORM")),
+    Setting(
+        "norm", ValueType.NUMBER, _SHUFFLES, "The norm ℓ ≥ 1 of the distance; 2 by default.", _within(1, "MAX_NORM")
+    ),
     Setting(
         "symprec",
-        Kind.TOLERANCE,
-        (Step.CRYSTALS,),
+        ValueType.TOLERANCE,
+        (Stage.CRYSTALS,),
         "The tolerance of the symmetry search in Å; 0.01 by default.",
         _within(1e-8, 1),
         metavar="Å",
     ),
     Setting(
         "match_kinds",
-        Kind.FLAG,
-        (Step.CRYSTALS,),
+        ValueType.FLAG,
+        (Stage.CRYSTALS,),
         "Treat kinds such as Fe1 and Fe2, and sites with opposite magnetic moments, as different species.",
     ),
     Setting(
         "merge_species",
-        Kind.NAMES,
-        (Step.CRYSTALS,),
+        ValueType.NAMES,
+        (Stage.CRYSTALS,),
         "Match these elements as one, whether they share sites or fill a supercell at random.",
         _check_elements,
         metavar="Fe,Ni",
     ),
     Setting(
-        "ignore_species", Kind.NAMES, (Step.CRYSTALS,), "Match only the other atoms.", _check_elements, metavar="Li"
+        "ignore_species",
+        ValueType.NAMES,
+        (Stage.CRYSTALS,),
+        "Match only the other atoms.",
+        _check_elements,
+        metavar="Li",
     ),
-    Setting("layer", Kind.FLAG, (Step.CRYSTALS,), "Match the phases as layers, even if their vacuum is narrow."),
-    Setting("bulk", Kind.FLAG, (Step.CRYSTALS,), "Match the phases as bulk crystals, even if their vacuum is wide."),
+    Setting("layer", ValueType.FLAG, (Stage.CRYSTALS,), "Match the phases as layers, even if their vacuum is narrow."),
+    Setting(
+        "bulk", ValueType.FLAG, (Stage.CRYSTALS,), "Match the phases as bulk crystals, even if their vacuum is wide."
+    ),
     Setting(
         "axes",
-        Kind.TEXT,
-        (Step.CRYSTALS,),
+        ValueType.TEXT,
+        (Stage.CRYSTALS,),
         "The cells that Miller indices refer to: spglib's standard ones (the default), or those of the files.",
         choices=("standard", "file"),
     ),
     Setting(
         "keep_bonds",
-        Kind.NAMES,
+        ValueType.NAMES,
         _SHUFFLES,
         "Search only the shuffles that keep the molecules or polyanions of these bonds whole; or auto.",
         _check_bonds,
@@ -227,7 +236,7 @@ _SETTINGS = (
     ),
     Setting(
         "orientation",
-        Kind.TEXT,
+        ValueType.TEXT,
         _ORIENTED,
         "An orientation relationship, which adds the column deviation_deg: a name such as bain, or parallelisms such "
         "as '(111)||(110), [1-10]||[1-11]'.",
@@ -235,7 +244,7 @@ _SETTINGS = (
     ),
     Setting(
         "convention",
-        Kind.TEXT,
+        ValueType.TEXT,
         _ORIENTED,
         "How the phases lie to each other: rotation-free (the default), habit-plane or twinned.",
         needs=("orientation",),
@@ -244,8 +253,8 @@ _SETTINGS = (
     ),
     Setting(
         "max_deviation",
-        Kind.NUMBER,
-        (Step.ORIENTATION,),
+        ValueType.NUMBER,
+        (Stage.ORIENTATION,),
         "Search shuffles only for the SLMs within so many degrees of the orientation relationship.",
         _within(0, 180),
         needs=("orientation",),
@@ -255,23 +264,23 @@ _SETTINGS = (
     ),
     Setting(
         "substrate",
-        Kind.TEXT,
-        (Step.COLUMNS,),
+        ValueType.TEXT,
+        (Stage.COLUMNS,),
         "A plane of the initial phase, which adds the column plane_strain. The command's bands hold that plane.",
         metavar="(hkl)",
     ),
     Setting(
         "habit_normal",
-        Kind.TEXT,
-        (Step.COLUMNS,),
+        ValueType.TEXT,
+        (Stage.COLUMNS,),
         "A measured habit plane in the initial phase's indices, which adds the column habit_deviation_deg.",
         metavar="(hkl)",
         option="--habit",
     ),
     Setting(
         "criteria",
-        Kind.NAMES,
-        (Step.COLUMNS,),
+        ValueType.NAMES,
+        (Stage.COLUMNS,),
         f"Further columns: {', '.join(columns.names(columns.Group.CRITERION))}, broken bonds of two elements as "
         "bonds_broken_C_O, or a function of your own as file.py:function or module:function.",
         metavar="NAME",
@@ -279,27 +288,27 @@ _SETTINGS = (
     ),
     Setting(
         "selection",
-        Kind.FIELDS,
-        (Step.SELECTION,),
+        ValueType.FIELDS,
+        (Stage.SELECTION,),
         "Which matches become candidates: the fields of `analysis.Selection`.",
     ),
 )
 SETTINGS = {setting.name: setting for setting in _SETTINGS}
 
-#: The steps of a search in a pressure series.
-OF_SERIES = (Step.CRYSTALS, Step.SLMS, Step.REPRESENTATIVES)
+#: The stages of a search in a pressure series.
+OF_SERIES = (Stage.CRYSTALS, Stage.SLMS, Stage.REPRESENTATIVES)
 #: The upper limits that a query for candidates takes, each with its column.
 QUERY_LIMITS = {each.name: each.bounds for each in _SETTINGS if each.bounds} | {"max_barrier": columns.BARRIER}
 
 
-def names(*steps: Step) -> tuple[str, ...]:
-    """The settings that any of these steps takes."""
-    return tuple(setting.name for setting in _SETTINGS if set(steps) & set(setting.steps))
+def names(*stages: Stage) -> tuple[str, ...]:
+    """The settings that any of these stages takes."""
+    return tuple(setting.name for setting in _SETTINGS if set(stages) & set(setting.stages))
 
 
-def only(values: Mapping[str, Any], *steps: Step) -> dict[str, Any]:
-    """Those of the values that any of these steps takes."""
-    return {name: values[name] for name in names(*steps) if values.get(name) is not None}
+def only(values: Mapping[str, Any], *stages: Stage) -> dict[str, Any]:
+    """Those of the values that any of these stages takes."""
+    return {name: values[name] for name in names(*stages) if values.get(name) is not None}
 
 
 def limits_among(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -313,7 +322,7 @@ def lists_all_csms(values: Mapping[str, Any]) -> bool:
 
 def check_settings(values: Mapping[str, Any]) -> None:
     """Refuse values that would fail for any pair of crystals."""
-    for name, value in only(values, *Step).items():
+    for name, value in only(values, *Stage).items():
         setting = SETTINGS[name]
         if setting.needs and value is not False and not values.keys() & setting.needs:
             raise ParameterError(f"{name} has no effect without {' or '.join(setting.needs)}; give that too.")

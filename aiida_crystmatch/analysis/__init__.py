@@ -2,17 +2,17 @@
 
 from aiida_crystmatch.settings import CONVENTIONS
 
-from .conditions import filter_rows
-from .criteria import CRITERIA, check_criteria, measure
-from .description import Description, describe_match
-from .identification import Identification, identify_match
-from .orientation import deviation_angles, oriented_endpoints, within_angle
-from .planes import plane_columns
-from .relationship import NAMED_ORIENTATIONS, OrientationRelationship, parse_orientation
-from .selection import Selection, pareto_front, tabulate
-from .switching import describe_action
-from .twins import Martensite, find_twins
-from .unwrapping import unwrap_frames
+from .criteria.conditions import filter_rows
+from .criteria.measures import CRITERIA, check_criteria, measure
+from .criteria.selection import Selection, pareto_front, tabulate
+from .crystallography.description import Description, describe_match
+from .crystallography.orientation import deviation_angles, oriented_endpoints, within_angle
+from .crystallography.planes import plane_columns
+from .crystallography.relationship import NAMED_ORIENTATIONS, OrientationRelationship, parse_orientation
+from .crystallography.switching import describe_action
+from .crystallography.twins import Martensite, find_twins
+from .identification.recognition import Identification, identify_match
+from .identification.unwrapping import unwrap_frames
 
 __all__ = [
     "CONVENTIONS",

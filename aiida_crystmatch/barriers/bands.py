@@ -9,22 +9,23 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
+from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.interpolation import carry_band, starting_band
+from aiida_crystmatch.calculators.stops import NotFinite, NotVerified, OutOfCalls, OutOfSteps
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSM, Crystal, CSMList
 from aiida_crystmatch.matching.preparation import check_real_atoms
-from aiida_crystmatch.paths import Band
-from aiida_crystmatch.paths.findings import OTHER_PHASE, inspect_band, name_minima
-from aiida_crystmatch.paths.interpolation import carry_band, starting_band
-from aiida_crystmatch.paths.settings import NebSettings, RelaxSettings, check_budget, check_pressure
-from aiida_crystmatch.paths.stops import NotFinite, NotVerified, OutOfCalls, OutOfSteps
+from aiida_crystmatch.ranges import check_budget, check_pressure
+from aiida_crystmatch.saddles.settings import NebSettings, RelaxSettings
 
 from .ends import between_phases, endpoints_of
+from .findings import OTHER_PHASE, inspect_band, name_minima
 from .results import Barrier
 
 if TYPE_CHECKING:
     from pymatgen.core import Structure
 
-    from aiida_crystmatch.paths.surface import Probe
+    from aiida_crystmatch.calculators.probe import Probe
 
 
 class Bands:
@@ -62,15 +63,15 @@ class Bands:
 
     def estimate(self, row: int, number: int, max_calls: float) -> dict[str, Any] | None:
         """That of a round of the survey, or None if it finds no path."""
-        from aiida_crystmatch.paths.estimates import ESTIMATES
-        from aiida_crystmatch.paths.estimating import MOST_CALLS
-        from aiida_crystmatch.paths.metric import Metric
-        from aiida_crystmatch.paths.surface import Surface
+        from aiida_crystmatch.bands.metric import BandMetric
+        from aiida_crystmatch.saddles.estimates import ESTIMATES
+        from aiida_crystmatch.saddles.surface import Surface
+        from aiida_crystmatch.tasks.estimating import MOST_CALLS
 
         ends = self._ends(row)
         probe = self._probe(ends, min(max_calls, MOST_CALLS))
         try:
-            found = ESTIMATES[number](ends, Surface(probe, Metric.of(ends), self._pressure))
+            found = ESTIMATES[number](ends, Surface(probe, BandMetric.of(ends), self._pressure))
         except (NotVerified, OutOfCalls, NotFinite):
             return None
         finally:
@@ -83,11 +84,11 @@ class Bands:
         return sorted((self._barrier(row, path, share) for row, path in paths.items()), key=_merit)
 
     def _barrier(self, row: int, path: Band | None, max_calls: float) -> Barrier:
-        from aiida_crystmatch.paths.search import Search
+        from aiida_crystmatch.saddles.band_search import BandSearch
 
         start = starting_band(self._ends(row), self._images)
         start = start if path is None else carry_band(path, start)
-        search, findings = Search(start, self._probe(start, max_calls), self._pressure, self._settings), {}
+        search, findings = BandSearch(start, self._probe(start, max_calls), self._pressure, self._settings), {}
         try:
             search.run()
         except (OutOfSteps, OutOfCalls, NotVerified, NotFinite) as stop:
@@ -108,7 +109,7 @@ class Bands:
         return endpoints_of(between_phases(self.matches[row], *self._phases), self._supercell, self._substrate)
 
     def _probe(self, band: Band, max_calls: float) -> Probe:
-        from aiida_crystmatch.paths.surface import Probe
+        from aiida_crystmatch.calculators.probe import Probe
 
         atoms = band.to_atoms()[0]
         atoms.calc = self._calculator
@@ -118,7 +119,7 @@ class Bands:
         """If it does not relax here, each band tries it again and says so."""
         from pymatgen.core import Structure
 
-        from aiida_crystmatch.paths.elastic import relax_phase
+        from aiida_crystmatch.saddles.relaxation import relax_phase
 
         band = Band.from_structures([crystal.to_structure()] * 2)
         probe, structure = self._probe(band, self.calls_left), None

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
-from aiida_crystmatch.analysis.planes import least_strained_plane, parse_plane
+from aiida_crystmatch.analysis.crystallography.planes import least_strained_plane, parse_plane
+from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.interpolation import band_ends, on_substrate
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSM, Crystal
-from aiida_crystmatch.paths import Band
-from aiida_crystmatch.paths.findings import stayed_in_place
-from aiida_crystmatch.paths.interpolation import band_ends, on_substrate
+
+from .findings import stayed_in_place
 
 if TYPE_CHECKING:
     from pymatgen.core import Structure

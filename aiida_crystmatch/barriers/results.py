@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.profile import Profile
 from aiida_crystmatch.columns import BARRIER, FORCE_CALLS, INDEX, VERIFIED
 from aiida_crystmatch.matching import CSM
-from aiida_crystmatch.paths import Band
-from aiida_crystmatch.paths.findings import Minimum
-from aiida_crystmatch.paths.profile import Profile
+
+from .findings import Minimum
 
 if TYPE_CHECKING:
     import pandas

@@ -8,11 +8,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from aiida_crystmatch.analysis import Selection
-from aiida_crystmatch.analysis.race import BANDS, ROUNDS, Race
+from aiida_crystmatch.bands.interpolation import DEFAULT_IMAGES, supercell_size
 from aiida_crystmatch.matching import CSM, CSMList
-from aiida_crystmatch.paths.interpolation import DEFAULT_IMAGES, supercell_size
 
 from .bands import Bands
+from .race import BANDS, ROUNDS, Race
 from .results import Ranking
 
 

@@ -10,7 +10,7 @@ from aiida_crystmatch.columns import DEVIATION, is_criterion
 from aiida_crystmatch.data import CandidateData, CsmListData, SlmListData, crystal_from_node
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC
-from aiida_crystmatch.settings import Step
+from aiida_crystmatch.settings import Stage
 
 from .arguments import limit_values, setting_values, values
 from .band import band_from_trajectory
@@ -19,7 +19,7 @@ from .signatures import calcfunction_of
 
 
 @calcfunction_of(
-    Step.ORIENTATION, positional="slms orientation max_deviation convention", required=["orientation", "max_deviation"]
+    Stage.ORIENTATION, positional="slms orientation max_deviation convention", required=["orientation", "max_deviation"]
 )
 def filter_by_orientation(slms: SlmListData, **settings: Any) -> SlmListData | ExitCode:
     """Keep the sublattice matches that lie within an angle of an orientation relationship.
@@ -31,10 +31,10 @@ def filter_by_orientation(slms: SlmListData, **settings: Any) -> SlmListData | E
         kept = analysis.within_angle(slms.get_slms(), options.pop("orientation"), **options)
     except CrystMatchError as error:
         return exit_code(error)
-    return SlmListData(kept, limits=slms.limits | limit_values(settings, Step.ORIENTATION))
+    return SlmListData(kept, limits=slms.limits | limit_values(settings, Stage.ORIENTATION))
 
 
-@calcfunction_of(Step.COLUMNS, positional="matches orientation convention criteria")
+@calcfunction_of(Stage.COLUMNS, positional="matches orientation convention criteria")
 def measure_columns(matches: CsmListData, **settings: Any) -> orm.ArrayData | ExitCode:
     """Measure further columns of a list: one array for each, row for row with the matches.
 

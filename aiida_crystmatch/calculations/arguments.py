@@ -11,7 +11,7 @@ from aiida_crystmatch.data import crystal_from_node
 from aiida_crystmatch.data.structures import looks_like_layer
 from aiida_crystmatch.errors import CrystMatchError, ElasticError
 from aiida_crystmatch.matching.layers import in_one_box
-from aiida_crystmatch.settings import PHASES, SETTINGS, Kind, Step
+from aiida_crystmatch.settings import PHASES, SETTINGS, Stage, ValueType
 
 
 def values(**nodes: orm.Data | None) -> dict[str, Any]:
@@ -19,24 +19,24 @@ def values(**nodes: orm.Data | None) -> dict[str, Any]:
     return {name: _value(node) for name, node in nodes.items() if node is not None}
 
 
-def setting_values(inputs: Mapping[str, Any], *steps: Step) -> dict[str, Any]:
-    """The Python values of the settings among the inputs that these steps take; without a step, of all."""
-    found = values(**settings.only(inputs, *(steps or Step)))
+def setting_values(inputs: Mapping[str, Any], *stages: Stage) -> dict[str, Any]:
+    """The Python values of the settings among the inputs that these stages take; without a stage, of all."""
+    found = values(**settings.only(inputs, *(stages or Stage)))
     for name, value in found.items():
-        if SETTINGS[name].kind is Kind.LIMIT and isinstance(value, dict):  # the keys of a Dict are texts
+        if SETTINGS[name].kind is ValueType.LIMIT and isinstance(value, dict):  # the keys of a Dict are texts
             found[name] = {int(key) if str(key).isdecimal() else key: limit for key, limit in value.items()}
     return found
 
 
-def limit_values(inputs: Mapping[str, Any], *steps: Step) -> dict[str, Any]:
-    """The limits among the settings of these steps, as a list records them."""
-    return values(**settings.limits_among(settings.only(inputs, *steps)))
+def limit_values(inputs: Mapping[str, Any], *stages: Stage) -> dict[str, Any]:
+    """The limits among the settings of these stages, as a list records them."""
+    return values(**settings.limits_among(settings.only(inputs, *stages)))
 
 
 def slm_arguments(inputs: Mapping[str, Any]) -> dict[str, Any]:
     """The arguments of `matching.enumerate_slms` for the inputs of the calcfunction."""
-    arguments, tensors = setting_values(inputs, Step.SLMS), []
-    options = setting_values(inputs, Step.CRYSTALS)
+    arguments, tensors = setting_values(inputs, Stage.SLMS), []
+    options = setting_values(inputs, Stage.CRYSTALS)
     for phase in PHASES:
         with _naming(phase):
             if not (options.get("layer") or looks_like_layer(inputs[phase])):

@@ -9,8 +9,8 @@ from aiida_crystmatch import matching
 from aiida_crystmatch.data import CsmListData, ElasticTensorData, SlmListData
 from aiida_crystmatch.errors import CrystMatchError
 from aiida_crystmatch.matching import effort
-from aiida_crystmatch.matching.metric import Metric
-from aiida_crystmatch.settings import Step
+from aiida_crystmatch.matching.metric import ShuffleMetric
+from aiida_crystmatch.settings import Stage
 
 from .arguments import limit_values, setting_values, slm_arguments
 from .outcomes import exit_code
@@ -18,7 +18,7 @@ from .selection import chosen_candidates
 from .signatures import calcfunction_of
 from .supervision import supervision
 
-STEPS = (Step.CRYSTALS, Step.SLMS, Step.REPRESENTATIVES, Step.SELECTION)
+STEPS = (Stage.CRYSTALS, Stage.SLMS, Stage.REPRESENTATIVES, Stage.SELECTION)
 LONGEST_SECONDS = 6.0  # a longer search for representatives is left to batches
 
 
@@ -40,11 +40,11 @@ def search_at_once(
     :param final_elastic: The stiffness of the final phase.
     """
     phases = {"initial": initial, "final": final, "initial_elastic": initial_elastic, "final_elastic": final_elastic}
-    options, selection = setting_values(settings, Step.REPRESENTATIVES), settings.get("selection")
+    options, selection = setting_values(settings, Stage.REPRESENTATIVES), settings.get("selection")
     try:
         slms = matching.enumerate_slms(**slm_arguments(phases | settings), **supervision("SLMs"))
-        outputs: dict[str, orm.Data] = {"slms": SlmListData(slms, limits=limit_values(settings, Step.SLMS))}
-        metric = Metric.for_crystal(slms.initial, options.get("weights", "equal"), options.get("norm", 2))
+        outputs: dict[str, orm.Data] = {"slms": SlmListData(slms, limits=limit_values(settings, Stage.SLMS))}
+        metric = ShuffleMetric.for_crystal(slms.initial, options.get("weights", "equal"), options.get("norm", 2))
         if effort.seconds(slms.gradients(), metric, None).sum() > LONGEST_SECONDS:
             return outputs
         best = matching.find_representatives(slms, **options, **supervision("Representatives"))
@@ -52,5 +52,5 @@ def search_at_once(
             outputs |= chosen_candidates(best, selection.get_dict(), {})
     except CrystMatchError as error:
         return exit_code(error)
-    limits = limit_values(settings, Step.SLMS, Step.REPRESENTATIVES)
+    limits = limit_values(settings, Stage.SLMS, Stage.REPRESENTATIVES)
     return outputs | {"representatives": CsmListData(best, limits=limits)}

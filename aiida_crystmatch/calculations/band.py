@@ -3,8 +3,8 @@
 import numpy as np
 from aiida import orm
 
+from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.errors import StructureError
-from aiida_crystmatch.paths import Band
 
 __all__ = ["band_from_trajectory", "image_to_structure", "trajectory_from_band"]
 

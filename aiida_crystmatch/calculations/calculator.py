@@ -8,19 +8,20 @@ from aiida import orm
 from aiida.engine import CalcJobProcessSpec
 from aiida_pseudo.data.pseudo import UpfData
 
+from aiida_crystmatch.calculators import espresso_files, registry
+from aiida_crystmatch.calculators.potential_files import MEAM, PairPotential, is_meam_library, pair_style
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.paths import calculators, job
-from aiida_crystmatch.paths.potentials import MEAM, PairPotential, is_meam_library, pair_style
-from aiida_crystmatch.paths.settings import check_range
+from aiida_crystmatch.ranges import check_range
+from aiida_crystmatch.tasks import files as job_files
 
 from .espresso import split_parameters
 from .hubbard import hubbard_terms
 
 PACKAGE = "aiida_crystmatch"
 STDOUT = "job.out"
-_RESERVED = {PACKAGE, STDOUT, job.JOB_FILE, job.RESULT_FILE, job.RESTART_FILE, job.JOURNAL_FILE}
-_RESERVED |= {job.ESTIMATES_FILE}
-_RESERVED |= {"_aiidasubmit.sh", calculators.PSEUDO_FOLDER, calculators.ESPRESSO_FOLDER}
+_RESERVED = {PACKAGE, STDOUT, job_files.JOB_FILE, job_files.RESULT_FILE, job_files.RESTART_FILE, job_files.JOURNAL_FILE}
+_RESERVED |= {job_files.ESTIMATES_FILE}
+_RESERVED |= {"_aiidasubmit.sh", espresso_files.PSEUDO_FOLDER, espresso_files.ESPRESSO_FOLDER}
 
 
 def define_calculator(spec: CalcJobProcessSpec) -> None:
@@ -58,9 +59,9 @@ def get_parameters(calculator: Mapping[str, Any]) -> dict[str, Any]:
     """The calculator's parameters; `eam` and `lammps` take their files as they come."""
     parameters = calculator["parameters"].get_dict() if "parameters" in calculator else {}
     files = list(calculator.get("files", {}).values())
-    if calculator["name"].value in (calculators.EAM, calculators.LAMMPS) and len(files) == 1:
+    if calculator["name"].value in (registry.EAM, registry.LAMMPS) and len(files) == 1:
         parameters.setdefault("potential", files[0].filename)
-    elif calculator["name"].value == calculators.LAMMPS:
+    elif calculator["name"].value == registry.LAMMPS:
         for file in files:
             if pair_style(file.filename) == MEAM:
                 parameters.setdefault("library" if is_meam_library(_text(file)) else "potential", file.filename)
@@ -70,7 +71,7 @@ def get_parameters(calculator: Mapping[str, Any]) -> dict[str, Any]:
 def check_calculator(calculator: Mapping[str, Any], code: orm.AbstractCode | None, kinds: Mapping[str, str]) -> None:
     """Refuse, before a job is sent, what is certain to fail for these kinds, each with its element."""
     name, elements = calculator["name"].value, list(kinds.values())
-    calculators.check_name(name)
+    registry.check_name(name)
     if code is not None and code.with_mpi:
         raise ParameterError(f"the code {code.label} is set to run with MPI; give a Python that runs without.")
     filenames = [file.filename for file in calculator.get("files", {}).values()]
@@ -78,13 +79,13 @@ def check_calculator(calculator: Mapping[str, Any], code: orm.AbstractCode | Non
         if filename in _RESERVED or filenames.count(filename) > 1:
             raise ParameterError(f"the job's folder already has a {filename}; rename that file of the calculator.")
     moments_by_kind(dict(calculator.get("magnetic_moments", {})), kinds)
-    if name == calculators.ESPRESSO:
+    if name == registry.ESPRESSO:
         _check_espresso(calculator, code, kinds)
     elif "pw_code" in calculator or calculator.get("pseudos"):
         raise ParameterError(f"{name} takes neither pw.x nor pseudopotentials; leave them out, or choose espresso.")
-    elif name == calculators.EAM:
+    elif name == registry.EAM:
         _check_eam(calculator, elements)
-    elif name == calculators.LAMMPS:
+    elif name == registry.LAMMPS:
         _check_lammps(calculator, elements)
     elif name == "emt":
         from ase.calculators.emt import parameters
@@ -130,7 +131,7 @@ def _check_eam(calculator: Mapping[str, Any], elements: Collection[str]) -> None
     potential = str(parameters.get("potential"))
     if potential not in files:
         raise ParameterError("eam has no potential; give one file, such as Fe_mm.eam.fs, as the calculator's file.")
-    if parameters.get("kind", calculators.eam_kind(potential)) != "eam":
+    if parameters.get("kind", registry.eam_kind(potential)) != "eam":
         lines = _text(files[potential]).split("\n", 4)
         count, *symbols = (lines[3].split() if len(lines) == 5 else None) or [""]
         if count != str(len(symbols)):

@@ -3,7 +3,7 @@
 from aiida.engine import CalcJobProcessSpec
 
 from aiida_crystmatch.data.elastic import ElasticTensorData
-from aiida_crystmatch.paths.settings import ElasticSettings
+from aiida_crystmatch.saddles.settings import ElasticSettings
 
 from .relax import RelaxCalculation
 

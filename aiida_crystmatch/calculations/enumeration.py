@@ -10,7 +10,7 @@ from aiida_crystmatch import matching
 from aiida_crystmatch.data import CsmListData, ElasticTensorData, SlmListData
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.matching.csm_search import check_room
-from aiida_crystmatch.settings import Step, lists_all_csms
+from aiida_crystmatch.settings import Stage, lists_all_csms
 
 from .arguments import limit_values, setting_values, slm_arguments
 from .outcomes import exit_code
@@ -19,8 +19,8 @@ from .supervision import supervision
 
 
 @calcfunction_of(
-    Step.CRYSTALS,
-    Step.SLMS,
+    Stage.CRYSTALS,
+    Stage.SLMS,
     positional="initial final max_multiplicity max_rmss max_strain_energy initial_elastic final_elastic symprec "
     "match_kinds",
     required=["max_multiplicity"],
@@ -44,10 +44,10 @@ def enumerate_slms(
         slms = matching.enumerate_slms(**slm_arguments(phases | settings), **supervision("SLMs"))
     except CrystMatchError as error:
         return exit_code(error)
-    return SlmListData(slms, limits=limit_values(settings, Step.SLMS))
+    return SlmListData(slms, limits=limit_values(settings, Stage.SLMS))
 
 
-@calcfunction_of(Step.REPRESENTATIVES, positional="slms weights norm batch")
+@calcfunction_of(Stage.REPRESENTATIVES, positional="slms weights norm batch")
 def find_representatives(slms: SlmListData, batch: orm.List | None = None, **settings: Any) -> CsmListData | ExitCode:
     """Find for each deformation gradient a match with its least multiplicity and least shuffle distance.
 
@@ -59,11 +59,11 @@ def find_representatives(slms: SlmListData, batch: orm.List | None = None, **set
         found = matching.find_representatives(rows, **setting_values(settings), **supervision("Representatives"))
     except CrystMatchError as error:
         return exit_code(error)
-    return CsmListData(found, limits=slms.limits | limit_values(settings, Step.REPRESENTATIVES))
+    return CsmListData(found, limits=slms.limits | limit_values(settings, Stage.REPRESENTATIVES))
 
 
 @calcfunction_of(
-    Step.CSMS, positional="slms max_distance max_distance_ratio weights norm include_shorter_periods batch"
+    Stage.CSMS, positional="slms max_distance max_distance_ratio weights norm include_shorter_periods batch"
 )
 def enumerate_csms(slms: SlmListData, batch: orm.List | None = None, **settings: Any) -> CsmListData | ExitCode:
     """List all noncongruent crystal-structure matches within a shuffle distance.
@@ -76,7 +76,7 @@ def enumerate_csms(slms: SlmListData, batch: orm.List | None = None, **settings:
         found = matching.enumerate_csms(rows, **setting_values(settings), **supervision("CSMs"))
     except CrystMatchError as error:
         return exit_code(error)
-    return CsmListData(found, limits=slms.limits | limit_values(settings, Step.CSMS))
+    return CsmListData(found, limits=slms.limits | limit_values(settings, Stage.CSMS))
 
 
 @calcfunction

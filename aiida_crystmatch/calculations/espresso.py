@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.paths.settings import check_range
+from aiida_crystmatch.ranges import check_range
 
 from .hubbard import hubbard_terms, is_hubbard_keyword
 

@@ -11,13 +11,14 @@ from aiida.common.hashing import make_hash
 from aiida.engine import CalcJobProcessSpec
 
 from aiida_crystmatch.barriers.ends import endpoints_of
+from aiida_crystmatch.calculators import registry
 from aiida_crystmatch.data import CsmListData
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSMList
 from aiida_crystmatch.matching.preparation import check_real_atoms
-from aiida_crystmatch.paths import calculators, job
-from aiida_crystmatch.paths.records import parse_records
-from aiida_crystmatch.paths.settings import EstimateSettings
+from aiida_crystmatch.saddles.settings import EstimateSettings
+from aiida_crystmatch.tasks import files as job_files
+from aiida_crystmatch.tasks.records import parse_records
 
 from .calculator import get_parameters
 from .espresso import kpoint_mesh, split_parameters
@@ -44,7 +45,7 @@ class EstimateCalculation(CalculatorJob):
     settings = EstimateSettings
     parser_name = "crystmatch.estimate"
     subjects = ()  # each of its records names its match
-    carried = (*CalculatorJob.carried, (job.ESTIMATES_FILE, job.EARLIER_ESTIMATES_FILE))
+    carried = (*CalculatorJob.carried, (job_files.ESTIMATES_FILE, job_files.EARLIER_ESTIMATES_FILE))
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
@@ -70,14 +71,14 @@ class EstimateCalculation(CalculatorJob):
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
         csms, settings = self.inputs.matches.get_csms(), EstimateSettings(**dict(self.inputs.get("parameters", {})))
-        is_espresso = self.inputs.calculator.name.value == calculators.ESPRESSO
+        is_espresso = self.inputs.calculator.name.value == registry.ESPRESSO
         matches: list[dict[str, Any]] = []
         for row, key in match_keys(csms, self.inputs.rows.get_list()).items():
             ends = endpoints_of(csms[row], settings.supercell, settings.substrate)
-            matches.append({"key": key, "ends": job.band_to_json(ends)})
+            matches.append({"key": key, "ends": job_files.band_to_json(ends)})
             if is_espresso:
                 mesh = split_parameters(get_parameters(self.inputs.calculator))[1]
                 matches[-1]["kpts"] = kpoint_mesh(mesh, ends.cells)
         info = self.write_job(folder, np.array([csms.initial.lattice]), task="estimate", matches=matches)
-        info.retrieve_list = [*(info.retrieve_list or []), job.ESTIMATES_FILE]
+        info.retrieve_list = [*(info.retrieve_list or []), job_files.ESTIMATES_FILE]
         return info

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.paths.settings import check_range
+from aiida_crystmatch.ranges import check_range
 
 _TERM = re.compile(r"hubbard_(u|j0)\(\s*(.+?)(?:-([1-7][spdf]))?\s*\)", re.IGNORECASE)
 _SWITCHES = ("lda_plus_u", "lda_plus_u_kind", "u_projection_type")

@@ -1,4 +1,4 @@
-"""What the calculation jobs share: they ship `paths` to a Python with ASE, and run it with a calculator."""
+"""What the calculation jobs share: they ship their program to a Python with ASE, and run it with a calculator."""
 
 import functools
 import json
@@ -15,9 +15,12 @@ from aiida.common.hashing import make_hash
 from aiida.engine import CalcJob, CalcJobProcessSpec
 
 import aiida_crystmatch
+from aiida_crystmatch.calculators import espresso_files, registry
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
-from aiida_crystmatch.paths import calculators, job
-from aiida_crystmatch.paths.settings import Settings, check_pressure, check_range
+from aiida_crystmatch.ranges import check_pressure, check_range
+from aiida_crystmatch.saddles.settings import Settings
+from aiida_crystmatch.tasks import files as job_files
+from aiida_crystmatch.tasks import job
 
 from .calculator import PACKAGE, STDOUT, check_calculator, define_calculator, get_parameters, moments_by_kind
 from .espresso import calculator_arguments, starting_magnetization
@@ -27,6 +30,9 @@ ONE_CORE = {"num_machines": 1, "num_mpiprocs_per_machine": 1}
 WALL_TIME_SHARE = 0.9  # the job ends itself by then, so that its state is written and its exit is clean
 #: The extra that holds a job's `identity`.
 IDENTITY = "crystmatch_identity"
+_SHIPPED_MODULES = ("__init__", "errors", "kinds", "bonding", "ranges", "supplies")
+# A calculator of the user's own may import `paths`.
+_SHIPPED_PACKAGES = ("bands", "calculators", "saddles", "tasks", "paths")
 _LIMITS = ("max_steps", "max_relaxation_steps", "max_attempts")  # they end a job, and do not steer it
 
 
@@ -46,13 +52,16 @@ def refusal(check: Callable[[Any], object]) -> Callable[[Any, Any], str | None]:
 
 
 class CalculatorJob(CalcJob):
-    """A job of `aiida_crystmatch.paths.job`."""
+    """A job of `aiida_crystmatch.tasks.job`."""
 
     settings: ClassVar[type[Settings]]  #: what `parameters` holds
     parser_name: ClassVar[str]
     subjects: ClassVar[tuple[str, ...]] = ("band", "structure")  #: the inputs that hold what it works on
     #: The files that it takes from `restart`, each with its name there and here.
-    carried: ClassVar[tuple[tuple[str, str], ...]] = ((job.RESULT_FILE, job.RESTART_FILE), (job.JOURNAL_FILE,) * 2)
+    carried: ClassVar[tuple[tuple[str, str], ...]] = (
+        (job_files.RESULT_FILE, job_files.RESTART_FILE),
+        (job_files.JOURNAL_FILE,) * 2,
+    )
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
@@ -121,17 +130,17 @@ class CalculatorJob(CalcJob):
         calculator, atoms = self.inputs.calculator, self.get_atoms(self.inputs)
         name, parameters = calculator.name.value, get_parameters(calculator)
         copies = [(file.uuid, file.filename, file.filename) for file in calculator.get("files", {}).values()]
-        retrieve: list[Any] = [job.RESULT_FILE, job.JOURNAL_FILE, STDOUT]
+        retrieve: list[Any] = [job_files.RESULT_FILE, job_files.JOURNAL_FILE, STDOUT]
         moments = moments_by_kind(dict(calculator.get("magnetic_moments", {})), dict(atoms))
-        if name == calculators.ESPRESSO:
+        if name == registry.ESPRESSO:
             moments = starting_magnetization(moments, dict(atoms), calculator.pseudos)
-            for file in (calculators.ESPRESSO_OUTPUT, calculators.ESPRESSO_ERRORS):
-                retrieve.append(f"{calculators.ESPRESSO_FOLDER}/{file}")
+            for file in (espresso_files.ESPRESSO_OUTPUT, espresso_files.ESPRESSO_ERRORS):
+                retrieve.append(f"{espresso_files.ESPRESSO_FOLDER}/{file}")
             parameters = calculator_arguments(parameters, cells, len(atoms), dict(atoms))
             parameters["command"] = self._pw_command()
-            folder.get_subfolder(calculators.PSEUDO_FOLDER, create=True)
+            folder.get_subfolder(espresso_files.PSEUDO_FOLDER, create=True)
             for element, pseudo in calculator.pseudos.items():
-                copies.append((pseudo.uuid, pseudo.filename, f"{calculators.PSEUDO_FOLDER}/{element}.upf"))
+                copies.append((pseudo.uuid, pseudo.filename, f"{espresso_files.PSEUDO_FOLDER}/{element}.upf"))
         wall_time = self.node.get_option("max_wallclock_seconds")
         task.update(
             format_version=job.FORMAT_VERSION,
@@ -145,7 +154,7 @@ class CalculatorJob(CalcJob):
             max_calls=self.inputs.max_calls.value if "max_calls" in self.inputs else None,
             max_seconds=wall_time and WALL_TIME_SHARE * wall_time,
         )
-        Path(folder.abspath, job.JOB_FILE).write_text(json.dumps(task), encoding="utf-8")
+        Path(folder.abspath, job_files.JOB_FILE).write_text(json.dumps(task), encoding="utf-8")
         _ship_program(Path(folder.abspath))
         self.node.base.extras.set(IDENTITY, task["identity"])
 
@@ -201,7 +210,9 @@ def _copy_restart(folder: orm.FolderData | orm.RemoteData, carried: Iterable[tup
 def _ship_program(target: Path) -> None:
     """Copy the modules that the job imports, so that the computer needs no AiiDA and the graph holds the code."""
     source = Path(aiida_crystmatch.__file__).parent
-    (target / PACKAGE / "paths").mkdir(parents=True)
-    shared = [source / f"{name}.py" for name in ("__init__", "errors", "kinds", "bonding")]
-    for module in (*shared, *(source / "paths").glob("*.py")):
+    modules = [source / f"{name}.py" for name in _SHIPPED_MODULES]
+    for package in _SHIPPED_PACKAGES:
+        (target / PACKAGE / package).mkdir(parents=True)
+        modules += (source / package).glob("*.py")
+    for module in modules:
         (target / PACKAGE / module.relative_to(source)).write_bytes(module.read_bytes())

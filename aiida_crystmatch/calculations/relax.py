@@ -10,7 +10,7 @@ from aiida.engine import CalcJobProcessSpec
 
 from aiida_crystmatch.errors import StructureError
 from aiida_crystmatch.matching.layers import complete_cell
-from aiida_crystmatch.paths.settings import RelaxSettings, Settings
+from aiida_crystmatch.saddles.settings import RelaxSettings, Settings
 
 from .job import CalculatorJob, refusal
 

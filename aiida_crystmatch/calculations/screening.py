@@ -11,13 +11,13 @@ from aiida.engine import calcfunction
 
 from aiida_crystmatch import columns, settings
 from aiida_crystmatch.analysis import Selection
-from aiida_crystmatch.analysis.isostructure import are_duplicates
+from aiida_crystmatch.analysis.crystallography.isostructure import are_duplicates
 from aiida_crystmatch.columns import BARRIER, INDEX, REFINED, REVERSE_BARRIER, VERIFIED, Group
 from aiida_crystmatch.data import CandidateData, crystal_from_node
 from aiida_crystmatch.errors import CrystMatchError
 from aiida_crystmatch.matching import Crystal
 from aiida_crystmatch.matching.layers import box_height
-from aiida_crystmatch.settings import PHASES, Step
+from aiida_crystmatch.settings import PHASES, Stage
 
 from .arguments import setting_values
 from .signatures import calcfunction_of
@@ -28,7 +28,7 @@ OK, NO_MATCH, NO_BARRIER, FAILED = "ok", "no match", "no barrier", "failed"
 
 PAIR_COLUMNS = (
     *("formula", "initial", "final", "initial_space_group", "final_space_group", "status"),
-    *settings.names(Step.SLMS),
+    *settings.names(Stage.SLMS),
     "matches",
     *columns.names(Group.MATCH, Group.ORIENTATION, Group.BARRIER),
     *("cause", "search_uuid"),
@@ -42,7 +42,7 @@ PAIR_COLUMNS = (
 ROUTE_COLUMNS = ("formula", "initial", "final", BARRIER, INDEX, "search_uuid", VERIFIED)
 
 
-@calcfunction_of(Step.CRYSTALS, positional="names symprec match_kinds", dynamic=True)
+@calcfunction_of(Stage.CRYSTALS, positional="names symprec match_kinds", dynamic=True)
 def pair_structures(names: orm.List, notes: orm.Dict | None = None, **inputs: Any) -> orm.Dict:
     """Pair the distinct structures of each composition, the less dense one first.
 

@@ -10,26 +10,26 @@ from aiida import orm
 from aiida.engine import calcfunction
 
 from aiida_crystmatch import settings
-from aiida_crystmatch.settings import SETTINGS, Kind, Step
+from aiida_crystmatch.settings import SETTINGS, Stage, ValueType
 
 #: The nodes that hold a value of each kind.
-NODE_TYPES: dict[Kind, tuple[type[orm.Data], ...]] = {
-    Kind.COUNT: (orm.Int,),
-    Kind.NUMBER: (orm.Float, orm.Int),
-    Kind.TOLERANCE: (orm.Float,),
-    Kind.LIMIT: (orm.Float, orm.Int, orm.Dict),
-    Kind.FLAG: (orm.Bool,),
-    Kind.TEXT: (orm.Str,),
-    Kind.WEIGHTS: (orm.Str, orm.Dict),
-    Kind.NAMES: (orm.List,),
-    Kind.FIELDS: (orm.Dict,),
+NODE_TYPES: dict[ValueType, tuple[type[orm.Data], ...]] = {
+    ValueType.COUNT: (orm.Int,),
+    ValueType.NUMBER: (orm.Float, orm.Int),
+    ValueType.TOLERANCE: (orm.Float,),
+    ValueType.LIMIT: (orm.Float, orm.Int, orm.Dict),
+    ValueType.FLAG: (orm.Bool,),
+    ValueType.TEXT: (orm.Str,),
+    ValueType.WEIGHTS: (orm.Str, orm.Dict),
+    ValueType.NAMES: (orm.List,),
+    ValueType.FIELDS: (orm.Dict,),
 }
 
 
 def calcfunction_of(
-    *steps: Step, positional: str, required: Sequence[str] = (), dynamic: bool = False
+    *stages: Stage, positional: str, required: Sequence[str] = (), dynamic: bool = False
 ) -> Callable[[Callable[..., Any]], Any]:
-    """Make a calcfunction whose `**keywords` are the settings of these steps, each a port with its type and help.
+    """Make a calcfunction whose `**keywords` are the settings of these stages, each a port with its type and help.
 
     `positional` names the arguments that may be given by position, in their order. It never changes, so a setting
     that is added later is given by name. With `dynamic`, the keywords hold any further nodes too.
@@ -38,9 +38,9 @@ def calcfunction_of(
     def decorate(function: Any) -> Any:
         *own, keywords = inspect.signature(function).parameters.values()
         parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in own]
-        parameters += [_parameter(name, name in required) for name in settings.names(*steps)]
+        parameters += [_parameter(name, name in required) for name in settings.names(*stages)]
         rest = [keywords] if dynamic else []
-        helps = (f":param {name}: {SETTINGS[name].help}" for name in settings.names(*steps))
+        helps = (f":param {name}: {SETTINGS[name].help}" for name in settings.names(*stages))
         function.__doc__ = "\n".join([inspect.cleandoc(function.__doc__), *helps])
         function.__annotations__ |= {each.name: each.annotation for each in parameters}
         # AiiDA makes its ports from this signature, and then passes every input by name.

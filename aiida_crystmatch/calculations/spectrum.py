@@ -3,7 +3,7 @@
 from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
-from aiida_crystmatch.analysis import spectrum
+from aiida_crystmatch.analysis.crystallography import spectrum
 from aiida_crystmatch.data import CsmListData, SpectrumData
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 

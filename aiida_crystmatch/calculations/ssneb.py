@@ -9,9 +9,10 @@ from aiida.common import CalcInfo
 from aiida.common.folders import Folder
 from aiida.engine import CalcJobProcessSpec
 
+from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.paths import Band, job
-from aiida_crystmatch.paths.settings import NebSettings
+from aiida_crystmatch.saddles.settings import NebSettings
+from aiida_crystmatch.tasks import files as job_files
 
 from .band import band_from_trajectory
 from .job import CalculatorJob, refusal
@@ -28,7 +29,7 @@ def _check_band(trajectory: orm.TrajectoryData) -> None:
 def reached_band(retrieved: orm.FolderData) -> Band | None:
     """The band as a job left it, if the job came that far."""
     try:
-        return Band(**json.loads(retrieved.base.repository.get_object_content(job.RESULT_FILE, "rb"))["band"])
+        return Band(**json.loads(retrieved.base.repository.get_object_content(job_files.RESULT_FILE, "rb"))["band"])
     except (FileNotFoundError, KeyError, ValueError):
         return None
 
@@ -79,4 +80,4 @@ class SsnebCalculation(CalculatorJob):
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
         band = band_from_trajectory(self.inputs.band)
-        return self.write_job(folder, band.cells, task="ssneb", band=job.band_to_json(band))
+        return self.write_job(folder, band.cells, task="ssneb", band=job_files.band_to_json(band))

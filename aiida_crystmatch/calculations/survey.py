@@ -8,13 +8,13 @@ from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
 from aiida_crystmatch.analysis import Selection
-from aiida_crystmatch.analysis.race import ROUNDS, Race, rank_correlation
+from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.interpolation import supercell_size
+from aiida_crystmatch.barriers.race import ROUNDS, Race, rank_correlation
 from aiida_crystmatch.columns import ESTIMATE, FORCE_CALLS, ROUND, SAME_PATH
 from aiida_crystmatch.data import CsmListData
 from aiida_crystmatch.errors import CrystMatchError, TooLargeError
-from aiida_crystmatch.paths import Band
-from aiida_crystmatch.paths.interpolation import supercell_size
-from aiida_crystmatch.paths.records import ESTIMATED, FAILED, LEFT_OUT
+from aiida_crystmatch.tasks.records import ESTIMATED, FAILED, LEFT_OUT
 
 from .band import trajectory_from_band
 from .estimate import match_keys, read_records

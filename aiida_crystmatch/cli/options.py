@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from aiida_crystmatch.settings import SETTINGS, Kind, Setting, Step
+from aiida_crystmatch.settings import SETTINGS, Setting, Stage, ValueType
 
 from .profile import PROFILE_KEY, find_node
 
@@ -103,15 +103,15 @@ NODE, NUMBER = _Node(), _Number()
 LIMIT = _Table("limit", click.INT, NUMBER)
 WEIGHTS = _Table("weights", click.STRING, click.Choice(["equal", "mass"]))
 
-_TYPES: dict[Kind, dict[str, Any]] = {
-    Kind.COUNT: {"type": int},
-    Kind.NUMBER: {"type": NUMBER},
-    Kind.TOLERANCE: {"type": NUMBER},
-    Kind.LIMIT: {"type": LIMIT},
-    Kind.FLAG: {"is_flag": True},
-    Kind.TEXT: {},
-    Kind.WEIGHTS: {"type": WEIGHTS},
-    Kind.NAMES: {"multiple": True},
+_TYPES: dict[ValueType, dict[str, Any]] = {
+    ValueType.COUNT: {"type": int},
+    ValueType.NUMBER: {"type": NUMBER},
+    ValueType.TOLERANCE: {"type": NUMBER},
+    ValueType.LIMIT: {"type": LIMIT},
+    ValueType.FLAG: {"is_flag": True},
+    ValueType.TEXT: {},
+    ValueType.WEIGHTS: {"type": WEIGHTS},
+    ValueType.NAMES: {"multiple": True},
 }
 
 
@@ -126,7 +126,7 @@ def _option(setting: Setting) -> Decorator:
         more["type"] = click.Choice(setting.choices)
     if setting.example:
         text += f" Such as {setting.example}."
-    if setting.kind is Kind.NAMES:
+    if setting.kind is ValueType.NAMES:
         text += " Repeatable."
     return click.option(setting.flag, setting.name, metavar=setting.metavar, help=text, **more)
 
@@ -156,16 +156,16 @@ protocol_option = click.option(
 )
 
 
-def _options_of(*steps: Step) -> Decorator:
-    """Those of the settings whose first step is one of these."""
-    return setting_options(*(name for name, setting in SETTINGS.items() if setting.steps[0] in steps))
+def _options_of(*stages: Stage) -> Decorator:
+    """Those of the settings whose first stage is one of these."""
+    return setting_options(*(name for name, setting in SETTINGS.items() if setting.stages[0] in stages))
 
 
 search_options = together(
-    section("Limits of the search", _options_of(Step.SLMS, Step.CSMS), protocol_option),
-    section("The shuffle", _options_of(Step.REPRESENTATIVES)),
-    section("The crystals", _options_of(Step.CRYSTALS)),
-    section("Orientation and further columns", _options_of(Step.ORIENTATION, Step.COLUMNS)),
+    section("Limits of the search", _options_of(Stage.SLMS, Stage.CSMS), protocol_option),
+    section("The shuffle", _options_of(Stage.REPRESENTATIVES)),
+    section("The crystals", _options_of(Stage.CRYSTALS)),
+    section("Orientation and further columns", _options_of(Stage.ORIENTATION, Stage.COLUMNS)),
 )
 table_options = together(
     click.option("--where", multiple=True, metavar="TEXT", help="Keep only rows as in 'rmss<=0.2'; repeatable."),

@@ -68,7 +68,7 @@ class Phase:
 
     def describe(self, with_axes: bool = False) -> str:
         """Its space group and all that was assumed or doubted. `with_axes` adds the cell that indices refer to."""
-        from aiida_crystmatch.analysis.indices import describe_axes, has_axes
+        from aiida_crystmatch.analysis.crystallography.indices import describe_axes, has_axes
         from aiida_crystmatch.kinds import site_labels
         from aiida_crystmatch.matching.crystal import symmetry_hint
         from aiida_crystmatch.matching.preparation import simplify

@@ -19,16 +19,16 @@ def remarks(
 ) -> tuple[dict[str, list[Any]], list[str]]:
     """Further columns for these rows, and lines to go below them."""
     from aiida_crystmatch.analysis import describe_action
-    from aiida_crystmatch.analysis.bonds import torn_units
+    from aiida_crystmatch.analysis.criteria.bonds import torn_units
+    from aiida_crystmatch.bands.interpolation import band_between
     from aiida_crystmatch.matching.units import bond_name
-    from aiida_crystmatch.paths import build_band
 
     shown = matches[rows]
     columns, lines = _other_convention(shown, table, limits)
     images = [None if (image := csm.mirror_image()) is None else matches.find(image) for csm in shown]
     if any(image not in (None, row) for image, row in zip(images, rows, strict=True)):
         columns["mirror image"] = [None if image == row else image for image, row in zip(images, rows, strict=True)]
-    collisions = [build_band(*csm.endpoints(), 3).collision for csm in shown]
+    collisions = [band_between(*csm.endpoints(), 3).collision for csm in shown]
     if any(collisions):
         columns["note"] = ["atoms collide" if collision else "" for collision in collisions]
     lines += [

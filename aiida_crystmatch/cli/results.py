@@ -62,7 +62,7 @@ def describe_limits(limits: Mapping[str, Any], chosen: Sequence[str] = ()) -> st
 
 
 def print_axes(initial: Crystal, final: Crystal) -> None:
-    from aiida_crystmatch.analysis.indices import describe_axes
+    from aiida_crystmatch.analysis.crystallography.indices import describe_axes
 
     click.echo(f"Miller indices refer to {describe_axes(initial)}, and to {describe_axes(final)}.")
 

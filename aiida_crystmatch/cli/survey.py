@@ -18,7 +18,7 @@ _MOST_NAMED = 12
 
 def print_rounds(result: Result) -> None:
     """The rounds of a survey, and what they left out."""
-    from aiida_crystmatch.analysis.race import BANDS, rank_correlation
+    from aiida_crystmatch.barriers.race import BANDS, rank_correlation
     from aiida_crystmatch.report.tables import format_table
 
     if "survey" not in result.outputs:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.profile import Profile
+from aiida_crystmatch.barriers.findings import OTHER_PHASE, Minimum
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.paths import Band
-from aiida_crystmatch.paths.findings import OTHER_PHASE, Minimum
-from aiida_crystmatch.paths.profile import Profile
 
 from .base import VersionedData, attribute
 

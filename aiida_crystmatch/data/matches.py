@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from aiida_crystmatch.matching import Crystal, CSMList, SLMList
-from aiida_crystmatch.matching.metric import Metric
+from aiida_crystmatch.matching.metric import ShuffleMetric
 
 from .base import VersionedData, attribute
 
@@ -82,7 +82,9 @@ class MatchData(VersionedData):
             self.read_array("slm_index").astype(np.int64),
             self.read_array("distance"),
             self.read_array("targets").astype(np.int16, copy=False),
-            Metric({name: float(weight) for name, weight in attributes.get("weights")}, float(attributes.get("norm"))),
+            ShuffleMetric(
+                {name: float(weight) for name, weight in attributes.get("weights")}, float(attributes.get("norm"))
+            ),
         )
 
 

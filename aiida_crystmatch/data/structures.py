@@ -12,9 +12,9 @@ from aiida import orm
 from aiida_crystmatch.errors import StructureError
 from aiida_crystmatch.kinds import kind_properties, site_labels
 from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC, Crystal, check_periodic
-from aiida_crystmatch.matching.inputs import AnyStructure, as_structure
 from aiida_crystmatch.matching.layers import complete_cell, is_layer
 from aiida_crystmatch.matching.preparation import make_crystal
+from aiida_crystmatch.matching.structures import AnyStructure, as_structure
 
 if TYPE_CHECKING:
     from pymatgen.core import Structure

@@ -12,7 +12,7 @@ from aiida_crystmatch.errors import CrystMatchError
 from aiida_crystmatch.matching import CSMList, SLMList, effort
 from aiida_crystmatch.matching.csm_search import check_distance_limits, check_forecast
 from aiida_crystmatch.matching.limits import TOLERANCE
-from aiida_crystmatch.matching.metric import Metric
+from aiida_crystmatch.matching.metric import ShuffleMetric
 from aiida_crystmatch.matching.parallel import Progress
 from aiida_crystmatch.settings import lists_all_csms
 
@@ -37,7 +37,7 @@ def plan_batches(
     if options.get("keep_bonds") or slms.initial.is_layer:  # the pilot searches know neither
         work = slms.period.astype(float) ** 2
         return _even_parts(work, int(min(work.sum() / _SQUARED_ATOMS, MOST_BATCHES)))
-    metric = Metric.for_crystal(slms.initial, options.get("weights", "equal"), options.get("norm", 2))
+    metric = ShuffleMetric.for_crystal(slms.initial, options.get("weights", "equal"), options.get("norm", 2))
     bounds = None
     if lists_all_csms(options):
         assert representatives is not None

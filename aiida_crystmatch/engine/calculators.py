@@ -10,10 +10,10 @@ from aiida.common import exceptions
 from aiida.orm.implementation.utils import clean_value
 
 from aiida_crystmatch.calculations.job import ONE_CORE
+from aiida_crystmatch.calculators import registry
+from aiida_crystmatch.calculators.potential_files import MEAM, MEAM_LIBRARY, is_meam_library, pair_style
 from aiida_crystmatch.errors import FormatError, ParameterError
-from aiida_crystmatch.paths import calculators
-from aiida_crystmatch.paths.potentials import MEAM, MEAM_LIBRARY, is_meam_library, pair_style
-from aiida_crystmatch.paths.settings import check_pressure
+from aiida_crystmatch.ranges import check_pressure
 
 from . import localhost
 
@@ -43,16 +43,16 @@ def job_inputs(choice: CalculatorChoice, elements: Collection[str], pressure: fl
         raise ParameterError("no calculator was chosen; name one, such as emt.")
     check_pressure(pressure)
     name, files, parameters = choice.name, list(choice.files), dict(choice.parameters)
-    if (reader := calculators.calculator_of_file(name)) and (":" not in name or Path(name).is_file()):
+    if (reader := registry.calculator_of_file(name)) and (":" not in name or Path(name).is_file()):
         name, files = reader, [*files, *_library_beside(Path(name), files), name]
-    calculators.check_name(name)
+    registry.check_name(name)
     calculator: dict[str, Any] = {"name": orm.Str(name)}
     if files:
         calculator["files"] = {f"file_{number}": _read_file(path) for number, path in enumerate(files, 1)}
     if choice.magnetic_moments:
         calculator["magnetic_moments"] = to_dict_node(choice.magnetic_moments)
     code, pw_code = (None if given is None else load_code(given) for given in (choice.code, choice.pw_code))
-    if name == calculators.ESPRESSO:
+    if name == registry.ESPRESSO:
         calculator["pseudos"], cutoffs = load_pseudos(choice.pseudo_family, elements)
         parameters = with_cutoffs(parameters, cutoffs)
         calculator["pw_code"] = pw_code or localhost.get_espresso_code("pw.x", _beside(code, "pw.x"))

@@ -6,13 +6,13 @@ from typing import Any
 from aiida.engine import ProcessSpec
 
 from aiida_crystmatch import analysis, columns
-from aiida_crystmatch.analysis.planes import parse_plane
+from aiida_crystmatch.analysis.crystallography.planes import parse_plane
 from aiida_crystmatch.calculations.arguments import setting_values, slm_arguments
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
 from aiida_crystmatch.calculations.signatures import NODE_TYPES
 from aiida_crystmatch.columns import Group
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.matching.metric import Metric
+from aiida_crystmatch.matching.metric import ShuffleMetric
 from aiida_crystmatch.matching.preparation import check_real_atoms
 from aiida_crystmatch.matching.slm_search import plan_search
 from aiida_crystmatch.matching.units import kept_pairs
@@ -71,7 +71,7 @@ def check_search(inputs: Mapping[str, Any]) -> list[str]:
         check_real_atoms(search["initial"], search["final"])
     if calculation and search["initial"].is_layer:
         raise ParameterError("a layer has no elastic tensor in GPa; compute none, or take it as --bulk.")
-    Metric.for_crystal(search["initial"], given.get("weights", "equal"), given.get("norm", 2))
+    ShuffleMetric.for_crystal(search["initial"], given.get("weights", "equal"), given.get("norm", 2))
     if "orientation" in given:
         analysis.parse_orientation(given["orientation"], search["initial"], search["final"])
     return available

@@ -9,7 +9,7 @@ from aiida import orm
 from aiida.common import LinkType
 from aiida.engine import Process, ProcessState
 
-from aiida_crystmatch.settings import Step, only
+from aiida_crystmatch.settings import Stage, only
 
 from . import reuse
 from .private import LeanWorkChain
@@ -80,9 +80,9 @@ class ResumableWorkChain(LeanWorkChain):
     def given(self, *names: str) -> dict[str, Any]:
         return {name: self.inputs[name] for name in names if name in self.inputs}
 
-    def settings_of(self, *steps: Step) -> dict[str, Any]:
-        """The input nodes of the settings that these steps take."""
-        return only(self.inputs, *steps)
+    def settings_of(self, *stages: Stage) -> dict[str, Any]:
+        """The input nodes of the settings that these stages take."""
+        return only(self.inputs, *stages)
 
     def on_killed(self) -> None:
         if self.runner.controller is None:  # without a broker, AiiDA leaves the children running

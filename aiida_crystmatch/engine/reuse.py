@@ -16,7 +16,7 @@ from aiida_crystmatch.calculations.job import IDENTITY, CalculatorJob
 from aiida_crystmatch.calculations.outcomes import BAND_PROCESS, NOT_VERIFIED, is_answer
 from aiida_crystmatch.calculations.ranking import UNFINISHED
 from aiida_crystmatch.data import CsmListData, SlmListData
-from aiida_crystmatch.paths.job import JOURNAL_FILE, RESULT_FILE
+from aiida_crystmatch.tasks.files import JOURNAL_FILE, RESULT_FILE
 
 from .private import HASH_EXTRA
 

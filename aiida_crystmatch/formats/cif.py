@@ -11,7 +11,7 @@ from aiida_crystmatch.errors import CrystMatchError, FormatError, StructureError
 
 from .cif_checks import contradictions, has_formula, stated_size
 from .cif_sites import Block, Site, numbers, read_sites
-from .cif_symmetry import Operations, find_orbit, operations_in_question, orbit_moments
+from .cif_symmetry import CifOperations, find_orbit, operations_in_question, orbit_moments
 from .sites import (
     add_notes,
     build_structure,
@@ -136,7 +136,7 @@ def _lattice(block: Block) -> Lattice:
     return Lattice.from_parameters(*lengths, *angles)
 
 
-def _expand(sites: list[Site], group: Operations, lattice: Lattice) -> Structure:
+def _expand(sites: list[Site], group: CifOperations, lattice: Lattice) -> Structure:
     """Apply the operations. A site that is listed again as an image of itself counts once."""
     positions = np.empty((0, 3))
     labels: list[str] = []

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import spglib
 
 from .cif_sites import Block, stated_formula
-from .cif_symmetry import Operations, stated_number
+from .cif_symmetry import CifOperations, stated_number
 from .text import quote, to_number
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def stated_size(block: Block) -> float:
     return sum(to_number(word) or 0 for word in words) or by_formula
 
 
-def contradictions(structure: Structure, group: Operations, block: Block) -> list[str]:
+def contradictions(structure: Structure, group: CifOperations, block: Block) -> list[str]:
     """A sentence for each statement that the structure does not bear out."""
     notes, stated, found = [], stated_formula(block), structure.composition.get_el_amt_dict()
     heavy = [symbol for symbol in stated if symbol in found and symbol != "H"]
@@ -67,7 +67,7 @@ def _atoms_of_structural_formula(block: Block) -> float:
         return 0
 
 
-def _other_group(structure: Structure, group: Operations, stated: int | None) -> list[str]:
+def _other_group(structure: Structure, group: CifOperations, stated: int | None) -> list[str]:
     if stated is None or group.signs is not None:
         return []
     try:

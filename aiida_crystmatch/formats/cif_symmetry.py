@@ -37,7 +37,7 @@ _IN_WORDS = {
 _CHOICES = {"s": "1", "z": "2"}  # the ICSD's letters for the two origins
 
 
-class Operations(NamedTuple):
+class CifOperations(NamedTuple):
     """Each takes a column x of fractional coordinates to `rotation @ x + translation`."""
 
     rotations: np.ndarray
@@ -45,7 +45,7 @@ class Operations(NamedTuple):
     signs: np.ndarray | None = None  #: in a magnetic group, −1 for each that reverses time
 
 
-def operations_in_question(block: Mapping[str, Sequence[str]], lattice: Lattice) -> dict[str, Operations]:
+def operations_in_question(block: Mapping[str, Sequence[str]], lattice: Lattice) -> dict[str, CifOperations]:
     """The groups that the block can mean and that fit its cell, by name."""
     listed = next((block[tag] for tag in _LISTS if block.get(tag)), [])
     if any("_ssg_" in tag for tag in block):
@@ -80,7 +80,7 @@ def operations_in_question(block: Mapping[str, Sequence[str]], lattice: Lattice)
     return fitting
 
 
-def find_orbit(position: np.ndarray, group: Operations, lattice: np.ndarray) -> np.ndarray:
+def find_orbit(position: np.ndarray, group: CifOperations, lattice: np.ndarray) -> np.ndarray:
     """The site itself, moved onto the special position that it was rounded from, then its images in the cell."""
     steps = group.rotations @ position + group.translations - position
     steps -= np.rint(steps)
@@ -95,7 +95,7 @@ def find_orbit(position: np.ndarray, group: Operations, lattice: np.ndarray) -> 
     return np.array(orbit)
 
 
-def orbit_moments(moment: np.ndarray, orbit: np.ndarray, group: Operations, lattice: np.ndarray) -> np.ndarray:
+def orbit_moments(moment: np.ndarray, orbit: np.ndarray, group: CifOperations, lattice: np.ndarray) -> np.ndarray:
     """The Cartesian moment at each site of an orbit, from that of its first along the cell's axes."""
     if not moment.any():
         return np.zeros_like(orbit)
@@ -113,7 +113,7 @@ def stated_number(block: Mapping[str, Sequence[str]]) -> int | None:
     return next((setting.number for setting in _named_settings(block) or ()), None)
 
 
-def _magnetic_operations(block: Mapping[str, Sequence[str]]) -> Operations | None:
+def _magnetic_operations(block: Mapping[str, Sequence[str]]) -> CifOperations | None:
     """Each operation with each centring. Their texts end in +1, or in -1 if they reverse time."""
     lists = [next((block[tag] for tag in tags if block.get(tag)), []) for tags in (_MAGNETIC, _CENTRINGS)]
     if not lists[0]:
@@ -135,7 +135,7 @@ def _value(block: Mapping[str, Sequence[str]], tags: Sequence[str]) -> str:
     return next((value for value in values if value not in ("", "?", ".")), "")
 
 
-def parse_operations(texts: Sequence[str]) -> Operations:
+def parse_operations(texts: Sequence[str]) -> CifOperations:
     _check_count(len(texts))
     return _as_group(np.array([_parse_operation(text) for text in texts]))
 
@@ -145,7 +145,7 @@ def _check_count(count: int) -> None:
         raise FormatError(f"{count} symmetry operations are past the limit of {MAX_OPERATIONS}; save it in P1.")
 
 
-def _as_group(matrices: np.ndarray) -> Operations:
+def _as_group(matrices: np.ndarray) -> CifOperations:
     rotations, shifts = matrices[:, :, :3], matrices[:, :, 3]
     exact = np.rint(shifts * 24) / 24
     shifts = np.where(np.abs(shifts - exact) < 0.004, exact, shifts)
@@ -156,7 +156,7 @@ def _as_group(matrices: np.ndarray) -> Operations:
         steps = (rotations @ image + shifts)[:, None] - orbit
         if np.abs(steps - np.rint(steps)).max(axis=2).min(axis=1).max() > 1e-3:
             raise FormatError("the symmetry operations form no group, so some are missing or mistyped; list them all.")
-    return Operations(rotations, shifts)
+    return CifOperations(rotations, shifts)
 
 
 def _parse_operation(text: str) -> np.ndarray:
@@ -237,12 +237,12 @@ def _settings() -> list[spglib.SpaceGroupType]:
     return [setting for hall_number in range(1, 531) if (setting := spglib.get_spacegroup_type(hall_number))]
 
 
-def _database(setting: spglib.SpaceGroupType) -> Operations:
+def _database(setting: spglib.SpaceGroupType) -> CifOperations:
     found = spglib.get_symmetry_from_database(setting.hall_number)
     assert found is not None
-    return Operations(found["rotations"], found["translations"])
+    return CifOperations(found["rotations"], found["translations"])
 
 
-def _misfit(group: Operations, metric: np.ndarray) -> float:
+def _misfit(group: CifOperations, metric: np.ndarray) -> float:
     change = group.rotations.transpose(0, 2, 1) @ metric @ group.rotations - metric
     return float(np.abs(change / np.sqrt(np.outer(metric.diagonal(), metric.diagonal()))).max())

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from aiida_crystmatch.paths.band import Band
-from aiida_crystmatch.paths.interpolation import half_distorted_band
+from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.interpolation import half_distorted_band
 
 _NOTABLE_STRAIN = 0.1
 _NOTABLE_STEP = 0.5  # Å

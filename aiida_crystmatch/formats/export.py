@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from aiida_crystmatch.bands.interpolation import lower_triangular
 from aiida_crystmatch.errors import FormatError, ParameterError, StructureError
-from aiida_crystmatch.paths.interpolation import lower_triangular
 
 from .cif import format_cif
 from .extxyz import format_extxyz

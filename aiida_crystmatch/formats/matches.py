@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from aiida_crystmatch.bands.interpolation import DEFAULT_IMAGES
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.paths.interpolation import DEFAULT_IMAGES
 
 from .export import write_frames
 from .text import AnyPath
 
 if TYPE_CHECKING:
+    from aiida_crystmatch.bands.band import Band
     from aiida_crystmatch.matching import CSM
-    from aiida_crystmatch.paths import Band
 
 
 def export_match(
@@ -38,7 +38,7 @@ def export_match(
     in the one cell that is midway between the ends. The others are as in `oriented_endpoints` and `build_band`.
     """
     from aiida_crystmatch.analysis import oriented_endpoints, unwrap_frames
-    from aiida_crystmatch.paths import build_band, half_distorted_band
+    from aiida_crystmatch.bands.interpolation import band_between, half_distorted_band
 
     is_pair = format in ("poscar", "cif")
     if is_pair and images:
@@ -47,7 +47,7 @@ def export_match(
         raise ParameterError("the half-distorted cell is the same at both ends, so it has no convention; choose one.")
     ends = oriented_endpoints(csm, convention=convention, habit_plane=habit_plane)
     images = 0 if is_pair else DEFAULT_IMAGES if images is None else images
-    band = build_band(*ends, images, supercell=supercell, repair=repair and images > 0, align=False)
+    band = band_between(*ends, images, supercell=supercell, repair=repair and images > 0, align=False)
     if half_distorted:
         band = half_distorted_band(band)
     if len(band) == 2 and not np.allclose(unwrap_frames(band.to_structures())[0][1].frac_coords, band.positions[1]):

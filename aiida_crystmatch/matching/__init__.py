@@ -6,7 +6,7 @@ from .csm_search import enumerate_csms, find_representatives
 from .defaults import suggest_limits
 from .inputs import as_crystal
 from .slm import SLM, SLMList
-from .slm_search import enumerate_slms
+from .slm_request import enumerate_slms
 
 __all__ = [
     "CSM",

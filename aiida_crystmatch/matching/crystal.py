@@ -16,6 +16,7 @@ from aiida_crystmatch.errors import CompositionError, StructureError, TooLargeEr
 from aiida_crystmatch.kinds import kind_properties
 
 from . import layers, limits, symmetry
+from .structures import as_structure
 
 if TYPE_CHECKING:
     from pymatgen.core import IStructure, Structure
@@ -61,8 +62,6 @@ class Crystal:
         `species` gives each site a label, such as Fe1 and Fe2, and only equal labels are then matched. A
         `layer` is periodic only in the plane along its widest vacuum.
         """
-        from .inputs import as_structure
-
         structure, symprec = as_structure(structure), limits.check_number("symprec", symprec, least=1e-8, most=1.0)
         elements = _elements(structure)
         if species is not None and len(species) != len(elements):

@@ -10,11 +10,12 @@ import numpy as np
 
 from aiida_crystmatch.errors import ParameterError, StructureError
 from aiida_crystmatch.kinds import kind_properties
+from aiida_crystmatch.supplies import supplied
 
 from . import congruence, frames, integers
 from .crystal import Crystal, check_composition
 from .layers import LAYER
-from .metric import Metric, Weights
+from .metric import ShuffleMetric, Weights
 from .rows import chosen_rows, freeze
 from .slm import SLM, SLMList
 from .supercell import fractional, stretched_cells
@@ -46,14 +47,14 @@ class CSMList:
     distance: np.ndarray  #: Å
     starts: np.ndarray
     targets: np.ndarray
-    metric: Metric
+    metric: ShuffleMetric
 
     def __post_init__(self) -> None:
         freeze(self)
 
     @classmethod
     def from_targets(
-        cls, slms: SLMList, slm_index: np.ndarray, distance: np.ndarray, targets: np.ndarray, metric: Metric
+        cls, slms: SLMList, slm_index: np.ndarray, distance: np.ndarray, targets: np.ndarray, metric: ShuffleMetric
     ) -> CSMList:
         """A list whose rows have their targets one after the other."""
         periods = slms.period[slm_index]
@@ -150,7 +151,7 @@ class CSMList:
 
     def with_metric(self, *, weights: Weights = "equal", norm: float = 2) -> CSMList:
         """The same matches, with their distances under other weights or another norm."""
-        metric, distance = Metric.for_crystal(self.initial, weights, norm), np.empty(len(self))
+        metric, distance = ShuffleMetric.for_crystal(self.initial, weights, norm), np.empty(len(self))
         for rows, slm, tables in self.blocks():
             distance[rows] = _distances(slm, tables, metric)
         return replace(self, distance=distance, metric=metric)
@@ -172,7 +173,7 @@ class CSM:
     slm: SLM
     targets: np.ndarray  #: (period, 4), as in `CSMList`
     distance: float  #: Å
-    metric: Metric
+    metric: ShuffleMetric
 
     @classmethod
     def from_sites(
@@ -205,16 +206,14 @@ class CSM:
         pair, table = congruence.shortest_period(initial, supercells, sites, targets)
         slm = SLMList.from_supercells(initial, final, pair[None], elastic)[0]
         tables = congruence.canonical_targets(initial, final, pair, slm.imt, table[None])
-        metric = Metric.for_crystal(initial, weights, norm)
+        metric = ShuffleMetric.for_crystal(initial, weights, norm)
         return cls(slm, tables[0].astype(np.int16), float(_distances(slm, tables, metric)[0]), metric)
 
     def __repr__(self) -> str:
         return f"<CSM multiplicity {self.multiplicity}, RMSS {self.rmss:.4f}, distance {self.distance:.4f} Å>"
 
     def _repr_html_(self) -> str:
-        from aiida_crystmatch.report.inline import player_frame
-
-        return player_frame(self)
+        return supplied("player_frame")(self)
 
     @property
     def as_list(self) -> CSMList:
@@ -302,9 +301,10 @@ class CSM:
 
     def to_atoms(self) -> tuple[Atoms, Atoms]:
         """The two ends of `endpoints` as ASE's atoms."""
-        from aiida_crystmatch.paths import Band
+        from ase import Atoms
 
-        start, end = Band.from_structures(self.endpoints()).to_atoms()
+        cells, positions, elements = self.arrays()
+        start, end = (Atoms(elements, cell=cells[end], scaled_positions=positions[end], pbc=True) for end in (0, 1))
         return start, end
 
 
@@ -313,7 +313,7 @@ def _repeated(names: Sequence[str], period: int) -> list[str]:
     return [name for name in names for _ in range(period // len(names))]
 
 
-def displacements(slm: SLM, tables: np.ndarray, metric: Metric) -> tuple[np.ndarray, np.ndarray]:
+def displacements(slm: SLM, tables: np.ndarray, metric: ShuffleMetric) -> tuple[np.ndarray, np.ndarray]:
     """The sites of the reduced supercell, and how each table moves them at its best shift. Both are fractional."""
     first, second = slm.supercells
     start = fractional(slm.initial, integers.supercell_sites(slm.imt[0], len(slm.initial)), first)
@@ -323,6 +323,6 @@ def displacements(slm: SLM, tables: np.ndarray, metric: Metric) -> tuple[np.ndar
     return start - np.floor(start + 1e-9), moves @ np.linalg.inv(cell)
 
 
-def _distances(slm: SLM, tables: np.ndarray, metric: Metric) -> np.ndarray:
+def _distances(slm: SLM, tables: np.ndarray, metric: ShuffleMetric) -> np.ndarray:
     lengths = np.linalg.norm(displacements(slm, tables, metric)[1] @ stretched_cells(slm.as_list, 0.5)[0].T, axis=2)
     return (lengths**metric.norm @ metric.site_weights(slm.initial, slm.period)) ** (1 / metric.norm)

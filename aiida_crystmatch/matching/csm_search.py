@@ -12,7 +12,7 @@ from aiida_crystmatch.errors import ParameterError, TooLargeError
 from . import congruence, forecast, integers, limits
 from .csm import CSMList
 from .layer_search import for_shuffles, stays_in_layer
-from .metric import Metric, Weights
+from .metric import ShuffleMetric, Weights
 from .parallel import Progress, in_threads
 from .slm import SLMList
 from .supercell import problems
@@ -41,7 +41,10 @@ def find_representatives(
     ["auto"], only shuffles count that keep the molecules or polyanions of these bonds whole. Between a phase and
     itself, the shortest real shuffle of the identity's gradient is added as the last row.
     """
-    metric, pairs = Metric.for_crystal(slms.initial, weights, norm), kept_pairs(slms.initial, slms.final, keep_bonds)
+    metric, pairs = (
+        ShuffleMetric.for_crystal(slms.initial, weights, norm),
+        kept_pairs(slms.initial, slms.final, keep_bonds),
+    )
     best = _least(slms.gradients(), metric, pairs, threads, progress)
     for row in np.flatnonzero(is_identity(best.rmss, best.distance) & (best.period > 1))[:1]:
         for distance in 0.1 * 1.15 ** np.arange(30):
@@ -77,7 +80,10 @@ def enumerate_csms(
     """
     from .kernels.assignment import pick
 
-    metric, pairs = Metric.for_crystal(slms.initial, weights, norm), kept_pairs(slms.initial, slms.final, keep_bonds)
+    metric, pairs = (
+        ShuffleMetric.for_crystal(slms.initial, weights, norm),
+        kept_pairs(slms.initial, slms.final, keep_bonds),
+    )
     distance, ratio = check_distance_limits(max_distance, max_distance_ratio)
     bounds = np.full(len(slms), distance)
     if max_distance_ratio is not None:
@@ -161,7 +167,7 @@ def classes(
 
 def _unit_classes(
     slm: SLMList,
-    metric: Metric,
+    metric: ShuffleMetric,
     pairs: tuple[Pair, ...],
     distance: float,
     keep_shorter: bool,
@@ -185,7 +191,7 @@ def _unit_classes(
     return tables, np.column_stack([[length for length, _ in kept], np.arange(len(kept))]), len(found) <= room
 
 
-def check_forecast(slms: SLMList, bounds: np.ndarray, metric: Metric, progress: Progress | None) -> None:
+def check_forecast(slms: SLMList, bounds: np.ndarray, metric: ShuffleMetric, progress: Progress | None) -> None:
     """Refuse a search that is forecast far past the limit, once short real searches have borne the forecast out."""
     from .kernels.assignment import pick
 
@@ -212,7 +218,9 @@ def check_forecast(slms: SLMList, bounds: np.ndarray, metric: Metric, progress: 
         raise _too_many_csms(int(periods[rows[0]]), f"there would be about {expected.sum():.0e} CSMs, past")
 
 
-def _least(slms: SLMList, metric: Metric, pairs: tuple[Pair, ...], threads: int, progress: Progress | None) -> CSMList:
+def _least(
+    slms: SLMList, metric: ShuffleMetric, pairs: tuple[Pair, ...], threads: int, progress: Progress | None
+) -> CSMList:
     """The shortest PCT of each SLM."""
     from .kernels.assignment import pick
     from .kernels.congruence import canonicalise_all

@@ -15,7 +15,7 @@ from .crystal import Crystal, check_composition
 from .csm_search import find_representatives
 from .forecast import sublattice_pairs
 from .inputs import AnyCrystal, as_crystals
-from .slm_search import enumerate_slms
+from .slm_search import search_slms
 from .strain import least_rmss, volume_ratio
 
 
@@ -80,7 +80,7 @@ def _count(initial: Crystal, final: Crystal, max_multiplicity: int, max_rmss: li
     """The SLMs, counted only until there are enough."""
     count = 0
     for most in dict.fromkeys((min(2, max_multiplicity), min(4, max_multiplicity), max_multiplicity)):
-        if (count := len(enumerate_slms(initial, final, max_multiplicity=most, max_rmss=max_rmss))) >= _USEFUL:
+        if (count := len(search_slms(initial, final, max_multiplicity=most, max_rmss=max_rmss))) >= _USEFUL:
             break
     return count
 
@@ -91,7 +91,7 @@ def _with_short_shuffles(
     """The limit, raised for μ = 1 to take in a match whose shuffle is less than half as long as any within it."""
     if max_rmss >= _FURTHEST_RMSS:
         return max_rmss
-    matches = find_representatives(enumerate_slms(initial, final, max_multiplicity=1, max_rmss=_FURTHEST_RMSS))
+    matches = find_representatives(search_slms(initial, final, max_multiplicity=1, max_rmss=_FURTHEST_RMSS))
     shortest = matches.distance[matches.rmss <= max_rmss].min(initial=math.inf)
     if not len(matches) or matches.distance.min() >= shortest / 2 - 1e-6:
         return max_rmss
@@ -155,7 +155,7 @@ def _ways_to_a_match(initial: Crystal, final: Crystal, given: Mapping[str, Any])
     ways = []
     with contextlib.suppress(TooLargeError):
         for wider in np.arange(0.05, limits.MAX_RMSS, 0.05).tolist():
-            if len(found := enumerate_slms(initial, final, max_multiplicity=most, max_rmss=wider, elastic=elastic)):
+            if len(found := search_slms(initial, final, max_multiplicity=most, max_rmss=wider, elastic=elastic)):
                 row = int(found.rmss.argmin())
                 way = [f"--max-rmss {math.ceil(1e3 * found.rmss[row]) / 1e3:g}"] * (rmss is not None or elastic is None)
                 if "max_strain_energy" in given and elastic is not None:
@@ -163,7 +163,7 @@ def _ways_to_a_match(initial: Crystal, final: Crystal, given: Mapping[str, Any])
                 ways.append(" with ".join(way))
                 break
         for larger in range(most + 1, most + 5) if rmss is not None and "max_strain_energy" not in given else ():
-            if len(enumerate_slms(initial, final, max_multiplicity=larger, max_rmss=rmss)):
+            if len(search_slms(initial, final, max_multiplicity=larger, max_rmss=rmss)):
                 ways.append(f"--max-multiplicity {larger}")
                 break
     return f" There are matches at {', or at '.join(ways)}." if ways else ""

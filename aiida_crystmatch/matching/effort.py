@@ -6,7 +6,7 @@ import numpy as np
 
 from . import forecast
 from .csm_search import chunks, classes
-from .metric import Metric
+from .metric import ShuffleMetric
 from .parallel import Progress, in_threads
 from .slm import SLMList
 from .supercell import problems
@@ -19,7 +19,9 @@ _SHARE = 10  # a pilot search is for the distance that holds one in so many of t
 _ROOM = 300  # CSMs; a pilot that finds more is repeated for a shorter distance
 
 
-def seconds(slms: SLMList, metric: Metric, bounds: np.ndarray | None, progress: Progress | None = None) -> np.ndarray:
+def seconds(
+    slms: SLMList, metric: ShuffleMetric, bounds: np.ndarray | None, progress: Progress | None = None
+) -> np.ndarray:
     """For each SLM's least distance, or for all its CSMs within `bounds`. It is right to a factor of a few."""
     periods = slms.period.astype(float)
     times = _PER_CUBE * periods**3
@@ -31,7 +33,7 @@ def seconds(slms: SLMList, metric: Metric, bounds: np.ndarray | None, progress: 
     return times if metric.norm == 2 else times * _OTHER_NORM
 
 
-def _counts(slms: SLMList, metric: Metric, bounds: np.ndarray, progress: Progress | None) -> np.ndarray:
+def _counts(slms: SLMList, metric: ShuffleMetric, bounds: np.ndarray, progress: Progress | None) -> np.ndarray:
     """The CSMs of each SLM, from a pilot search. That is for ℓ = 2, whose time goes with what it finds."""
     from .kernels.assignment import pick
 

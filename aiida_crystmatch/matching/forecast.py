@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from .crystal import Crystal
-from .metric import Metric
+from .metric import ShuffleMetric
 
 MARGIN = 3  # a search is refused in advance only if it is forecast to pass a limit by this factor
 
@@ -17,7 +17,7 @@ def sublattice_pairs(initial: Crystal, final: Crystal, multiplicity: int) -> flo
     return math.prod(_sublattices(period // len(crystal)) / int(crystal.proper.sum()) for crystal in (initial, final))
 
 
-def log_csms(initial: Crystal, final: Crystal, period: int, metric: Metric) -> float:
+def log_csms(initial: Crystal, final: Crystal, period: int, metric: ShuffleMetric) -> float:
     """ln of the CSMs of one SLM within 1 Å, if its sites lay at random. The number goes as d^(3·period − 3).
 
     It is the permutations, times the volume of the ball of displacements in supercells, over the translations.

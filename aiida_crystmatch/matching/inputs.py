@@ -5,34 +5,16 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from aiida_crystmatch.errors import ParameterError
-
 from .crystal import Crystal
 from .layers import in_one_box
 from .preparation import as_one_kind, make_crystal
+from .structures import as_structure
 
 if TYPE_CHECKING:
     from ase import Atoms
     from pymatgen.core import IStructure
 
-AnyStructure: TypeAlias = "IStructure | Atoms | str | os.PathLike[str]"
 AnyCrystal: TypeAlias = "Crystal | IStructure | Atoms | str | os.PathLike[str]"
-
-
-def as_structure(given: AnyStructure) -> IStructure:
-    """A pymatgen structure from one, from ASE's atoms, or from the path of a file."""
-    from ase import Atoms
-    from pymatgen.core import IStructure
-
-    from aiida_crystmatch import formats
-
-    if isinstance(given, IStructure):
-        return given
-    if not isinstance(given, Atoms | str | os.PathLike):
-        raise ParameterError(
-            f"a crystal cannot be made of a {type(given).__name__}; give a pymatgen Structure, ASE's Atoms or a path."
-        )
-    return formats.from_atoms(given) if isinstance(given, Atoms) else formats.read_structure(given)
 
 
 def as_crystal(given: AnyCrystal, **options: Any) -> Crystal:

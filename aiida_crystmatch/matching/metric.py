@@ -16,14 +16,14 @@ Weights = str | Mapping[str, float]
 
 
 @dataclass(frozen=True)
-class Metric:
+class ShuffleMetric:
     """d = min over τ of (Σθᵢ|uᵢ + τ|^norm)^(1/norm), with θᵢ proportional to the weight of atom i's species."""
 
     weights: dict[str, float]
     norm: float
 
     @classmethod
-    def for_crystal(cls, crystal: Crystal, weights: Weights, norm: float) -> Metric:
+    def for_crystal(cls, crystal: Crystal, weights: Weights, norm: float) -> ShuffleMetric:
         """`weights` is "equal", "mass", or a mapping from the crystal's species or elements to positive numbers."""
         norm = limits.check_number("norm", norm, least=1, most=limits.MAX_NORM)
         elements = dict(zip(crystal.species, crystal.elements, strict=True))

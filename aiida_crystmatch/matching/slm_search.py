@@ -15,46 +15,32 @@ from aiida_crystmatch.errors import ElasticError, ParameterError, TooLargeError
 from . import forecast, integers, limits, strain
 from .crystal import Crystal, check_composition
 from .elastic import Stiffness, fit_stiffness
-from .inputs import AnyCrystal, as_crystals
 from .layer_search import layer_slms
 from .parallel import Progress, in_threads
 from .slm import SLMList
 
 if TYPE_CHECKING:
-    from .kernels.sublattices import Search
+    from .kernels.sublattices import SublatticeSearch
 
 #: For each multiplicity that can have a match: the limits on RMSS and energy, and the bounds on the stretches.
-Plan = dict[int, tuple[float, float, tuple[float, float]]]
+SearchPlan = dict[int, tuple[float, float, tuple[float, float]]]
 
 _SAMPLE = 2000  # SLMs of one multiplicity, from which the number at the higher ones is forecast
 _ADVICE = "lower max_multiplicity, max_rmss or max_strain_energy."
 
 
-def enumerate_slms(
-    initial: AnyCrystal,
-    final: AnyCrystal,
+def search_slms(
+    initial: Crystal,
+    final: Crystal,
     *,
-    max_multiplicity: int | None = None,
+    max_multiplicity: int,
     max_rmss: limits.StrainLimit | None = None,
     max_strain_energy: limits.StrainLimit | None = None,
     elastic: Sequence[ArrayLike] | None = None,
     threads: int = 1,
     progress: Progress | None = None,
 ) -> SLMList:
-    """All noncongruent SLMs within the limits, by multiplicity and then by RMSS.
-
-    A phase is a `Crystal`, a pymatgen `Structure`, ASE's `Atoms` or the path of a file. Limits that are not given are
-    chosen as the command chooses them. `max_rmss` is a fraction, and `max_strain_energy` is in GPa.
-    Either may be a mapping such as
-    ``{1: 0.3, 4: 0.15}``, in which each value holds from its multiplicity up to the next one named.
-    `elastic` holds the Voigt matrices of both phases, in GPa and in the frames of the crystals.
-    """
-    initial, final = as_crystals(initial, final)
-    if max_multiplicity is None or (max_rmss is None and max_strain_energy is None):
-        from .defaults import suggest_limits
-
-        max_multiplicity, chosen = suggest_limits(initial, final, max_multiplicity=max_multiplicity, max_rmss=max_rmss)
-        max_rmss = chosen if max_strain_energy is None else max_rmss
+    """`enumerate_slms` for two crystals, within limits that are given."""
     searches = plan_search(initial, final, max_multiplicity, max_rmss, max_strain_energy, elastic)
     if initial.is_layer:
         return _of_layers(initial, final, searches, threads, progress)
@@ -97,7 +83,9 @@ def enumerate_slms(
     return _in_order(parts or [SLMList.from_supercells(initial, final, np.empty((0, 2, 3, 3)), voigts)])
 
 
-def _of_layers(initial: Crystal, final: Crystal, searches: Plan, threads: int, progress: Progress | None) -> SLMList:
+def _of_layers(
+    initial: Crystal, final: Crystal, searches: SearchPlan, threads: int, progress: Progress | None
+) -> SLMList:
     def task(multiplicity: int, _stop: np.ndarray) -> SLMList:
         return layer_slms(initial, final, multiplicity, searches[multiplicity][0])
 
@@ -121,7 +109,7 @@ def plan_search(
     max_rmss: limits.StrainLimit | None = None,
     max_strain_energy: limits.StrainLimit | None = None,
     elastic: Sequence[ArrayLike] | None = None,
-) -> Plan:
+) -> SearchPlan:
     """Check a request, and say what there is to search."""
     check_composition(initial, final)
     max_multiplicity = limits.check_count("max_multiplicity", max_multiplicity, most=limits.MAX_MULTIPLICITY)
@@ -188,7 +176,7 @@ def _check_size(room: int, budget: int, multiplicity: int) -> None:
         )
 
 
-def _check_forecast(initial: Crystal, final: Crystal, searches: Plan, done: int, count: int) -> None:
+def _check_forecast(initial: Crystal, final: Crystal, searches: SearchPlan, done: int, count: int) -> None:
     as_wide = [
         mu for mu, search in searches.items() if mu > done and np.all(np.array(search[:2]) >= searches[done][:2])
     ]
@@ -210,9 +198,9 @@ def _kernel_input(
     max_energy: float,
     stretches: tuple[float, float],
     voigts: np.ndarray | None,
-) -> Search:
+) -> SublatticeSearch:
     """Gather the vectors of the final lattice that the first two vectors of `cells` can become."""
-    from .kernels.sublattices import Search
+    from .kernels.sublattices import SublatticeSearch
 
     radius = stretches[1] * np.linalg.norm(cells[:, :, 1] @ initial.lattice, axis=1).max(initial=0)
     reach = (radius * np.linalg.norm(np.linalg.inv(final.lattice), axis=0)).astype(int)
@@ -221,7 +209,7 @@ def _kernel_input(
     vectors = np.indices(2 * reach + 1).reshape(3, -1).T - reach
     squares = np.square(vectors @ final.lattice).sum(axis=1)
     order = np.argsort(squares)[: np.count_nonzero(squares <= radius**2)]
-    return Search(
+    return SublatticeSearch(
         bases=np.array([initial.lattice.T, final.lattice.T], order="C"),
         rotations_initial=integers.dense(initial.rotations[initial.proper]),
         rotations_final=integers.dense(final.rotations[final.proper]),

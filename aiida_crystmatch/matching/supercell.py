@@ -8,7 +8,7 @@ import numpy as np
 
 from . import integers
 from .crystal import Crystal
-from .metric import Metric
+from .metric import ShuffleMetric
 from .slm import SLMList
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def fractional(crystal: Crystal, sites: np.ndarray, supercell: np.ndarray) -> np
     return (crystal.positions[sites[..., 0]] + sites[..., 1:]) @ np.linalg.inv(supercell).swapaxes(-1, -2)
 
 
-def problems(slms: SLMList, metric: Metric) -> tuple[Problem, np.ndarray]:
+def problems(slms: SLMList, metric: ShuffleMetric) -> tuple[Problem, np.ndarray]:
     """For SLMs of one period: the kernels' stacked input, and each lattice of shifts in units of supercell / period."""
     from .kernels.assignment import Problem
 

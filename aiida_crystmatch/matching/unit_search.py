@@ -15,7 +15,7 @@ import numpy as np
 
 from aiida_crystmatch.errors import StructureError
 
-from .metric import Metric
+from .metric import ShuffleMetric
 from .slm import SLMList
 from .supercell import problems
 from .unit_edges import FORBIDDEN, Edges, list_edges
@@ -38,7 +38,7 @@ class UnitSearch:
 
     _edges: Edges
 
-    def __init__(self, slm: SLMList, metric: Metric, pairs: tuple[Pair, ...], stop: np.ndarray) -> None:
+    def __init__(self, slm: SLMList, metric: ShuffleMetric, pairs: tuple[Pair, ...], stop: np.ndarray) -> None:
         self._slm, self._metric, self._pairs, self._stop = slm, metric, pairs, stop
         self._problem = problems(slm, metric)[0]
         self._whole = np.zeros(3), np.diag(self._problem.shifts[0]) / 2

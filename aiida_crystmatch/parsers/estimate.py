@@ -5,9 +5,9 @@ from typing import Any
 
 from aiida import orm
 
-from aiida_crystmatch.paths import job
-from aiida_crystmatch.paths.journal import row_bytes
-from aiida_crystmatch.paths.records import FAILED, parse_records
+from aiida_crystmatch.calculators.journal import row_bytes
+from aiida_crystmatch.tasks import files as job_files
+from aiida_crystmatch.tasks.records import FAILED, parse_records
 
 from .job import JobParser
 
@@ -16,14 +16,14 @@ class EstimateParser(JobParser):
     """Keep the estimates that a job has finished, and count the calls of the one that it was cut off in."""
 
     def attach(self, result: dict[str, Any]) -> None:
-        records = parse_records(self._read(job.ESTIMATES_FILE))
+        records = parse_records(self._read(job_files.ESTIMATES_FILE))
         if "key" in result and result["key"] not in (record["key"] for record in records):
             repository = self.retrieved.base.repository
-            has_journal = job.JOURNAL_FILE in repository.list_object_names()
-            size = len(repository.get_object_content(job.JOURNAL_FILE, "rb")) if has_journal else 0
+            has_journal = job_files.JOURNAL_FILE in repository.list_object_names()
+            size = len(repository.get_object_content(job_files.JOURNAL_FILE, "rb")) if has_journal else 0
             settings = dict(self.node.inputs.parameters) if "parameters" in self.node.inputs else {}
             record = {"round": settings.get("round", 1), "key": result["key"], "status": FAILED}
             record |= {"message": "its job was cut off", "calls": size // row_bytes(result["atoms"]) + 1}
             records.append(record)
         text = "".join(f"{json.dumps(record)}\n" for record in records)
-        self.out("estimates", orm.SinglefileData.from_string(text, job.ESTIMATES_FILE))
+        self.out("estimates", orm.SinglefileData.from_string(text, job_files.ESTIMATES_FILE))

@@ -8,8 +8,10 @@ from aiida.engine import ExitCode
 from aiida.parsers import Parser
 
 from aiida_crystmatch.calculations.calculator import STDOUT
-from aiida_crystmatch.paths import job, stops
-from aiida_crystmatch.paths.calculators import ESPRESSO_ERRORS, ESPRESSO_OUTPUT
+from aiida_crystmatch.calculators import stops
+from aiida_crystmatch.calculators.espresso_files import ESPRESSO_ERRORS, ESPRESSO_OUTPUT
+from aiida_crystmatch.tasks import files as job_files
+from aiida_crystmatch.tasks import job
 
 _EXIT_CODES = {
     job.RUNNING: "ERROR_JOB_KILLED",
@@ -34,7 +36,7 @@ class JobParser(Parser):
 
     def parse(self, **kwargs: Any) -> ExitCode:
         try:
-            result = json.loads(self._read(job.RESULT_FILE))
+            result = json.loads(self._read(job_files.RESULT_FILE))
         except ValueError:
             result = {"status": job.FAILED}
         status = result["status"]

@@ -5,8 +5,8 @@ from typing import Any
 from aiida import orm
 from aiida.engine import ExitCode
 
+from aiida_crystmatch.barriers.findings import phase_change
 from aiida_crystmatch.data.structures import structure_from_node
-from aiida_crystmatch.paths.findings import phase_change
 
 from .job import JobParser
 

@@ -5,12 +5,13 @@ from typing import Any
 
 from aiida import orm
 
+from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.profile import Profile
+from aiida_crystmatch.barriers.findings import inspect_band, name_minima
 from aiida_crystmatch.calculations.band import band_from_trajectory, image_to_structure, trajectory_from_band
-from aiida_crystmatch.paths import Band, job
-from aiida_crystmatch.paths.findings import inspect_band, name_minima
-from aiida_crystmatch.paths.profile import Profile
-from aiida_crystmatch.paths.settings import LOOSEST_VERIFIED, NebSettings
-from aiida_crystmatch.paths.stops import NotVerified, OutOfCalls
+from aiida_crystmatch.calculators.stops import NotVerified, OutOfCalls
+from aiida_crystmatch.saddles.settings import LOOSEST_VERIFIED, NebSettings
+from aiida_crystmatch.tasks import job
 
 from .job import JobParser
 

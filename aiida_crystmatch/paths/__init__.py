@@ -1,7 +1,9 @@
-"""Bands of images between two endpoints, and the solid-state NEB on them. Needs only NumPy and ASE to run."""
+"""Bands of images between two endpoints, for work by hand."""
 
-from .band import Band
-from .interpolation import build_band, half_distorted_band, half_distorted_cell, respace_band
-from .profile import Profile
+from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.interpolation import half_distorted_band, half_distorted_cell, respace_band
+from aiida_crystmatch.bands.profile import Profile
+
+from .building import build_band
 
 __all__ = ["Band", "Profile", "build_band", "half_distorted_band", "half_distorted_cell", "respace_band"]

@@ -1,182 +1,23 @@
-"""The whole search of one band: relax both endpoints, and then find the path between them."""
-
-from __future__ import annotations
+"""The search of one band, for a band that was built by hand."""
 
 import contextlib
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from ase import Atoms
 
-from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.calculators.probe import Probe
+from aiida_crystmatch.calculators.stops import NotVerified, OutOfSteps
+from aiida_crystmatch.saddles.band_search import BandSearch, NebResult
+from aiida_crystmatch.saddles.settings import NebSettings
 
-from .band import Band
-from .explorer import Explorer
-from .image import Image
-from .metric import Metric
-from .neb import Neb, PlainImage
-from .network import Step
-from .profile import Profile
-from .route import slopes_along
-from .settings import NebSettings, check_pressure
-from .stops import NotVerified, OutOfSteps
-from .surface import Probe, Relaxation, Sample, Surface
-
-ENDPOINTS = ("initial", "final")
-
-
-@dataclass(frozen=True, eq=False)
-class NebResult:
-    """Where a search stands."""
-
-    band: Band
-    profile: Profile | None  #: None until the endpoints are relaxed and every image has its enthalpy
-    converged: bool
-    residual_force: float | None  #: eV/Å; on a verified band, the largest on a saddle or a minimum
-    steps: int  #: of the optimiser; those of the path are `len(minima) + 1`
-    force_calls: int
-    verified: bool = False  #: whether the top is a first-order saddle or an endpoint, and nothing higher is hidden
-    minima: tuple[int, ...] = ()  #: the images of a verified band that are intermediate minima
-    unstable_endpoints: tuple[str, ...] = ()  #: "initial" or "final", if it is no minimum in the band's cell
+__all__ = ["NebResult", "relax_band"]
 
 
 def relax_band(band: Band, calculator: Any, pressure: float = 0.0, settings: NebSettings | None = None) -> NebResult:
     """Find the barrier of a band with an ASE calculator, at a pressure in GPa. Check `verified` of the result."""
     probe = Probe(Atoms(band.elements, pbc=True, calculator=calculator))
-    search = Search(band, probe, pressure, settings or NebSettings())
+    search = BandSearch(band, probe, pressure, settings or NebSettings())
     with contextlib.suppress(OutOfSteps, NotVerified):
         search.run()
     return search.result()
-
-
-class Search:
-    """A search that can be asked for its result at any time, also after a `Stop`.
-
-    `resume` is the band that another search of `band` reached. What the probe's journal answers counts towards no
-    limit. `on_call` is called before each new force call.
-    """
-
-    def __init__(
-        self,
-        band: Band,
-        probe: Probe,
-        pressure: float,
-        settings: NebSettings,
-        resume: Band | None = None,
-        on_call: Callable[[], None] = lambda: None,
-    ) -> None:
-        check_pressure(pressure)
-        if len(band) < 3:
-            raise ParameterError("the band has no image between its endpoints; give it at least one.")
-        self._start, self._settings, self._metric = band, settings, Metric.of(band)
-        self._images, self._on_call = len(band) - 2, on_call
-        self._surface = Surface(probe, self._metric, pressure)
-        probe.before_call = self._before_call
-        self._random = np.random.default_rng(settings.seed)
-        self._points = self._metric.points(resume or band)
-        if resume is None and settings.perturbation:
-            self._points += self._bend()
-        self._neb: Neb | None = None
-        self._explorer: Explorer | None = None
-        self._route: list[Step] | None = None
-        self._steps = 0
-        self._explored_from = 0  # the calls before the explorer began
-
-    def run(self) -> None:
-        """Return once the band has converged, or else raise a `Stop`."""
-        first, last = self._relax(0), self._relax(-1)
-        samples = [first, *map(self._surface.sample, self._points[1:-1]), last]
-        if self._settings.verifies:
-            self._explored_from = self._surface.probe.calls
-            self._explorer = Explorer(
-                self._surface, self._start.elements, samples, self._images, self._settings, self._random
-            )
-            self._route = self._explorer.find_route()
-        else:
-            self._converge([PlainImage(sample) for sample in samples])
-
-    def result(self) -> NebResult:
-        calls = self._surface.probe.calls
-        if self._explorer is None:
-            if self._neb is None:
-                return NebResult(self._metric.band(self._start, self._points), None, False, None, 0, calls)
-            return self._of_neb(self._neb, self._neb.converged)
-        route = self._route or self._explorer.network.route()
-        if route is None:
-            return self._of_neb(self._explorer.first_band, False)
-        samples = [route[0].samples[0], *(sample for step in route for sample in step.samples[1:])]
-        band, profile = self._band(samples, slopes_along(route))
-        stationary = [sample for step in route for sample in (step.samples[0], step.samples[step.top], samples[-1])]
-        joints = np.cumsum([len(step.samples) - 1 for step in route[:-1]], dtype=int)
-        verified = self._route is not None
-        return NebResult(
-            band,
-            profile,
-            converged=verified,
-            residual_force=max(self._metric.size(sample.gradient) for sample in stationary),
-            steps=self._steps,
-            force_calls=calls,
-            verified=verified,
-            minima=profile.deep_minima(joints.tolist()) if verified else (),
-            unstable_endpoints=self._unstable(),
-        )
-
-    def _of_neb(self, neb: Neb, converged: bool) -> NebResult:
-        band, profile = self._band([image.sample for image in neb.images], neb.slopes.tolist())
-        calls = self._surface.probe.calls
-        return NebResult(
-            band, profile, converged, neb.residual, self._steps, calls, unstable_endpoints=self._unstable()
-        )
-
-    def _band(self, samples: Sequence[Sample], slopes: Sequence[float]) -> tuple[Band, Profile]:
-        band = self._metric.band(self._start, np.array([sample.point for sample in samples]))
-        return band, Profile.of(band, [sample.enthalpy for sample in samples], slopes)
-
-    def _unstable(self) -> tuple[str, ...]:
-        return () if self._explorer is None else tuple(ENDPOINTS[end] for end in self._explorer.unstable)
-
-    def _before_call(self) -> None:
-        """For the explorer, a step is as many calls as a step of the whole starting band would take."""
-        if self._explorer is not None:
-            calls = self._surface.probe.calls - self._explored_from
-            if calls >= self._settings.step_limit * self._images:
-                raise OutOfSteps(f"after {self._steps} steps the path is not verified")
-            self._steps = math.ceil((calls + 1) / self._images)
-        self._on_call()
-
-    def _converge(self, images: list[Image]) -> None:
-        """The plain NEB, which keeps the band's symmetry and its number of images."""
-        settings, surface = self._settings, self._surface
-        self._neb = neb = Neb(surface, images, settings.max_force)
-        while not neb.converged:
-            if self._steps == settings.step_limit and not surface.probe.to_replay:
-                raise OutOfSteps(
-                    f"after {self._steps} steps the force is {neb.residual:.2g} eV/Å; "
-                    f"the band needs {settings.max_force:g} and the saddle {settings.stationary_force:g}"
-                )
-            before = surface.samples - surface.probe.calls
-            neb.step()
-            if surface.samples - surface.probe.calls == before:  # nothing came from the journal
-                self._steps += 1
-
-    def _relax(self, end: int) -> Sample:
-        """Relax one endpoint, and carry the images along in proportion."""
-        limit = self._settings.max_relaxation_steps
-        relaxation = Relaxation(self._surface, self._points[end].copy())
-        try:
-            done = relaxation.run(self._settings.stationary_force, limit + self._surface.probe.to_replay)
-        finally:
-            shares = np.linspace(0, 1, len(self._points))[:: 1 if end else -1]
-            self._points += shares[:, None, None] * (relaxation.sample.point.reshape(-1, 3) - self._points[end])
-        if not done:
-            raise OutOfSteps(f"the {ENDPOINTS[end]} endpoint is not relaxed after {limit} steps")
-        return relaxation.sample
-
-    def _bend(self) -> np.ndarray:
-        """One random direction of atoms and strain, largest in the middle of the band and zero at its ends."""
-        direction = self._metric.random_direction(self._random).reshape(-1, 3)
-        along = np.linspace(0, 1, len(self._points))[:, None, None]
-        return 4 * along * (1 - along) * direction * self._settings.perturbation

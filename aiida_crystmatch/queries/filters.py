@@ -70,7 +70,7 @@ def _reduced_formula(text: str) -> str:
 
 
 def _number(group: SpaceGroup) -> int:
-    from aiida_crystmatch.analysis.path_symmetry import space_group_symbols
+    from aiida_crystmatch.analysis.crystallography.path_symmetry import space_group_symbols
 
     def plain(symbol: str) -> str:
         return "".join(symbol.lower().replace("_", "").split())

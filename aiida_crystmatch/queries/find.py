@@ -12,15 +12,17 @@ from aiida_crystmatch import columns
 from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS
 from aiida_crystmatch.columns import BARRIER, VERIFIED, Group
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, SlmListData
-from aiida_crystmatch.settings import PHASES, QUERY_LIMITS, SETTINGS, Kind, lists_all_csms
+from aiida_crystmatch.settings import PHASES, QUERY_LIMITS, SETTINGS, ValueType, lists_all_csms
 
 from .filters import SpaceGroup, all_of, at_most, find_group, transition_filters
 from .table import Table
 
 _TRANSITION = ("formula", "initial_space_group", "final_space_group")
-_LIMITS = [name for name, each in SETTINGS.items() if each.is_limit and each.kind is not Kind.FLAG and not each.choices]
+_LIMITS = [
+    name for name, each in SETTINGS.items() if each.is_limit and each.kind is not ValueType.FLAG and not each.choices
+]
 _LATER_LIMITS = [
-    name for name in _LIMITS if SETTINGS[name].kind is Kind.NAMES
+    name for name in _LIMITS if SETTINGS[name].kind is ValueType.NAMES
 ]  # the released columns keep their places
 _MATCH, _HEIGHT, _PATH = (
     columns.names(Group.MATCH, Group.ORIENTATION),

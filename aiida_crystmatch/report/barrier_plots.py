@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from aiida_crystmatch.barriers.findings import SAME_ENTHALPY
 from aiida_crystmatch.columns import BARRIER, ESTIMATE, column
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.paths.findings import SAME_ENTHALPY
 
 from . import style
 from .contents import Contents

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from aiida_crystmatch.analysis import Martensite
-from aiida_crystmatch.analysis.indices import Indices, basis, unit
-from aiida_crystmatch.analysis.planes import parse_plane
+from aiida_crystmatch.analysis.crystallography.indices import Indices, basis, unit
+from aiida_crystmatch.analysis.crystallography.planes import parse_plane
 
 from . import style
 from .drawing import plain

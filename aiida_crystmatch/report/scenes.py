@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aiida_crystmatch.analysis.bonds import find_bonds
+from aiida_crystmatch.analysis.criteria.bonds import find_bonds
+from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.matching import Crystal, CSMList, SLMList
 from aiida_crystmatch.matching.csm import displacements
 from aiida_crystmatch.matching.supercell import stretched_cells
-from aiida_crystmatch.paths import Band
 
 from .style import species_colours
 

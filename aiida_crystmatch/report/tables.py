@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from aiida_crystmatch.analysis.path_symmetry import space_group_symbols
+from aiida_crystmatch.analysis.crystallography.path_symmetry import space_group_symbols
 from aiida_crystmatch.columns import SPACE_GROUP, VERIFIED, column
 
 VERDICTS = {True: "verified", False: "not verified"}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aiida_crystmatch.analysis.path_symmetry import space_group_symbols
+from aiida_crystmatch.analysis.crystallography.path_symmetry import space_group_symbols
 from aiida_crystmatch.columns import SPACE_GROUP, VERIFIED, column
 
 from .scenes import pack

@@ -9,6 +9,7 @@ import plumpy
 from aiida import orm
 from aiida.engine import ExitCode, ProcessSpec, ToContext, while_
 
+from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.calculations.job import refusal
 from aiida_crystmatch.calculations.outcomes import was_cut_off
 from aiida_crystmatch.calculations.phases import extract_phases
@@ -24,8 +25,7 @@ from aiida_crystmatch.engine.pool import DEFAULT_JOBS, PROGRESS, PooledWorkChain
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import Crystal
 from aiida_crystmatch.matching.preparation import check_real_atoms
-from aiida_crystmatch.paths import Band
-from aiida_crystmatch.paths.settings import check_range
+from aiida_crystmatch.ranges import check_range
 from aiida_crystmatch.settings import PHASES
 
 from .adapters import DEFAULT_ADAPTER, load_adapter

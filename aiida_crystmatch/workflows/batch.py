@@ -9,18 +9,18 @@ from aiida_crystmatch.calculations import enumerate_csms, find_representatives, 
 from aiida_crystmatch.calculations.outcomes import INVALID_INPUT, TOO_LARGE
 from aiida_crystmatch.data import CsmListData
 from aiida_crystmatch.engine.resumable import ResumableWorkChain
-from aiida_crystmatch.settings import Step
+from aiida_crystmatch.settings import Stage
 
 
-class Search(NamedTuple):
+class ShuffleSearch(NamedTuple):
     function: Any
-    step: Step
+    stage: Stage
 
 
 #: The searches through shuffles, by the names of their outputs.
 SEARCHES = {
-    "representatives": Search(find_representatives, Step.REPRESENTATIVES),
-    "csms": Search(enumerate_csms, Step.CSMS),
+    "representatives": ShuffleSearch(find_representatives, Stage.REPRESENTATIVES),
+    "csms": ShuffleSearch(enumerate_csms, Stage.CSMS),
 }
 
 

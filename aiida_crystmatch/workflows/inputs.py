@@ -7,13 +7,13 @@ from typing import Any
 from aiida import orm
 from numpy.typing import ArrayLike
 
+from aiida_crystmatch.bands.interpolation import DEFAULT_IMAGES, supercell_matrix
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
 from aiida_crystmatch.calculations.hubbard import by_kind_names
 from aiida_crystmatch.data.structures import kinds_of_node
 from aiida_crystmatch.engine.calculators import CalculatorChoice, job_inputs, to_dict_node
 from aiida_crystmatch.engine.inputs import check_process_inputs
-from aiida_crystmatch.paths.interpolation import DEFAULT_IMAGES, supercell_matrix
-from aiida_crystmatch.paths.settings import check_pressure, check_range
+from aiida_crystmatch.ranges import check_pressure, check_range
 
 from .adapters import DEFAULT_ADAPTER, load_adapter
 from .barriers import DEFAULT_CONCURRENT, check_barrier_inputs

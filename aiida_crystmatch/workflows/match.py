@@ -31,8 +31,8 @@ from aiida_crystmatch.engine.inputs import checked_builder, given_overrides
 from aiida_crystmatch.errors import TooLargeError
 from aiida_crystmatch.matching.csm_search import check_room
 from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, why_no_slms
-from aiida_crystmatch.matching.inputs import AnyStructure
-from aiida_crystmatch.settings import CONVENTIONS, PHASES, Step, lists_all_csms
+from aiida_crystmatch.matching.structures import AnyStructure
+from aiida_crystmatch.settings import CONVENTIONS, PHASES, Stage, lists_all_csms
 
 from .batch import SEARCHES, BatchWorkChain
 from .energies import EnergySteps
@@ -140,7 +140,7 @@ class CrystMatchWorkChain(EnergySteps):
         failure = None if "slms" in self.ctx else self._compute("slms", enumerate_slms, **self._slm_inputs())
         if failure or "max_deviation" not in self.inputs:
             return failure
-        near = self.settings_of(Step.ORIENTATION)
+        near = self.settings_of(Stage.ORIENTATION)
         return self._compute("oriented_slms", filter_by_orientation, slms=self.ctx.slms, **near)
 
     def has_shuffles_to_find(self) -> bool:
@@ -167,7 +167,7 @@ class CrystMatchWorkChain(EnergySteps):
         if not matches.count:
             return self._why_empty()
         if self._wants_columns() and (
-            failure := self._compute("columns", measure_columns, matches=matches, **self.settings_of(Step.COLUMNS))
+            failure := self._compute("columns", measure_columns, matches=matches, **self.settings_of(Stage.COLUMNS))
         ):
             return failure
         if self.should_survey() or ("selection" not in self.inputs and not self.should_find_barriers()):
@@ -184,7 +184,7 @@ class CrystMatchWorkChain(EnergySteps):
         return None
 
     def _wants_columns(self) -> bool:
-        return any(setting_values(self.inputs, Step.COLUMNS).values())
+        return any(setting_values(self.inputs, Stage.COLUMNS).values())
 
     def _why_empty(self) -> ExitCode:
         slms, representatives = self.ctx.slms, self.ctx.representatives
@@ -194,7 +194,7 @@ class CrystMatchWorkChain(EnergySteps):
             return self.exit_codes.NO_SLMS.format(message=reason)
         if not representatives.count:
             reason = f"none of the {slms.count} is that near the orientation; raise max_deviation."
-            near = setting_values(self.inputs, Step.COLUMNS)
+            near = setting_values(self.inputs, Stage.COLUMNS)
             angles = deviation_angles(
                 slms.get_slms(), near["orientation"], convention=near.get("convention", CONVENTIONS[0])
             )
@@ -209,7 +209,7 @@ class CrystMatchWorkChain(EnergySteps):
         return self.given(*PHASES, "initial_elastic", "final_elastic") | self.ctx.get("phases", {})
 
     def _slm_inputs(self) -> dict[str, Any]:
-        return self._phases() | self.settings_of(Step.CRYSTALS, Step.SLMS)
+        return self._phases() | self.settings_of(Stage.CRYSTALS, Stage.SLMS)
 
     def _compute(self, name: str, function: Any, **inputs: Any) -> ExitCode | None:
         """Call a calcfunction, and make its result the output `name`."""
@@ -232,7 +232,7 @@ class CrystMatchWorkChain(EnergySteps):
         return code.format(message=node.exit_message)
 
     def _arguments(self, search: str) -> dict[str, Any]:
-        return {"slms": self.ctx.get("oriented_slms", self.ctx.slms), **self.settings_of(SEARCHES[search].step)}
+        return {"slms": self.ctx.get("oriented_slms", self.ctx.slms), **self.settings_of(SEARCHES[search].stage)}
 
     def _plan(self, search: str) -> list[list[int]]:
         """Without a daemon there is nobody to share a search with."""

@@ -7,7 +7,7 @@ from aiida import orm
 from aiida.engine import ExitCode, ProcessBuilder, ProcessSpec, while_
 
 from aiida_crystmatch import settings
-from aiida_crystmatch.analysis.spectrum import check_one_phase, check_pressures
+from aiida_crystmatch.analysis.crystallography.spectrum import check_one_phase, check_pressures
 from aiida_crystmatch.calculations.arguments import slm_arguments
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
 from aiida_crystmatch.calculations.job import refusal

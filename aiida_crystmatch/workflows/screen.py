@@ -30,7 +30,7 @@ from aiida_crystmatch.engine.ports import check_request, define_settings
 from aiida_crystmatch.engine.reuse import FINGERPRINT, content_hash
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, check_protocol
-from aiida_crystmatch.settings import PHASES, SETTINGS, Step
+from aiida_crystmatch.settings import PHASES, SETTINGS, Stage
 
 from .match_inputs import DEFAULT_CANDIDATES, OF_SURVEY, check_survey_request, define_survey, inputs_from_protocol
 
@@ -115,7 +115,7 @@ class ScreenWorkChain(CampaignWorkChain):
             pair_structures,
             names=orm.List([[key, name] for key, name in names.items()]),
             notes=orm.Dict(notes) if any(notes.values()) else None,
-            **self.settings_of(Step.CRYSTALS),
+            **self.settings_of(Stage.CRYSTALS),
             **{f"structure_{key}": node for key, node in structures.items()},
         ).outputs.result
         count = DEFAULT_CANDIDATES if self.inputs.get("barriers") else 1
@@ -125,7 +125,7 @@ class ScreenWorkChain(CampaignWorkChain):
     def search_inputs(self, number: int) -> dict[str, Any]:
         pair, tensors = self._pairs[number], self.inputs.get("elastic", {})
         keys = {phase: pair[f"{phase}_key"] for phase in PHASES}
-        overrides = self.settings_of(*Step) | {"selection": self.ctx.selection}
+        overrides = self.settings_of(*Stage) | {"selection": self.ctx.selection}
         if all(key in tensors for key in keys.values()):
             overrides |= {f"{phase}_elastic": tensors[key] for phase, key in keys.items()}
         else:

@@ -9,7 +9,7 @@ import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, ProcessSpec, ToContext, if_, while_
 
-from aiida_crystmatch.analysis.race import ROUNDS, Race
+from aiida_crystmatch.barriers.race import ROUNDS, Race
 from aiida_crystmatch.calculations.estimate import EstimateCalculation, match_keys, read_records
 from aiida_crystmatch.calculations.job import refusal
 from aiida_crystmatch.calculations.outcomes import ran_out_of_time, was_cut_off
@@ -23,8 +23,8 @@ from aiida_crystmatch.engine.inputs import copy_inputs, to_node
 from aiida_crystmatch.engine.pool import DEFAULT_JOBS, FORECAST, PROGRESS, PooledWorkChain
 from aiida_crystmatch.engine.ports import define_reuse
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.paths.records import FAILED, SETTLED
-from aiida_crystmatch.paths.settings import check_budget
+from aiida_crystmatch.ranges import check_budget
+from aiida_crystmatch.tasks.records import FAILED, SETTLED
 
 from .adapters import DEFAULT_ADAPTER
 from .barriers import BarriersWorkChain

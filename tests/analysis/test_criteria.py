@@ -6,7 +6,7 @@ from pymatgen.core import Lattice, Structure
 from pymatgen.symmetry.analyzer import SpacegroupAnalyzer
 
 from aiida_crystmatch.analysis import CRITERIA, check_criteria, describe_match, deviation_angles, measure
-from aiida_crystmatch.analysis.bonds import find_bonds
+from aiida_crystmatch.analysis.criteria.bonds import find_bonds
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import Crystal, enumerate_csms
 from tests.support.crystals import crystal

@@ -5,7 +5,7 @@ import pytest
 from pymatgen.core import Lattice, Structure
 
 from aiida_crystmatch.analysis import identify_match, unwrap_frames
-from aiida_crystmatch.analysis.path_symmetry import under_own_slm
+from aiida_crystmatch.analysis.crystallography.path_symmetry import under_own_slm
 from aiida_crystmatch.errors import CompositionError, StructureError, TooLargeError
 from aiida_crystmatch.formats import export_match, read_frames
 from aiida_crystmatch.matching import enumerate_csms

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pymatgen.core import Lattice, Structure
 
-from aiida_crystmatch.analysis.isostructure import are_duplicates, basis_change
+from aiida_crystmatch.analysis.crystallography.isostructure import are_duplicates, basis_change
 from aiida_crystmatch.matching import Crystal
 from tests.support.crystals import SYSTEMS, crystal, disguised, random_crystal, structure
 

@@ -6,8 +6,8 @@ from pymatgen.core import Lattice, Structure
 from scipy.spatial.transform import Rotation
 
 from aiida_crystmatch.analysis import deviation_angles, oriented_endpoints, parse_orientation, within_angle
-from aiida_crystmatch.analysis.indices import Indices
-from aiida_crystmatch.analysis.orientation import habit_normals, orientations
+from aiida_crystmatch.analysis.crystallography.indices import Indices
+from aiida_crystmatch.analysis.crystallography.orientation import habit_normals, orientations
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import Crystal, enumerate_slms
 from tests.support.crystals import crystal, structure

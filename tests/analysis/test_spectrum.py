@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from aiida_crystmatch.analysis.spectrum import follow_gradients
+from aiida_crystmatch.analysis.crystallography.spectrum import follow_gradients
 from aiida_crystmatch.errors import ParameterError, StructureError
 from aiida_crystmatch.matching import Crystal, enumerate_csms, enumerate_slms, find_representatives
 from tests.support.crystals import crystal, disguised, structure

@@ -14,10 +14,10 @@ import tempfile
 import time
 from typing import NamedTuple
 
+from aiida_crystmatch.barriers.findings import inspect_band, name_minima
 from aiida_crystmatch.paths import build_band
-from aiida_crystmatch.paths.findings import inspect_band, name_minima
 from aiida_crystmatch.paths.search import relax_band
-from aiida_crystmatch.paths.settings import NebSettings
+from aiida_crystmatch.saddles.settings import NebSettings
 from tests.benchmarks.measuring import best_time, print_row
 from tests.support.evidence import objections
 from tests.support.transitions import TRANSITIONS, first_matches

@@ -88,7 +88,7 @@ def cases():
 def main(python):
     from aiida_crystmatch.paths import build_band
     from aiida_crystmatch.paths.search import relax_band
-    from aiida_crystmatch.paths.settings import NebSettings
+    from aiida_crystmatch.saddles.settings import NebSettings
 
     print(
         "| calls (barrier in meV/atom) | ours, verified | ours, plain |",

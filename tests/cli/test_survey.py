@@ -10,7 +10,7 @@ from aiida import orm
 from aiida.engine import run_get_node
 from aiida.manage import get_config
 
-from aiida_crystmatch.analysis.race import Race
+from aiida_crystmatch.barriers.race import Race
 from aiida_crystmatch.calculations.survey import plan_survey
 from aiida_crystmatch.queries import load_result
 from aiida_crystmatch.report.barrier_plots import steps_of_paths

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from aiida import orm
 
+from aiida_crystmatch.bands.profile import Profile
+from aiida_crystmatch.barriers.findings import Minimum
 from aiida_crystmatch.calculations.ranking import rank_barriers
 from aiida_crystmatch.data import BarrierData, CandidateData
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.paths.findings import Minimum
-from aiida_crystmatch.paths.profile import Profile
 from tests.support.bands import copper_matches
 
 

@@ -11,7 +11,7 @@ from aiida_crystmatch.matching import Crystal, enumerate_csms, enumerate_slms, f
 from aiida_crystmatch.matching.crystal import symmetry_hint
 from aiida_crystmatch.matching.defaults import suggest_limits, why_no_slms
 from aiida_crystmatch.matching.forecast import log_csms
-from aiida_crystmatch.matching.metric import Metric
+from aiida_crystmatch.matching.metric import ShuffleMetric
 from aiida_crystmatch.matching.strain import least_rmss
 from tests.support.crystals import crystal, random_crystal, stiffness, structure
 from tests.support.workloads import CARBON, CSCL, SHUFFLE_LIMIT, search, workload
@@ -116,7 +116,7 @@ def test_a_hopeless_search_is_refused_in_advance():
 def test_the_forecast_of_csms_is_right_where_they_are_many():
     slm = search(CSCL, max_multiplicity=4, max_rmss=0.28)[-1]
     found = len(enumerate_csms(slm.as_list, max_distance=3.6))
-    expected = np.exp(log_csms(slm.initial, slm.final, 8, Metric.for_crystal(slm.initial, "equal", 2))) * 3.6**21
+    expected = np.exp(log_csms(slm.initial, slm.final, 8, ShuffleMetric.for_crystal(slm.initial, "equal", 2))) * 3.6**21
     assert found > 50_000
     assert found == pytest.approx(expected, rel=0.2)  # this SLM has no rotation of its own, which would divide it
 

@@ -7,11 +7,11 @@ from aiida import orm
 from aiida.common import LinkType
 from aiida.engine import ProcessState, run_get_node
 
+from aiida_crystmatch.bands.profile import Profile
 from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS
 from aiida_crystmatch.calculations.ranking import rank_barriers
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, structure_to_node
 from aiida_crystmatch.matching import CSM, find_representatives, integers
-from aiida_crystmatch.paths.profile import Profile
 from aiida_crystmatch.workflows.pressure_series import PressureSeriesWorkChain
 from tests.support.crystals import structure
 from tests.support.nodes import builder

@@ -8,9 +8,9 @@ from ase.build import bulk
 from pymatgen.core import Structure
 
 from aiida_crystmatch.analysis import Selection
+from aiida_crystmatch.calculators.registry import build_calculator, calculator_of_file
 from aiida_crystmatch.matching import Crystal, enumerate_slms, find_representatives
 from aiida_crystmatch.matching.defaults import suggest_limits
-from aiida_crystmatch.paths.calculators import build_calculator, calculator_of_file
 from tests.support.crystals import structure
 
 POTENTIALS = "/usr/share/lammps/potentials"

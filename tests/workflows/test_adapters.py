@@ -15,13 +15,13 @@ from ase.build import bulk
 from pymatgen.core import Structure
 from pymatgen.io.vasp import Incar, Poscar
 
+from aiida_crystmatch.bands.profile import Profile
 from aiida_crystmatch.calculations.band import band_from_trajectory, image_to_structure, trajectory_from_band
 from aiida_crystmatch.data import structure_to_node
 from aiida_crystmatch.engine import localhost
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import Crystal, enumerate_slms, find_representatives
 from aiida_crystmatch.paths import build_band, half_distorted_cell
-from aiida_crystmatch.paths.profile import Profile
 from aiida_crystmatch.workflows.adapters import BandResult, NebAdapter, load_adapter
 from aiida_crystmatch.workflows.barriers import BarriersWorkChain
 from aiida_crystmatch.workflows.inputs import CalculatorChoice, barrier_inputs

@@ -14,12 +14,12 @@ from pymatgen.core import Structure
 from aiida_crystmatch.calculations.band import trajectory_from_band
 from aiida_crystmatch.calculations.espresso import calculator_arguments
 from aiida_crystmatch.calculations.ssneb import SsnebCalculation
+from aiida_crystmatch.calculators.registry import build_calculator
 from aiida_crystmatch.data import structure_to_node
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.formats import read_frames
 from aiida_crystmatch.kinds import KIND, kinds_of, plain_names
 from aiida_crystmatch.paths import build_band
-from aiida_crystmatch.paths.calculators import build_calculator
 from aiida_crystmatch.workflows.inputs import CalculatorChoice, barrier_inputs
 from tests.support.bands import PSEUDOS, pseudo_family
 from tests.support.command import invoke, stored_pk

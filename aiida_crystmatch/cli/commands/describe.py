@@ -29,9 +29,9 @@ def command(
     candidates of the search are described, or else its best match.
     """
     from aiida_crystmatch import analysis
-    from aiida_crystmatch.analysis.bonds import broken_by_pair
-    from aiida_crystmatch.analysis.description import as_text
-    from aiida_crystmatch.analysis.indices import describe_axes
+    from aiida_crystmatch.analysis.criteria.bonds import broken_by_pair
+    from aiida_crystmatch.analysis.crystallography.description import as_text
+    from aiida_crystmatch.analysis.crystallography.indices import describe_axes
     from aiida_crystmatch.matching.units import bond_name
 
     convention = convention or analysis.CONVENTIONS[0]

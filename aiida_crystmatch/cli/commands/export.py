@@ -81,8 +81,8 @@ def _export_relaxed(
     half_distorted: bool,
     overwrite: bool,
 ) -> None:
+    from aiida_crystmatch.bands.interpolation import half_distorted_band, repeat_band, respace_band
     from aiida_crystmatch.formats import write_frames
-    from aiida_crystmatch.paths.interpolation import half_distorted_band, repeat_band, respace_band
 
     for index, path in _paths(barriers, output, format, overwrite).items():
         barrier, band = barriers[index], barriers[index].get_band()

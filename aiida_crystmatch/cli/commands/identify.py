@@ -105,10 +105,10 @@ def _print_match(found: Identification, node: Any) -> None:
 
 
 def _store(frames: list[Structure], phases: list[Any], inputs: dict[str, Any]) -> tuple[CSM, CSMList | None]:
+    from aiida_crystmatch.bands.band import Band
     from aiida_crystmatch.calculations.analysis import identify_match
     from aiida_crystmatch.calculations.band import trajectory_from_band
     from aiida_crystmatch.cli.profile import open_profile
-    from aiida_crystmatch.paths import Band
 
     open_profile(create=True)
     inputs = inputs | {name: phase.to_node() for name, phase in zip(("initial", "final"), phases, strict=False)}

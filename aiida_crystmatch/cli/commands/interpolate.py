@@ -35,9 +35,9 @@ def command(
     """
     from aiida_crystmatch import paths
     from aiida_crystmatch.analysis import unwrap_frames
+    from aiida_crystmatch.bands.interpolation import DEFAULT_IMAGES
     from aiida_crystmatch.formats import check_writable, write_frames
     from aiida_crystmatch.formats.doubts import question_ends
-    from aiida_crystmatch.paths.interpolation import DEFAULT_IMAGES
 
     if images and format in ("poscar", "cif"):
         raise click.UsageError(f"the format {format} holds only the two ends; choose vtst, xdatcar or extxyz.")

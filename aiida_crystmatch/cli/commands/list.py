@@ -13,14 +13,14 @@ from aiida_crystmatch.cli.phases import printable
 from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.tables import print_table, write_table
 from aiida_crystmatch.columns import FORCE_CALLS, column
-from aiida_crystmatch.settings import PHASES, QUERY_LIMITS, SETTINGS, Kind
+from aiida_crystmatch.settings import PHASES, QUERY_LIMITS, SETTINGS, ValueType
 
 _HIDDEN = ("period", "method", "least_strain_energy_gpa", FORCE_CALLS)
 
 
 def _limit_option(name: str) -> options.Decorator:
     bounded, flag = column(QUERY_LIMITS[name]), f"--{name.replace('_', '-')}"
-    is_count = name in SETTINGS and SETTINGS[name].kind is Kind.COUNT
+    is_count = name in SETTINGS and SETTINGS[name].kind is ValueType.COUNT
     value = click.IntRange(min=1) if is_count else options.NUMBER
     return click.option(flag, type=value, metavar="NUMBER", help=f"Candidates up to this {bounded.heading}.")
 

@@ -14,7 +14,7 @@ from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.tables import print_table, write_table
 from aiida_crystmatch.columns import DISTANCE, MULTIPLICITY, RMSS, STRAIN_ENERGY, column
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.settings import OF_SERIES, PHASES, Step, names, only
+from aiida_crystmatch.settings import OF_SERIES, PHASES, Stage, names, only
 
 if TYPE_CHECKING:
     from aiida.engine import ProcessBuilder
@@ -94,7 +94,7 @@ def _builder(
     protocol: str,
     **given: Any,
 ) -> ProcessBuilder:
-    from aiida_crystmatch.analysis.spectrum import check_pressures
+    from aiida_crystmatch.analysis.crystallography.spectrum import check_pressures
 
     calculator = calculator_settings(given)
     if pressures is None:
@@ -108,7 +108,7 @@ def _builder(
     check_pressures(levels)
     files = [[name.replace(_SLOT, text) for text in texts] for name in patterns]
     distinct = dict.fromkeys(files[0] + files[1])
-    phases = {file: read_phase(file, **only(given, Step.CRYSTALS)) for file in distinct}
+    phases = {file: read_phase(file, **only(given, Stage.CRYSTALS)) for file in distinct}
     for phase in phases.values():
         click.echo(phase.describe())
     open_profile(create=True)
@@ -129,7 +129,7 @@ def _builder(
     builder = PressureSeriesWorkChain.get_builder_from_protocol(
         levels, *([nodes[file] for file in series] for series in files), protocol=protocol, overrides=overrides
     )
-    limits = limit_values(builder, Step.SLMS)
+    limits = limit_values(builder, Stage.SLMS)
     click.echo(results.describe_limits(limits, [name for name in limits if name not in overrides]))
     return builder
 

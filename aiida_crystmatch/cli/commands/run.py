@@ -13,7 +13,7 @@ from aiida_crystmatch.cli.phases import Phase, read_phases, read_tensor
 from aiida_crystmatch.cli.profile import open_profile
 from aiida_crystmatch.cli.progress import compiling_notice
 from aiida_crystmatch.errors import CompositionError, ElasticError, ParameterError
-from aiida_crystmatch.settings import PHASES, Step, only
+from aiida_crystmatch.settings import PHASES, Stage, only
 
 
 @click.command("run", cls=options.SectionedCommand)
@@ -112,7 +112,7 @@ def command(
         raise ElasticError(f"{' and '.join(tensor_files)}: {error}") from None
     check_columns(wanted, check_search(inputs))
     builder = checked_builder(CrystMatchWorkChain, inputs)
-    limits = limit_values(inputs, *Step)
+    limits = limit_values(inputs, *Stage)
     click.echo(results.describe_limits(limits, [name for name in limits if name not in overrides]))
 
     result = load_result(launch.launch(builder, "show", detach=detach, no_reuse=no_reuse, verbose=verbose))
@@ -139,7 +139,7 @@ def _phases(initial: str, final: str | None, mirror_image: bool, given: dict[str
 
     if final and mirror_image:
         raise click.UsageError("--mirror-image takes the place of FINAL; give one of the two.")
-    start, end = read_phases([initial, final or initial], **only(given, Step.CRYSTALS))
+    start, end = read_phases([initial, final or initial], **only(given, Stage.CRYSTALS))
     if mirror_image:
         end = start.mirror_image()
     try:

@@ -15,7 +15,7 @@ from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.sources import Sources
 from aiida_crystmatch.cli.tables import print_table, write_table
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
-from aiida_crystmatch.settings import Step, only
+from aiida_crystmatch.settings import Stage, only
 
 if TYPE_CHECKING:
     from aiida.engine import ProcessBuilder
@@ -117,7 +117,7 @@ def _builder(
     inputs = {name: value if name == "max_concurrent" else to_node(value) for name, value in settings.items()}
     check_choices(inputs, has_tensors=True)  # before the reading, which shows whether there are any
 
-    sources = Sources(only(given, Step.CRYSTALS), elastic_unit)
+    sources = Sources(only(given, Stage.CRYSTALS), elastic_unit)
     sources.read(names)
     click.echo(f"Read {len(sources.structures)} structures and {len(sources.elastic)} elastic tensors.")
     if not sources.structures:

@@ -22,7 +22,7 @@ class Operations(NamedTuple):
     offsets: np.ndarray
 
 
-class Group(NamedTuple):
+class SiteGroup(NamedTuple):
     """The pairs of operations that carry one SLM to another, and the translations of the initial crystal."""
 
     final: Operations
@@ -33,7 +33,7 @@ class Group(NamedTuple):
 
 
 @subroutine
-def find_group(source: np.ndarray, imt: np.ndarray, initial: Operations, final: Operations) -> Group:
+def find_group(source: np.ndarray, imt: np.ndarray, initial: Operations, final: Operations) -> SiteGroup:
     """The pairs that carry the SLM `source`, (H_A, N), to `imt`: their matrices agree in the supercells' bases."""
     h, image = load(imt[0]), times(load(imt[1]), load(imt[2]))
     source_h, source_image = load(source[0]), load(source[1])
@@ -59,7 +59,7 @@ def find_group(source: np.ndarray, imt: np.ndarray, initial: Operations, final: 
         for j in range(cosets):
             sums[i, j, 0], z = locate(h, plus(coset(h, i), 1, coset(h, j)))
             sums[i, j, 1], sums[i, j, 2], sums[i, j, 3] = apply(image, z)
-    return Group(final, partners[:count], images, sums, np.empty((period, 4), np.int64))
+    return SiteGroup(final, partners[:count], images, sums, np.empty((period, 4), np.int64))
 
 
 @step
@@ -82,7 +82,7 @@ def _offer(table: np.ndarray, sums: np.ndarray, best: np.ndarray, order: int) ->
 
 
 @step
-def canonicalise(group: Group, targets: np.ndarray, best: np.ndarray) -> bool:
+def canonicalise(group: SiteGroup, targets: np.ndarray, best: np.ndarray) -> bool:
     """Write the least image of `targets` under the group to `best`. True if it has a shorter period than its SLM."""
     final, turned, shorter = group.final, group.turned, False
     for g in range(len(group.partners)):

@@ -27,7 +27,7 @@ from .matrices import (
 from .strain import measure
 
 
-class Search(NamedTuple):
+class SublatticeSearch(NamedTuple):
     """The search at one multiplicity."""
 
     bases: np.ndarray  #: (2, 3, 3) primitive vectors of both phases
@@ -159,7 +159,7 @@ def _within_stretches(gradient: Matrix, low: float, high: float) -> bool:
 
 @kernel
 def match_sublattice(
-    search: Search, cell: np.ndarray, room: int, budget: int, stop: np.ndarray
+    search: SublatticeSearch, cell: np.ndarray, room: int, budget: int, stop: np.ndarray
 ) -> tuple[np.ndarray, int]:
     """One M_B of each class of SLMs on the reduced supercell `cell`, column by column, and the trials made.
 

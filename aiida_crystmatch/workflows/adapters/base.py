@@ -11,11 +11,11 @@ from aiida.engine import Process
 from aiida.plugins import WorkflowFactory
 from aiida.plugins.entry_point import get_entry_point_names, load_entry_point
 
+from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.profile import Profile
+from aiida_crystmatch.barriers.findings import Minimum
 from aiida_crystmatch.engine.calculators import CalculatorChoice
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.paths import Band
-from aiida_crystmatch.paths.findings import Minimum
-from aiida_crystmatch.paths.profile import Profile
 
 GROUP = "aiida_crystmatch.neb_adapters"
 DEFAULT_ADAPTER = "crystmatch.ssneb"

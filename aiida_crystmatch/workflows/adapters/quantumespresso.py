@@ -7,16 +7,17 @@ import numpy as np
 from aiida import orm
 from ase.data import chemical_symbols
 
+from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.interpolation import half_distorted_band
+from aiida_crystmatch.bands.profile import Profile
 from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
 from aiida_crystmatch.calculations.calculator import moments_by_kind
 from aiida_crystmatch.calculations.espresso import DEFAULT_KPOINTS_DISTANCE, split_parameters, starting_magnetization
 from aiida_crystmatch.calculations.hubbard import is_hubbard_keyword
+from aiida_crystmatch.calculators.registry import ESPRESSO
 from aiida_crystmatch.engine import localhost
 from aiida_crystmatch.engine.calculators import CalculatorChoice, load_code, load_pseudos, to_dict_node, with_cutoffs
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.paths import Band, half_distorted_band
-from aiida_crystmatch.paths.calculators import ESPRESSO
-from aiida_crystmatch.paths.profile import Profile
 
 from .base import BandResult, NebAdapter
 

@@ -5,13 +5,13 @@ from typing import Any
 
 from aiida import orm
 
+from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.profile import Profile
+from aiida_crystmatch.barriers.findings import Minimum
 from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
 from aiida_crystmatch.engine.calculators import CalculatorChoice, job_inputs, to_dict_node
 from aiida_crystmatch.engine.inputs import copy_inputs
-from aiida_crystmatch.paths import Band
-from aiida_crystmatch.paths.findings import Minimum
-from aiida_crystmatch.paths.profile import Profile
-from aiida_crystmatch.paths.settings import NebSettings, RelaxSettings
+from aiida_crystmatch.saddles.settings import NebSettings, RelaxSettings
 
 from .base import BandResult, NebAdapter
 

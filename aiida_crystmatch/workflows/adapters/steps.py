@@ -6,14 +6,7 @@ from typing import Any
 from aiida import orm
 from aiida.engine import calcfunction
 
-from aiida_crystmatch.barriers.ends import endpoints_of
-from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
-from aiida_crystmatch.calculations.outcomes import exit_code
-from aiida_crystmatch.calculations.phases import between_relaxed
-from aiida_crystmatch.data.barrier import BarrierData
-from aiida_crystmatch.data.candidate import CandidateData
-from aiida_crystmatch.errors import CrystMatchError, ParameterError
-from aiida_crystmatch.paths.interpolation import (
+from aiida_crystmatch.bands.interpolation import (
     DEFAULT_IMAGES,
     MAX_IMAGES,
     carry_band,
@@ -21,7 +14,14 @@ from aiida_crystmatch.paths.interpolation import (
     starting_band,
     supercell_matrix,
 )
-from aiida_crystmatch.paths.settings import Settings
+from aiida_crystmatch.barriers.ends import endpoints_of
+from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
+from aiida_crystmatch.calculations.outcomes import exit_code
+from aiida_crystmatch.calculations.phases import between_relaxed
+from aiida_crystmatch.data.barrier import BarrierData
+from aiida_crystmatch.data.candidate import CandidateData
+from aiida_crystmatch.errors import CrystMatchError, ParameterError
+from aiida_crystmatch.saddles.settings import Settings
 
 from .base import load_adapter
 

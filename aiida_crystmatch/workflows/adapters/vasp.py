@@ -11,15 +11,15 @@ from aiida.common import exceptions
 from aiida.engine import Process
 from ase.data import chemical_symbols
 
+from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.interpolation import lower_triangular, without_rotation
+from aiida_crystmatch.bands.profile import Profile
 from aiida_crystmatch.calculations.band import image_to_structure
 from aiida_crystmatch.calculations.espresso import kpoint_mesh
 from aiida_crystmatch.calculations.job import job_resource
 from aiida_crystmatch.engine.calculators import CalculatorChoice, load_code, to_dict_node
 from aiida_crystmatch.errors import ParameterError, TooLargeError
-from aiida_crystmatch.paths import Band
-from aiida_crystmatch.paths.interpolation import lower_triangular, without_rotation
-from aiida_crystmatch.paths.profile import Profile
-from aiida_crystmatch.paths.settings import check_range
+from aiida_crystmatch.ranges import check_range
 
 from .base import BandResult, NebAdapter
 

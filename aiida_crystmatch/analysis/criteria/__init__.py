@@ -1,0 +1,1 @@
+"""Further columns of a list, and the choice of matches by them."""

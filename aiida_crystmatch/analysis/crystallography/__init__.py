@@ -1,0 +1,1 @@
+"""A match in a crystallographer's terms: indices, orientations, symmetry, twins and habit planes."""

@@ -1,0 +1,1 @@
+"""From the frames of a simulation to the match that it went through."""

@@ -1,0 +1,1 @@
+"""The geometry of a path: its images, their interpolation, collisions, coordinates and profile."""

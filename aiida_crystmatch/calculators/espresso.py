@@ -1,0 +1,93 @@
+"""`pw.x` as an ASE calculator whose species are the kinds, with DFT+U in the form that its version reads."""
+
+from __future__ import annotations
+
+import functools
+import re
+import shlex
+import subprocess
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ase import Atoms
+from ase.calculators.espresso import EspressoProfile, EspressoTemplate
+from ase.calculators.genericfileio import GenericFileIOCalculator
+from ase.data import atomic_masses, atomic_numbers
+from ase.io.espresso_namelist.namelist import Namelist
+
+from aiida_crystmatch.kinds import KIND, plain_names
+
+from .espresso_files import ESPRESSO_FOLDER, PSEUDO_FOLDER
+
+FIRST_WITH_HUBBARD_CARD = (7, 1)
+_LONGEST_NAME = 3  # of a species, before pw.x 7
+
+
+def pw_calculator(command: Sequence[str], **parameters: Any) -> GenericFileIOCalculator:
+    """`parameters` are those of `pw_input`."""
+    profile = EspressoProfile(shlex.join(command), pseudo_dir=f"../{PSEUDO_FOLDER}")
+    template = _Template(command)
+    return GenericFileIOCalculator(template=template, profile=profile, directory=ESPRESSO_FOLDER, parameters=parameters)
+
+
+def pw_input(
+    atoms: Atoms,
+    input_data: Mapping[str, Any],
+    kpts: Sequence[int],
+    hubbard: Mapping[str, Any] | None = None,
+    as_card: bool = False,
+) -> str:
+    """The text of an input file. The initial moments of `atoms` are shares of their valence electrons.
+
+    `hubbard` holds the `projection`, and `terms` as rows of U or J0, a kind, its shell and the value in eV.
+    """
+    elements = atoms.get_chemical_symbols()
+    kinds = atoms.arrays[KIND].tolist() if KIND in atoms.arrays else elements
+    names = plain_names(kinds, elements, _LONGEST_NAME)
+    numbers = {kind: number for number, kind in enumerate(names, 1)}
+    namelist = Namelist({**input_data, "pseudo_dir": f"../{PSEUDO_FOLDER}"})
+    namelist.to_nested("pw")
+    system, moments = namelist["system"], atoms.get_initial_magnetic_moments()
+    system.update(ibrav=0, nat=len(atoms), ntyp=len(names))
+    if moments.any() and not system.get("noncolin"):
+        system["nspin"] = 2
+    lines = ["ATOMIC_SPECIES"]
+    for kind, name in names.items():
+        element, moment = elements[kinds.index(kind)], moments[kinds.index(kind)]
+        lines.append(f"{name} {atomic_masses[atomic_numbers[element]]} {element}.upf")
+        if moments.any() or system.get("nspin") == 2:
+            system[f"starting_magnetization({numbers[kind]})"] = float(moment)
+    lines += ["K_POINTS automatic", "{} {} {} 0 0 0".format(*kpts), "CELL_PARAMETERS angstrom", *map(_row, atoms.cell)]
+    lines.append("ATOMIC_POSITIONS angstrom")
+    lines += [f"{names[kind]} {_row(position)}" for kind, position in zip(kinds, atoms.positions, strict=True)]
+    if hubbard and as_card:
+        lines.append(f"HUBBARD {hubbard['projection']}")
+        lines += [f"{term} {names[kind]}-{shell} {value}" for term, kind, shell, value in hubbard["terms"]]
+    elif hubbard:
+        system.update(lda_plus_u=True, u_projection_type=hubbard["projection"])
+        for term, kind, _, value in hubbard["terms"]:
+            system[f"hubbard_{term.lower()}({numbers[kind]})"] = value
+    return namelist.to_string() + "\n".join([*lines, ""])
+
+
+def _row(vector: Sequence[float]) -> str:
+    return " ".join(f"{value:.14f}" for value in vector)
+
+
+class _Template(EspressoTemplate):
+    def __init__(self, command: Sequence[str]) -> None:
+        super().__init__()
+        self._command = command
+
+    def write_input(self, profile: Any, directory: Path, atoms: Atoms, parameters: Any, properties: Any) -> None:
+        as_card = bool(parameters.get("hubbard")) and self._version >= FIRST_WITH_HUBBARD_CARD
+        (directory / self.inputname).write_text(pw_input(atoms, **parameters, as_card=as_card), encoding="utf-8")
+
+    @functools.cached_property
+    def _version(self) -> tuple[int, int]:
+        """Without an input, pw.x prints its version and stops."""
+        run = subprocess.run(self._command, cwd=ESPRESSO_FOLDER, input="", capture_output=True, text=True, check=False)
+        if (found := re.search(r"Program PWSCF v\.\s*(\d+)\.(\d+)", run.stdout)) is None:
+            raise RuntimeError(f"pw.x did not print its version, which DFT+U depends on: {run.stderr.strip()[-300:]}")
+        return int(found[1]), int(found[2])

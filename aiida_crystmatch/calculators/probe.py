@@ -1,0 +1,95 @@
+"""The calls of an ASE calculator, counted and checked."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from ase import Atoms
+from ase.calculators.calculator import PropertyNotImplementedError
+
+from .journal import Answer, Journal
+from .stops import CalculatorCrashed, NoStress, NotFinite, OutOfCalls, OutOfTime
+
+_TIMED_CALLS = 20
+_VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
+
+
+class Probe:
+    """The calculator of `atoms`, with its calls counted, checked, and stopped before `max_seconds` would be passed.
+
+    What the file `journal` can answer is no call, but counts towards `max_calls`. `before_call` is called before each
+    call, and may raise.
+    """
+
+    def __init__(
+        self, atoms: Atoms, max_seconds: float = math.inf, journal: Path | None = None, max_calls: int | None = None
+    ) -> None:
+        self.calls = self.replayed = 0
+        self.seconds: list[float] = []  #: of the first few calls
+        self._max_calls = max_calls
+        self.before_call: Callable[[], None] = lambda: None
+        self._atoms = atoms
+        self._deadline = time.monotonic() + max_seconds
+        self._longest_call = 0.0
+        self._journal = None if journal is None else Journal(journal, len(atoms))
+
+    @property
+    def to_replay(self) -> int:
+        """The answers that the journal still holds."""
+        return 0 if self._journal is None else self._journal.to_replay
+
+    def __call__(self, cell: np.ndarray, positions: np.ndarray) -> Answer:
+        """The energy, forces and 3×3 stress at fractional positions, in ASE's units and signs."""
+        cartesian = positions @ cell
+        if self._journal is None:
+            return self._call(cell, cartesian)
+        if (answer := self._journal.look_up(cell, cartesian)) is None:
+            answer = self._call(cell, cartesian)
+            self._journal.add(cell, cartesian, answer)
+        else:
+            self.replayed += 1
+        return answer
+
+    def _call(self, cell: np.ndarray, positions: np.ndarray) -> Answer:
+        self.before_call()
+        if self._max_calls is not None and self.calls + self.replayed >= self._max_calls:
+            raise OutOfCalls(f"its {self._max_calls} force calls are used up")
+        start = time.monotonic()
+        if start + 1.5 * self._longest_call > self._deadline:
+            raise OutOfTime("the wall time ran out")
+        self._atoms.cell.array[:] = cell
+        self._atoms.positions = positions
+        self.calls += 1
+        try:
+            energy, forces, stress = self._properties()
+        except NoStress:
+            raise
+        except Exception as error:  # a calculator is the user's code and may raise anything
+            if time.monotonic() > self._deadline:  # a scheduler may end the calculator's program before this one
+                raise OutOfTime("the wall time ran out") from error
+            raise CalculatorCrashed(f"{type(error).__name__}: {error}") from error
+        for name, total in (("energy", energy), ("forces", forces.sum()), ("stress", stress.sum())):
+            if not math.isfinite(total):
+                raise NotFinite(f"NaN or infinity in the {name} of call {self.calls}")
+        self._longest_call = max(self._longest_call, time.monotonic() - start)
+        if len(self.seconds) < _TIMED_CALLS:
+            self.seconds.append(time.monotonic() - start)
+        return energy, forces, stress
+
+    def _properties(self) -> Answer:
+        atoms = self._atoms
+        try:
+            stress = np.array(atoms.get_stress(), dtype=float)[_VOIGT]
+        except PropertyNotImplementedError as error:
+            raise NoStress(f"{type(atoms.calc).__name__} gives no stress") from error
+        # Each request compares the atoms anew, which takes as long as a cheap potential does.
+        results = getattr(atoms.calc, "results", {})
+        forces = results["forces"] if "forces" in results else atoms.get_forces()
+        energy = results["energy"] if "energy" in results else atoms.get_potential_energy()
+        # With smearing, the forces derive from the free energy.
+        energy = getattr(atoms.calc, "results", {}).get("free_energy", energy)
+        return float(energy), np.array(forces, dtype=float).reshape(len(atoms), 3), stress

@@ -1,0 +1,105 @@
+"""The settings of a band's search, checked once for the library, the job and the command."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.ranges import check_range
+
+SADDLE_TIGHTER = 5  # saddles and minima set the barrier, so their forces must be this many times smaller
+LOOSEST_VERIFIED = 0.1  # eV/Å; under a looser `max_force`, a point that passes for a saddle need not be near one
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Numbers by name, as a `Dict` input holds them."""
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> Self:
+        known = [each.name for each in fields(cls)]
+        if unknown := sorted(set(values) - set(known)):
+            raise ParameterError(f"{unknown[0]!r} is no setting here; choose from {', '.join(known)}.")
+        return cls(**values)
+
+    def _check(self, name: str, least: float, most: float = math.inf, *, whole: bool = False) -> None:
+        check_range(name, getattr(self, name), least, most, whole=whole)
+
+
+@dataclass(frozen=True)
+class NebSettings(Settings):
+    """When the search of a band ends, and how it starts."""
+
+    max_force: float = 0.01  #: eV/Å; saddles and minima get a fifth of it
+    max_steps: int | None = None  #: of the band, in one run; by default 2000, or 200 if it is not to be verified
+    max_relaxation_steps: int = 200  #: of each endpoint, in one run
+    perturbation: float = 0.0  #: Å; a random bend of the starting band that breaks its symmetry
+    seed: int = 0
+    verify: bool = True  #: False gives the plain NEB, which keeps the band's symmetry and its number of images
+    max_attempts: int = 100  #: how many gaps between minima the search may try to close, over all runs
+    detours: float = 0.5  #: the calls spent on ways round the highest saddle, as a share of those of the first path
+
+    def __post_init__(self) -> None:
+        self._check("max_force", 1e-6, 10)
+        if self.max_steps is not None:
+            self._check("max_steps", 0, whole=True)
+        self._check("max_relaxation_steps", 1, whole=True)
+        self._check("perturbation", 0, 1)
+        self._check("seed", 0, whole=True)
+        self._check("max_attempts", 1, whole=True)
+        self._check("detours", 0, 100)
+        if not isinstance(self.verify, bool):
+            raise ParameterError(f"verify is {self.verify!r}; give true or false.")
+
+    @property
+    def verifies(self) -> bool:
+        return self.verify and self.max_force <= LOOSEST_VERIFIED
+
+    @property
+    def stationary_force(self) -> float:
+        return self.max_force / SADDLE_TIGHTER
+
+    @property
+    def step_limit(self) -> int:
+        if self.max_steps is not None:
+            return self.max_steps
+        return 2000 if self.verifies else 200
+
+
+@dataclass(frozen=True)
+class RelaxSettings(Settings):
+    """How a phase is relaxed."""
+
+    max_force: float = 0.001  #: eV/Å
+    max_relaxation_steps: int = 200
+    layer_plane: Any = field(default=None, kw_only=True)  #: three Miller indices of a layer, whose box stays
+
+    def __post_init__(self) -> None:
+        self._check("max_force", 1e-7, 10)
+        self._check("max_relaxation_steps", 1, whole=True)
+
+
+@dataclass(frozen=True)
+class ElasticSettings(RelaxSettings):
+    """How a phase is relaxed and strained for its elastic tensor."""
+
+    strain: float = 0.005  #: each component is strained by plus and minus this
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("strain", 1e-5, 0.05)
+
+
+@dataclass(frozen=True)
+class EstimateSettings(Settings):
+    """Which estimate the matches of a job get."""
+
+    round: int = 1  #: of a survey, from 1 to 3
+    supercell: Any = None  #: as for `build_band`
+    substrate: str | None = None  #: the plane that is held
+
+    def __post_init__(self) -> None:
+        self._check("round", 1, 3, whole=True)
