@@ -17,6 +17,7 @@ class Group(Enum):
     PATH = auto()  #: what else is known of a band, an attribute of `BarrierData`
     SURVEY = auto()  #: what the rounds of a survey found
     REFINED = auto()  #: the barrier under a second calculator
+    DOUBT = auto()  #: what speaks against a figure, in words
     ORIGIN = auto()  #: stands beside a match in its node, or in the list of candidates
     PAIR = auto()  #: stands beside a match only in the table of a screening
 
@@ -58,7 +59,8 @@ BARRIER, REVERSE_BARRIER = "barrier_mev_per_atom", "reverse_barrier_mev_per_atom
 STATUS, VERIFIED, FORCE_CALLS = "barrier_status", "verified", "force_calls"
 PLANE_STRAIN, HABIT_DEVIATION = "plane_strain", "habit_deviation_deg"
 ESTIMATE, ROUND, SAME_PATH = "estimate_mev_per_atom", "survey_round", "same_path_as"
-REFINED = "refined_barrier_mev_per_atom"
+REFINED, REFINED_STATUS = "refined_barrier_mev_per_atom", "refined_status"
+FLAGS, BARRIER_NOTES, SURVEY_STATUS = "barrier_flags", "barrier_notes", "survey_status"
 #: The columns that measure strain, the preferred one first.
 STRAINS = (STRAIN_ENERGY, RMSS)
 
@@ -92,6 +94,8 @@ _COLUMNS = (
     Column(ROUND, Group.SURVEY, "round", None, ".0f", "Last round"),
     Column(SAME_PATH, Group.SURVEY, "same as", None, ".0f", is_quantity=False),
     Column(REFINED, Group.REFINED, "refined", "meV/atom", ".2f", "Refined barrier"),
+    Column(FLAGS, Group.DOUBT, "flags"),
+    *(Column(name, Group.DOUBT) for name in (BARRIER_NOTES, SURVEY_STATUS, REFINED_STATUS)),
     Column("initial_space_group", Group.ORIGIN, "from"),
     Column("final_space_group", Group.ORIGIN, "to"),
     Column("pressure_gpa", Group.ORIGIN, "P", "GPa"),
@@ -106,7 +110,16 @@ _BY_NAME = {each.name: each for each in _COLUMNS}
 
 #: The groups of a search's own table, and those among them that its bands fill.
 OF_BANDS = (Group.BARRIER, Group.OUTCOME, Group.PATH)
-OF_MATCHES = (Group.MATCH, Group.ORIENTATION, Group.CRITERION, Group.PLANE, *OF_BANDS, Group.SURVEY, Group.REFINED)
+OF_MATCHES = (
+    Group.MATCH,
+    Group.ORIENTATION,
+    Group.CRITERION,
+    Group.PLANE,
+    *OF_BANDS,
+    Group.SURVEY,
+    Group.REFINED,
+    Group.DOUBT,
+)
 
 
 def column(name: str) -> Column:

@@ -47,7 +47,7 @@ def plain_names(kinds: Sequence[str], elements: Sequence[str], longest: int = 12
 def site_labels(structure: IStructure) -> list[str]:
     """The label of each site, such as Fe1. An element whose magnetic moments point apart has Fe_up and Fe_down."""
     labels = [str(site.label) for site in structure]
-    elements = [max(site.species, key=site.species.__getitem__).symbol for site in structure]
+    elements = _main_elements(structure)
     directions = _directions(structure)
     ways = Counter(label for label, _ in set(zip(labels, directions, strict=True)))
     split = {element for element, label in zip(elements, labels, strict=True) if ways[label] > 1}
@@ -57,6 +57,24 @@ def site_labels(structure: IStructure) -> list[str]:
 
 def has_moments(structure: IStructure) -> bool:
     return any(_directions(structure))
+
+
+def moments_of(structure: IStructure, species: Sequence[str] | None = None) -> dict[str, float]:
+    """The mean moment of each species, by default each element; none unless each species has one collinear spin."""
+    directions = _directions(structure)
+    if not any(directions) or not set(directions) <= {"", "_up", "_down"}:
+        return {}
+    signed: dict[str, list[float]] = {}
+    for site, name, direction in zip(structure, species or _main_elements(structure), directions, strict=True):
+        size = float(np.linalg.norm(np.array(site.properties[MOMENT], dtype=float))) if direction else 0.0
+        signed.setdefault(name, []).append(-size if direction == "_down" else size)
+    if any(len(set(np.sign(moments))) > 1 for moments in signed.values()):
+        return {}
+    return {name: round(float(np.mean(moments)), 6) for name, moments in signed.items() if any(moments)}
+
+
+def _main_elements(structure: IStructure) -> list[str]:
+    return [max(site.species, key=site.species.__getitem__).symbol for site in structure]
 
 
 def _directions(structure: IStructure) -> list[str]:

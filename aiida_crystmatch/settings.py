@@ -29,6 +29,7 @@ class ValueType(Enum):
     TEXT = auto()
     WEIGHTS = auto()  #: a word, or a number for each species
     NAMES = auto()
+    SUPERCELL = auto()  #: three repeats, or a matrix of whole numbers
     FIELDS = auto()  #: a mapping, which the command fills from several options
 
 
@@ -266,7 +267,7 @@ _SETTINGS = (
         "substrate",
         ValueType.TEXT,
         (Stage.COLUMNS,),
-        "A plane of the initial phase, which adds the column plane_strain. The command's bands hold that plane.",
+        "A plane of the initial phase, which adds the column plane_strain. The bands hold that plane.",
         metavar="(hkl)",
     ),
     Setting(

@@ -94,3 +94,17 @@ class Band:
     def to_structures(self) -> list[Structure]:
         """The images as pymatgen structures."""
         return supplied("band_structures")(self)
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseCell:
+    """The atoms of one phase, as a calculator is given them."""
+
+    elements: Sequence[str]
+    kinds: Sequence[str]
+    cell: np.ndarray  #: (3, 3) vectors in rows, in Å
+    positions: np.ndarray  #: (atoms, 3) fractional
+
+    def __post_init__(self) -> None:
+        for name in ("cell", "positions"):
+            object.__setattr__(self, name, np.array(getattr(self, name), dtype=float))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +23,15 @@ if TYPE_CHECKING:
 DEFAULT_IMAGES = 7
 MAX_IMAGES = 998  # with the endpoints, folders 000 to 999
 MAX_CELLS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    """A starting band before its images are laid: the arguments of `starting_band`."""
+
+    ends: Band
+    images: int = DEFAULT_IMAGES
+    repair: bool = True
 
 
 def band_between(
@@ -78,6 +87,15 @@ def carry_band(path: Band, onto: Band) -> Band:
     lengths = arc_lengths(points)
     share = (lengths / lengths[-1])[:, None, None]
     return metric.band(onto, points + (1 - share) * (ends[0] - points[0]) + share * (ends[-1] - points[-1]))
+
+
+def fill_band(band: Band, images: int) -> Band:
+    """The same images, and as many more in the middle of the longest pieces as make `images` between the ends."""
+    lengths, places = arc_lengths(BandMetric.of(band).points(band)), np.arange(len(band), dtype=float)
+    while len(places) < images + 2:
+        longest = int(np.diff(np.interp(places, np.arange(len(band)), lengths)).round(9).argmax())
+        places = np.insert(places, longest + 1, places[longest : longest + 2].mean())
+    return _sample(band, places)
 
 
 def respace_band(band: Band, images: int) -> Band:

@@ -1,43 +1,67 @@
-"""From a match to the endpoints of its band."""
+"""From a match and the options of a band to the band that a search starts from."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from numpy.typing import ArrayLike
-
 from aiida_crystmatch.analysis.crystallography.planes import least_strained_plane, parse_plane
+from aiida_crystmatch.band_options import BandOptions
+from aiida_crystmatch.bands import interpolation
 from aiida_crystmatch.bands.band import Band
-from aiida_crystmatch.bands.interpolation import band_ends, on_substrate
+from aiida_crystmatch.bands.interpolation import DEFAULT_IMAGES, Start
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSM, Crystal
+from aiida_crystmatch.saddles.settings import NebSettings, RelaxSettings
 
 from .findings import stayed_in_place
 
 if TYPE_CHECKING:
     from pymatgen.core import Structure
 
-
-def endpoints_of(csm: CSM, supercell: ArrayLike | None = None, substrate: str | None = None) -> Band:
-    """Those of a match's band. On a `substrate`, such as "(111)", the least strained plane of that family is held."""
-    start, end = csm.endpoints()
-    ends = band_ends(start, end, supercell)
-    if substrate is None:
-        return ends
-    if csm.slm.initial.is_layer:
-        raise ParameterError("a layer that held its plane could not transform; leave the substrate out.")
-    return on_substrate(ends, least_strained_plane(csm.slm, parse_plane(substrate, csm.slm.initial))[1])
+LAYER_PLANE = (0, 0, 1)  #: that of a layer, in its primitive cell
 
 
-def between_phases(csm: CSM, initial: Structure | None, final: Structure | None) -> CSM:
-    """The same mapping of atoms between the relaxed primitive cells; its strain and distance are stale."""
-    slms = csm.slm.as_list
-    slms = replace(slms, initial=_relaxed(slms.initial, initial), final=_relaxed(slms.final, final))
-    return replace(csm, slm=slms[0])
+def check_options(options: BandOptions, initial: Crystal) -> None:
+    """Refuse options that suit no match of this phase."""
+    if options.substrate is not None:
+        if initial.is_layer:
+            raise ParameterError("a layer that held its plane could not transform; leave the substrate out.")
+        parse_plane(options.substrate, initial)
 
 
-def _relaxed(crystal: Crystal, structure: Structure | None) -> Crystal:
+def start_of(csm: CSM, options: BandOptions) -> Start:
+    """On a substrate, the least strained plane of its family is held."""
+    check_options(options, csm.slm.initial)
+    ends = interpolation.band_ends(*csm.endpoints(), options.supercell)
+    if options.substrate is not None:
+        _, normal = least_strained_plane(csm.slm, parse_plane(options.substrate, csm.slm.initial))
+        ends = interpolation.on_substrate(ends, normal)
+    return Start(ends, options.images or DEFAULT_IMAGES, options.repair)
+
+
+def band_of(csm: CSM, options: BandOptions, path: Band | None = None) -> Band:
+    """The straight band, or else a `path` of the same match that is carried to its endpoints."""
+    start = start_of(csm, options)
+    band = interpolation.starting_band(start.ends, start.images, repair=start.repair)
+    if path is None:
+        return band
+    if len(path.elements) == csm.period:
+        path = interpolation.repeat_band(path, options.supercell)
+    return interpolation.fill_band(interpolation.carry_band(path, band), options.images or 0)
+
+
+def relax_settings(settings: NebSettings, crystal: Crystal) -> RelaxSettings:
+    """Those for the primitive cell of a phase whose bands have these `settings`."""
+    return settings.of_phases(LAYER_PLANE if crystal.is_layer else None)
+
+
+def between_crystals(csm: CSM, initial: Crystal, final: Crystal) -> CSM:
+    """The same mapping of atoms between the relaxed phases; its strain and distance are stale."""
+    return replace(csm, slm=replace(csm.slm.as_list, initial=initial, final=final)[0])
+
+
+def relaxed_crystal(crystal: Crystal, structure: Structure | None) -> Crystal:
     """A phase that slid into another setting stays as it was, so that its bands find that and say so."""
     if structure is None or not stayed_in_place(crystal.to_structure(), structure):
         return crystal

@@ -11,13 +11,12 @@ import numpy as np
 from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.bands.profile import Profile, allowance
 from aiida_crystmatch.errors import CrystMatchError
+from aiida_crystmatch.matching import symmetry
 
 if TYPE_CHECKING:
     from pymatgen.core import Structure
 
-    from aiida_crystmatch.matching.symmetry import Cell
-
-OTHER_PHASE, OTHER_MATCH = "other_phase", "other_match"
+OTHER_PHASE, OTHER_MATCH, UNSTABLE_ENDPOINT = "other_phase", "other_match", "unstable_endpoint"
 SYMPREC = 0.05  # Å, for a relaxed structure
 IMAGE_SYMPREC = 0.15  # Å; an image of a band that is not verified lies only near a minimum
 SAME_ENTHALPY = 0.2  # meV/atom; two minima of one space group that differ by more are two phases
@@ -78,7 +77,7 @@ def inspect_band(
     """A sentence for each flag that applies. `minima` are those of a verified band; without them, the profile tells."""
     found = [finding for name, end in _ENDS.items() if (finding := _endpoint(name, start, relaxed, end))]
     for name in unstable_endpoints:
-        found.append(("unstable_endpoint", f"the {name} phase is no minimum in the band's cell: a mode falls from it"))
+        found.append((UNSTABLE_ENDPOINT, f"the {name} phase is no minimum in the band's cell: a mode falls from it"))
     found += _guessed_from(relaxed, profile) if minima is None else _story(minima)
     findings: dict[str, list[str]] = {}
     for flag, sentence in found:
@@ -147,8 +146,6 @@ def _phase_change(old: _Phase, new: _Phase) -> str | None:
 
 
 def _phase(band: Band, image: int, symprec: float = SYMPREC) -> _Phase:
-    from aiida_crystmatch.matching import symmetry
-
     cell = _cell(band, image)
     try:
         if len(cell.numbers) > MANY_ATOMS:
@@ -161,8 +158,6 @@ def _phase(band: Band, image: int, symprec: float = SYMPREC) -> _Phase:
 
 def _point_group(band: Band, image: int) -> np.ndarray:
     """That of the primitive cell, acting on the vectors of the image's own cell."""
-    from aiida_crystmatch.matching import symmetry
-
     cell = _cell(band, image)
     try:
         primitive, dataset = symmetry.find_primitive(symmetry.shrink(symmetry.reduce_cell(cell), SYMPREC), SYMPREC)
@@ -172,7 +167,5 @@ def _point_group(band: Band, image: int) -> np.ndarray:
     return basis @ np.swapaxes(dataset.rotations, 1, 2) @ np.linalg.inv(basis)
 
 
-def _cell(band: Band, image: int) -> Cell:
-    from aiida_crystmatch.matching import symmetry
-
+def _cell(band: Band, image: int) -> symmetry.Cell:
     return symmetry.Cell(band.cells[image], band.positions[image], np.unique(band.kinds, return_inverse=True)[1])

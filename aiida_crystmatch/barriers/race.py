@@ -18,6 +18,7 @@ class Round(NamedTuple):
     calls: float  #: what a match is expected to take,
     calls_per_atom: float  #: and more for each atom of its cell
     share: float  #: the most that it may spend of what is left of a budget
+    slack: float = 1  #: under a budget, a match is allowed at least so many times what it is expected to take
 
     def cost(self, atoms: int) -> int:
         return round(self.calls + self.calls_per_atom * atoms)
@@ -26,7 +27,7 @@ class Round(NamedTuple):
 ROUNDS = (
     Round("on the straight path", 4, 0, 0.3),
     Round("across the straight path", 23, 0, 0.3),
-    Round("over saddles", 30, 30, 0.6),
+    Round("over saddles", 30, 30, 0.6, slack=3),
 )
 BANDS = Round("verified bands", 60, 40, 1.0)
 
@@ -73,7 +74,7 @@ class Race:
 
     def affordable(self, rows: list[int], calls: float) -> list[int]:
         """The first of the rows, as many as an equal share of these calls is likely to be enough for."""
-        last = self.estimates[-1]
+        last = self.estimates[-1] if self.estimates else {}
         needs = [max(BANDS.cost(self.atoms[row]), 1.5 * last.get(row, {}).get("calls", 0)) for row in rows]
         enough = [count for count in range(1, len(rows) + 1) if calls / count >= max(needs[:count])]
         return rows[: max(enough, default=int(calls >= BANDS.calls))]

@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import html
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from aiida_crystmatch import columns
+from aiida_crystmatch.band_options import BandOptions
 from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.bands.profile import Profile
-from aiida_crystmatch.columns import BARRIER, FORCE_CALLS, INDEX, VERIFIED
-from aiida_crystmatch.matching import CSM
+from aiida_crystmatch.columns import BARRIER, FORCE_CALLS, INDEX, VERIFIED, Group
+from aiida_crystmatch.matching import CSM, CSMList
 
 from .findings import Minimum
+from .survey import describe_losses
 
 if TYPE_CHECKING:
     import pandas
+
+_FIRST_COLUMNS = (INDEX, "period", BARRIER, VERIFIED, "steps", FORCE_CALLS, "notes")
+_PRINTED = (INDEX, "period", BARRIER, "status", VERIFIED, "steps", FORCE_CALLS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +34,21 @@ class Barrier:
     verified: bool
     notes: str
     force_calls: int
-    band: Band = field(repr=False)  #: the relaxed images; `to_atoms()` gives them to ASE
+    band: Band | None = field(repr=False)  #: the relaxed images; `to_atoms()` gives them to ASE
     profile: Profile | None = field(repr=False)
     minima: list[Minimum]
+    status: str = "converged"  #: as in the command's table
+    row: Mapping[str, Any] = field(default_factory=dict, repr=False)  #: as in the `ranking` of a WorkChain
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What a ranking was made from, as far as a second calculator takes it over."""
+
+    matches: CSMList
+    pressure: float
+    options: BandOptions
+    magnetic_moments: Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +59,8 @@ class Ranking:
     force_calls: int  #: in all, with the relaxations and the estimates
     estimates: dict[int, float] = field(default_factory=dict, repr=False)  #: of a survey, in meV/atom by index
     left_out: dict[str, int] = field(default_factory=dict)  #: the matches that a budget kept from each round
+    survey: dict[str, Any] | None = field(default=None, repr=False)  #: as the output `survey` of a WorkChain
+    request: Request | None = field(default=None, repr=False)  #: for `refine_barriers`
 
     def __len__(self) -> int:
         return len(self.barriers)
@@ -51,27 +72,24 @@ class Ranking:
         return self.barriers[place]
 
     def __str__(self) -> str:
-        return "\n".join([self.to_dataframe().drop(columns="notes").to_string(index=False), *self._remarks()])
+        return "\n".join([self.to_dataframe()[list(_PRINTED)].to_string(index=False), *self._remarks()])
 
     def _repr_html_(self) -> str:
-        table = self.to_dataframe().to_html(index=False, float_format="{:.2f}".format)
-        return table + "".join(f"<p>{remark}</p>" for remark in self._remarks())
+        table = self.to_dataframe()[list(_PRINTED)].to_html(index=False, float_format="{:.2f}".format)
+        return table + "".join(f"<p>{html.escape(remark)}</p>" for remark in self._remarks())
 
     def _remarks(self) -> list[str]:
-        return [f"The budget left out {count} of the round “{name}”." for name, count in self.left_out.items()]
+        notes = [f"Match {each.index}: {each.notes}" for each in self if each.notes]
+        return notes + (describe_losses(self.survey) if self.survey else [])
 
     def to_dataframe(self) -> pandas.DataFrame:
-        """A row for each barrier."""
+        """A row for each barrier. Only a band that converged between the two phases has figures."""
         import pandas
 
-        return pandas.DataFrame(
-            {
-                INDEX: [each.index for each in self],
-                "period": [each.match.period for each in self],
-                BARRIER: [each.barrier_mev_per_atom for each in self],
-                VERIFIED: [each.verified for each in self],
-                "steps": [len(each.minima) + 1 if each.verified else None for each in self],
-                FORCE_CALLS: [each.force_calls for each in self],
-                "notes": [each.notes for each in self],
-            }
-        )
+        figures = [name for name in columns.names(Group.BARRIER, Group.PATH) if name != FORCE_CALLS]
+        rows = []
+        for each in self:
+            row = {**each.row, **dict.fromkeys(figures if each.barrier_mev_per_atom is None else ())}
+            row |= {"period": each.match.period, "status": each.status}
+            rows.append(row | {name: getattr(each, name) for name in (INDEX, BARRIER, VERIFIED, FORCE_CALLS, "notes")})
+        return pandas.DataFrame(rows, columns=list(dict.fromkeys([*_FIRST_COLUMNS, "status", "flags", *figures])))

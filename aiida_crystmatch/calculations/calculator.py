@@ -1,6 +1,5 @@
 """The inputs that choose an ASE calculator, and their checks."""
 
-import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -9,9 +8,9 @@ from aiida.engine import CalcJobProcessSpec
 from aiida_pseudo.data.pseudo import UpfData
 
 from aiida_crystmatch.calculators import espresso_files, registry
+from aiida_crystmatch.calculators.moments import moments_by_kind
 from aiida_crystmatch.calculators.potential_files import MEAM, PairPotential, is_meam_library, pair_style
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.ranges import check_range
 from aiida_crystmatch.tasks import files as job_files
 
 from .espresso import split_parameters
@@ -91,23 +90,6 @@ def check_calculator(calculator: Mapping[str, Any], code: orm.AbstractCode | Non
         from ase.calculators.emt import parameters
 
         _check_covered("EMT", parameters, elements, "choose another calculator")
-
-
-def moments_by_kind(moments: Mapping[str, Any], kinds: Mapping[str, str]) -> dict[str, float]:
-    """The moment of each kind that has one, its own or its element's; `kinds` gives the element of each kind."""
-    from ase.data import chemical_symbols
-
-    for name, moment in moments.items():
-        # One set of moments may serve the crystals of a whole screening.
-        is_foreign = re.match("[A-Z][a-z]?|", name)[0] in set(chemical_symbols) - set(kinds.values())  # type: ignore[index]
-        if not (name in chemical_symbols or name in kinds or (is_foreign and not name.isalpha())):
-            raise ParameterError(
-                f"a magnetic moment is given for {name!r}; name an element, such as Fe, or one of the kinds "
-                f"({', '.join(kinds)}). Kinds such as Fe1 count only with --match-kinds."
-            )
-        check_range(f"the magnetic moment of {name}", moment, -20, 20)
-    found = {kind: moments.get(kind, moments.get(element)) for kind, element in kinds.items()}
-    return {kind: moment for kind, moment in found.items() if moment is not None}
 
 
 def _check_espresso(calculator: Mapping[str, Any], code: orm.AbstractCode | None, kinds: Mapping[str, str]) -> None:

@@ -15,7 +15,6 @@ class ElasticCalculation(RelaxCalculation):
 
     settings = ElasticSettings
     parser_name = "crystmatch.elastic"
-    task = "elastic"
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]

@@ -1,6 +1,7 @@
 """One job that estimates the barriers of many matches, with its calculator loaded once."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,19 +11,22 @@ from aiida.common.folders import Folder
 from aiida.common.hashing import make_hash
 from aiida.engine import CalcJobProcessSpec
 
-from aiida_crystmatch.barriers.ends import endpoints_of
+from aiida_crystmatch.band_options import BandOptions
+from aiida_crystmatch.barriers.ends import start_of
+from aiida_crystmatch.barriers.race import ROUNDS
 from aiida_crystmatch.calculators import registry
 from aiida_crystmatch.data import CsmListData
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSMList
 from aiida_crystmatch.matching.preparation import check_real_atoms
-from aiida_crystmatch.saddles.settings import EstimateSettings
+from aiida_crystmatch.ranges import check_range
 from aiida_crystmatch.tasks import files as job_files
-from aiida_crystmatch.tasks.records import parse_records
+from aiida_crystmatch.tasks.definitions import EstimateTask, to_json
+from aiida_crystmatch.tasks.records import MOST_ESTIMATE_CALLS, parse_records
 
 from .calculator import get_parameters
 from .espresso import kpoint_mesh, split_parameters
-from .job import CalculatorJob
+from .job import CalculatorJob, refusal
 
 __all__ = ["EstimateCalculation"]
 
@@ -39,6 +43,19 @@ def read_records(estimates: orm.SinglefileData) -> list[dict[str, Any]]:
     return parse_records(estimates.get_content("r"))
 
 
+@dataclass(frozen=True)
+class EstimateSettings(BandOptions):
+    """The options of the bands, and which estimate the matches of a job get."""
+
+    round: int = 1  #: of a survey
+
+    @classmethod
+    def from_mapping(cls, values: Mapping[str, Any]) -> "EstimateSettings":
+        options = BandOptions.from_mapping({name: value for name, value in values.items() if name != "round"})
+        check_range("round", values.get("round", 1), 1, len(ROUNDS), whole=True)
+        return cls(**options.given, round=values.get("round", 1))
+
+
 class EstimateCalculation(CalculatorJob):
     """Estimate the barriers of many matches between relaxed phases, for one round of a survey."""
 
@@ -52,6 +69,13 @@ class EstimateCalculation(CalculatorJob):
         super().define(spec)
         spec.input("matches", valid_type=CsmListData, help="The list.")
         spec.input("rows", valid_type=orm.List, help="The rows to estimate, in this order.")
+        spec.input(
+            "max_calls_each",
+            valid_type=orm.Int,
+            required=False,
+            validator=refusal(lambda count: check_range("max_calls_each", count.value, 1, MOST_ESTIMATE_CALLS)),
+            help=f"The force calls allowed for one match; at most and by default {MOST_ESTIMATE_CALLS}.",
+        )
         spec.output("estimates", valid_type=orm.SinglefileData, help="A line of JSON for each match that it reached.")
 
     @classmethod
@@ -70,15 +94,16 @@ class EstimateCalculation(CalculatorJob):
             raise ParameterError(f"a row is not among the {count} of the list; give whole numbers, from 0 up.")
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
-        csms, settings = self.inputs.matches.get_csms(), EstimateSettings(**dict(self.inputs.get("parameters", {})))
+        csms, settings = self.inputs.matches.get_csms(), self.given_settings()
         is_espresso = self.inputs.calculator.name.value == registry.ESPRESSO
+        max_calls = int(self.inputs.get("max_calls_each", MOST_ESTIMATE_CALLS))
         matches: list[dict[str, Any]] = []
         for row, key in match_keys(csms, self.inputs.rows.get_list()).items():
-            ends = endpoints_of(csms[row], settings.supercell, settings.substrate)
-            matches.append({"key": key, "ends": job_files.band_to_json(ends)})
+            task = EstimateTask(start_of(csms[row], settings), settings.round)
+            matches.append({"key": key, "task": to_json(task), "max_calls": max_calls})
             if is_espresso:
                 mesh = split_parameters(get_parameters(self.inputs.calculator))[1]
-                matches[-1]["kpts"] = kpoint_mesh(mesh, ends.cells)
-        info = self.write_job(folder, np.array([csms.initial.lattice]), task="estimate", matches=matches)
+                matches[-1]["kpts"] = kpoint_mesh(mesh, task.start.ends.cells)
+        info = self.write_job(folder, np.array([csms.initial.lattice]), estimates=matches)
         info.retrieve_list = [*(info.retrieve_list or []), job_files.ESTIMATES_FILE]
         return info

@@ -16,13 +16,13 @@ from aiida.engine import CalcJob, CalcJobProcessSpec
 
 import aiida_crystmatch
 from aiida_crystmatch.calculators import espresso_files, registry
+from aiida_crystmatch.calculators.moments import moments_by_kind
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.ranges import check_pressure, check_range
-from aiida_crystmatch.saddles.settings import Settings
 from aiida_crystmatch.tasks import files as job_files
 from aiida_crystmatch.tasks import job
 
-from .calculator import PACKAGE, STDOUT, check_calculator, define_calculator, get_parameters, moments_by_kind
+from .calculator import PACKAGE, STDOUT, check_calculator, define_calculator, get_parameters
 from .espresso import calculator_arguments, starting_magnetization
 from .outcomes import JOB, define_exit_codes
 
@@ -54,7 +54,7 @@ def refusal(check: Callable[[Any], object]) -> Callable[[Any, Any], str | None]:
 class CalculatorJob(CalcJob):
     """A job of `aiida_crystmatch.tasks.job`."""
 
-    settings: ClassVar[type[Settings]]  #: what `parameters` holds
+    settings: ClassVar[Any]  #: what `parameters` holds: a dataclass with `from_mapping`
     parser_name: ClassVar[str]
     subjects: ClassVar[tuple[str, ...]] = ("band", "structure")  #: the inputs that hold what it works on
     #: The files that it takes from `restart`, each with its name there and here.
@@ -125,7 +125,10 @@ class CalculatorJob(CalcJob):
         if "calculator" in inputs:
             check_calculator(inputs["calculator"], inputs.get("code"), dict(cls.get_atoms(inputs)))
 
-    def write_job(self, folder: Folder, cells: np.ndarray, **task: Any) -> CalcInfo:
+    def given_settings(self) -> Any:
+        return self.settings.from_mapping(dict(self.inputs.get("parameters", {})))
+
+    def write_job(self, folder: Folder, cells: np.ndarray, **request: Any) -> CalcInfo:
         """Write the program and its input; `cells` are those that one k-mesh must serve."""
         calculator, atoms = self.inputs.calculator, self.get_atoms(self.inputs)
         name, parameters = calculator.name.value, get_parameters(calculator)
@@ -142,21 +145,18 @@ class CalculatorJob(CalcJob):
             for element, pseudo in calculator.pseudos.items():
                 copies.append((pseudo.uuid, pseudo.filename, f"{espresso_files.PSEUDO_FOLDER}/{element}.upf"))
         wall_time = self.node.get_option("max_wallclock_seconds")
-        task.update(
-            format_version=job.FORMAT_VERSION,
+        request.update(
+            format_version=job_files.FORMAT_VERSION,
             identity=self.identity(self.inputs),
-            kinds=[kind for kind, _ in atoms],
-            elements=[element for _, element in atoms],
             calculator={"name": name, "parameters": parameters},
             magnetic_moments=moments,
             pressure=self.inputs.pressure.value,
-            settings=vars(self.settings(**dict(self.inputs.get("parameters", {})))),
             max_calls=self.inputs.max_calls.value if "max_calls" in self.inputs else None,
             max_seconds=wall_time and WALL_TIME_SHARE * wall_time,
         )
-        Path(folder.abspath, job_files.JOB_FILE).write_text(json.dumps(task), encoding="utf-8")
+        Path(folder.abspath, job_files.JOB_FILE).write_text(json.dumps(request), encoding="utf-8")
         _ship_program(Path(folder.abspath))
-        self.node.base.extras.set(IDENTITY, task["identity"])
+        self.node.base.extras.set(IDENTITY, request["identity"])
 
         run = CodeInfo()
         run.code_uuid, run.cmdline_params = self.inputs.code.uuid, ["-B", "-m", job.__name__]

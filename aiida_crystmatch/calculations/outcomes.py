@@ -7,6 +7,7 @@ from typing import NamedTuple
 from aiida import orm
 from aiida.engine import ExitCode, ProcessSpec
 
+from aiida_crystmatch.calculators import stops
 from aiida_crystmatch.errors import CrystMatchError, TooLargeError
 
 MATCH_PROCESS = "aiida.workflows:crystmatch.match"
@@ -29,6 +30,12 @@ class Outcome(NamedTuple):
     invalidates_cache: bool = False  #: whether the same inputs may end otherwise another time
 
 
+def _of_stop(
+    status: int, stop: type[stops.Stop], meaning: Meaning = Meaning.FAILURE, invalidates_cache: bool = False
+) -> Outcome:
+    return Outcome(status, stop.label, stop.sentence, meaning, invalidates_cache)
+
+
 #: Of `CrystMatchWorkChain`.
 SEARCH = (
     Outcome(INVALID_INPUT, "ERROR_INVALID_INPUT", "The request cannot be answered: {message}"),
@@ -45,13 +52,14 @@ SEARCH = (
 JOB = (
     Outcome(300, "ERROR_NO_RESULT", "The job left no result: {message}", invalidates_cache=True),
     Outcome(301, "ERROR_JOB_KILLED", "The job was killed before it ended.", invalidates_cache=True),
-    Outcome(310, "ERROR_CALCULATOR_UNAVAILABLE", "The calculator cannot be set up: {message}", invalidates_cache=True),
-    Outcome(311, "ERROR_CALCULATOR_CRASHED", "The calculator crashed: {message}", invalidates_cache=True),
-    Outcome(312, "ERROR_NOT_FINITE", "The calculator returned {message}."),
-    Outcome(313, "ERROR_NO_STRESS", "{message}, which a changing cell needs; choose another calculator."),
-    Outcome(400, "ERROR_OUT_OF_WALLTIME", "The job ran out of wall time.", Meaning.UNFINISHED, invalidates_cache=True),
-    Outcome(410, "ERROR_OUT_OF_STEPS", "Not converged: {message}.", Meaning.UNFINISHED),
-    Outcome(412, "ERROR_OUT_OF_CALLS", "Not converged: {message}; raise the budget.", Meaning.STOPPED),
+    _of_stop(310, stops.CalculatorUnavailable, invalidates_cache=True),
+    _of_stop(311, stops.CalculatorCrashed, invalidates_cache=True),
+    _of_stop(312, stops.NotFinite),
+    _of_stop(313, stops.NoStress),
+    _of_stop(314, stops.Collapsed),
+    _of_stop(400, stops.OutOfTime, Meaning.UNFINISHED, invalidates_cache=True),
+    _of_stop(410, stops.OutOfSteps, Meaning.UNFINISHED),
+    _of_stop(412, stops.OutOfCalls, Meaning.STOPPED),
 )
 #: AiiDA's own exit codes of a job that leave it unfinished.
 UNFINISHED_BY_SCHEDULER = ("ERROR_SCHEDULER_OUT_OF_WALLTIME", "ERROR_SCHEDULER_NODE_FAILURE")

@@ -3,7 +3,7 @@
 from aiida import orm
 from aiida.engine import calcfunction
 
-from aiida_crystmatch.barriers.ends import between_phases
+from aiida_crystmatch.barriers.ends import between_crystals, relaxed_crystal
 from aiida_crystmatch.data import CandidateData
 from aiida_crystmatch.data.structures import structure_from_node, structure_to_node
 from aiida_crystmatch.matching import CSM
@@ -18,5 +18,9 @@ def extract_phases(candidate: CandidateData) -> dict[str, orm.StructureData]:
 
 
 def between_relaxed(csm: CSM, initial: orm.StructureData | None, final: orm.StructureData | None) -> CSM:
-    """`between_phases` for the relaxed forms of `extract_phases`."""
-    return between_phases(csm, *(None if node is None else structure_from_node(node) for node in (initial, final)))
+    """The same match between the relaxed forms of `extract_phases`."""
+    phases = zip((csm.slm.initial, csm.slm.final), (initial, final), strict=True)
+    relaxed = [
+        relaxed_crystal(crystal, None if node is None else structure_from_node(node)) for crystal, node in phases
+    ]
+    return between_crystals(csm, *relaxed)

@@ -1,16 +1,20 @@
 """One job that relaxes a phase at a pressure."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
+import numpy as np
 from aiida import orm
 from aiida.common import CalcInfo
 from aiida.common.folders import Folder
 from aiida.engine import CalcJobProcessSpec
 
+from aiida_crystmatch.bands.band import PhaseCell
 from aiida_crystmatch.errors import StructureError
 from aiida_crystmatch.matching.layers import complete_cell
-from aiida_crystmatch.saddles.settings import RelaxSettings, Settings
+from aiida_crystmatch.saddles.settings import RelaxSettings
+from aiida_crystmatch.tasks.definitions import RelaxTask, to_json
+from aiida_crystmatch.tasks.records import FAILED, FINISHED, Record
 
 from .job import CalculatorJob, refusal
 
@@ -22,12 +26,22 @@ def _check_structure(structure: orm.StructureData) -> None:
         raise StructureError("the structure is empty, disordered or not periodic; give an ordered bulk crystal.")
 
 
+def for_layer(inputs: Mapping[str, Any], plane: Sequence[float]) -> dict[str, Any]:
+    """The inputs of a relaxation, for a layer in the plane of these Miller indices."""
+    return {**inputs, "parameters": orm.Dict({**dict(inputs.get("parameters", {})), "layer_plane": list(plane)})}
+
+
+def phase_record(job: orm.CalcJobNode) -> Record:
+    """What a plan needs to know of a relaxation that has ended."""
+    calls = job.outputs.cost["force_calls"] if "cost" in job.outputs else 0
+    return {"status": FINISHED if job.is_finished_ok else FAILED, "force_calls": calls}
+
+
 class RelaxCalculation(CalculatorJob):
     """Relax the cell and the atoms of a phase at a pressure, with an ASE calculator."""
 
-    settings: ClassVar[type[Settings]] = RelaxSettings
+    settings: ClassVar[Any] = RelaxSettings
     parser_name = "crystmatch.relax"
-    task = "relax"
 
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
@@ -47,10 +61,7 @@ class RelaxCalculation(CalculatorJob):
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
         structure = self.inputs.structure
         cell = complete_cell(structure.cell, structure.pbc)
-        return self.write_job(
-            folder,
-            cell[None],
-            task=self.task,
-            cell=cell.tolist(),
-            positions=[site.position for site in structure.sites],
-        )
+        kinds, elements = zip(*self.get_atoms(self.inputs), strict=True)
+        positions = np.array([site.position for site in structure.sites]) @ np.linalg.inv(cell)
+        task = RelaxTask(PhaseCell(elements, kinds, cell, positions), self.given_settings())
+        return self.write_job(folder, cell[None], task=to_json(task))

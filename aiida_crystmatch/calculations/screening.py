@@ -12,7 +12,19 @@ from aiida.engine import calcfunction
 from aiida_crystmatch import columns, settings
 from aiida_crystmatch.analysis import Selection
 from aiida_crystmatch.analysis.crystallography.isostructure import are_duplicates
-from aiida_crystmatch.columns import BARRIER, INDEX, REFINED, REVERSE_BARRIER, VERIFIED, Group
+from aiida_crystmatch.barriers.ranking import doubts_of, is_route, refined_columns
+from aiida_crystmatch.columns import (
+    BARRIER,
+    BARRIER_NOTES,
+    FLAGS,
+    INDEX,
+    REFINED,
+    REFINED_STATUS,
+    REVERSE_BARRIER,
+    STATUS,
+    VERIFIED,
+    Group,
+)
 from aiida_crystmatch.data import CandidateData, crystal_from_node
 from aiida_crystmatch.errors import CrystMatchError
 from aiida_crystmatch.matching import Crystal
@@ -38,8 +50,9 @@ PAIR_COLUMNS = (
     *columns.names(Group.PLANE),
     *("lambda2_minus_1", "lambda2_misfit", "strain_1", "strain_2", "strain_3"),
     "notes",
+    *(STATUS, FLAGS, BARRIER_NOTES, REFINED_STATUS),
 )
-ROUTE_COLUMNS = ("formula", "initial", "final", BARRIER, INDEX, "search_uuid", VERIFIED)
+ROUTE_COLUMNS = ("formula", "initial", "final", BARRIER, INDEX, "search_uuid", VERIFIED, STATUS, FLAGS)
 
 
 @calcfunction_of(Stage.CRYSTALS, positional="names symprec match_kinds", dynamic=True)
@@ -105,11 +118,11 @@ def tabulate_screening(
     chooser, rows = Selection.from_mapping(selection.get_dict()), []
     routes: list[dict[str, Any]] = []
     for number, (pair, outcome) in enumerate(zip(plan["pairs"], outcomes.get_list(), strict=True)):
-        ranked = [row for row in found[number].get("ranking", {}).get("rows", []) if row["rank"] is not None]
+        ranked = [row for row in found[number].get("ranking", {}).get("rows", []) if is_route(row)]
         row = pair | outcome | _best(found[number], ranked, chooser)
         rows.append({name: row.get(name) for name in PAIR_COLUMNS})
         for band in ranked:
-            forward = {name: (row | band).get(name) for name in ROUTE_COLUMNS}
+            forward = {name: (row | band | doubts_of(band)).get(name) for name in ROUTE_COLUMNS}
             back = {"initial": row["final"], "final": row["initial"], BARRIER: band[REVERSE_BARRIER]}
             routes += [forward, forward | back]
     routes.sort(key=lambda route: (route["formula"], route["initial"], route[BARRIER]))
@@ -130,9 +143,9 @@ def _best(nodes: Mapping[str, Any], ranked: list[dict[str, Any]], chooser: Selec
         lowest = ranked[0]
         band = {name: lowest.get(name) for name in (*columns.names(Group.BARRIER, Group.PATH), VERIFIED)}
         for refined in nodes.get("refined", {}).get("rows", []):
-            if refined["key"] == lowest["key"] and refined["rank"] is not None:
-                band[REFINED] = refined[BARRIER]
-        return row | nodes[lowest["key"]].columns | band
+            if refined["key"] == lowest["key"]:
+                band |= refined_columns(refined)
+        return row | nodes[lowest["key"]].columns | band | doubts_of(lowest)
     candidates = [node.columns for node in nodes.values() if isinstance(node, CandidateData)]
     if not candidates:
         return row

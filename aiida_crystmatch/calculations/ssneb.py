@@ -10,9 +10,11 @@ from aiida.common.folders import Folder
 from aiida.engine import CalcJobProcessSpec
 
 from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.calculators.stops import NotVerified
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.saddles.settings import NebSettings
 from aiida_crystmatch.tasks import files as job_files
+from aiida_crystmatch.tasks.definitions import BandTask, to_json
 
 from .band import band_from_trajectory
 from .job import CalculatorJob, refusal
@@ -61,7 +63,7 @@ class SsnebCalculation(CalculatorJob):
             help="The relaxed minima between the steps of a verified path, as image_NUMBER.",
         )
         spec.default_output_node = "results"
-        spec.exit_code(NOT_VERIFIED, "ERROR_NOT_VERIFIED", "Not verified: {message}.")
+        spec.exit_code(NOT_VERIFIED, NotVerified.label, NotVerified.sentence)
 
     @classmethod
     def get_atoms(cls, inputs: Mapping[str, Any]) -> list[tuple[str, str]]:
@@ -80,4 +82,4 @@ class SsnebCalculation(CalculatorJob):
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
         band = band_from_trajectory(self.inputs.band)
-        return self.write_job(folder, band.cells, task="ssneb", band=job_files.band_to_json(band))
+        return self.write_job(folder, band.cells, task=to_json(BandTask(band, self.given_settings())))

@@ -4,18 +4,32 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import PropertyNotImplementedError
+
+from aiida_crystmatch.kinds import KIND
 
 from .journal import Answer, Journal
 from .stops import CalculatorCrashed, NoStress, NotFinite, OutOfCalls, OutOfTime
 
 _TIMED_CALLS = 20
 _VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
+
+
+def calculator_atoms(
+    elements: Sequence[str], kinds: Sequence[str], calculator: Any, moments: Mapping[str, float] | None = None
+) -> Atoms:
+    """The atoms as a calculator sees them: with their kinds, and with the initial `moments` of those."""
+    magmoms = [moments.get(kind, 0) for kind in kinds] if moments else None
+    atoms = Atoms(elements, magmoms=magmoms, pbc=True, calculator=calculator)
+    if list(kinds) != list(elements):
+        atoms.new_array(KIND, np.array(kinds))
+    return atoms
 
 
 class Probe:
@@ -38,6 +52,11 @@ class Probe:
         self._journal = None if journal is None else Journal(journal, len(atoms))
 
     @property
+    def spent(self) -> int:
+        """The calls so far, with those that an earlier job paid for."""
+        return self.calls + self.replayed
+
+    @property
     def to_replay(self) -> int:
         """The answers that the journal still holds."""
         return 0 if self._journal is None else self._journal.to_replay
@@ -56,7 +75,7 @@ class Probe:
 
     def _call(self, cell: np.ndarray, positions: np.ndarray) -> Answer:
         self.before_call()
-        if self._max_calls is not None and self.calls + self.replayed >= self._max_calls:
+        if self._max_calls is not None and self.spent >= self._max_calls:
             raise OutOfCalls(f"its {self._max_calls} force calls are used up")
         start = time.monotonic()
         if start + 1.5 * self._longest_call > self._deadline:

@@ -5,19 +5,21 @@ from __future__ import annotations
 import functools
 import json
 import re
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
+from aiida_crystmatch.band_options import BAND_OPTIONS, OF_SEARCH, BandOptions
 from aiida_crystmatch.errors import ParameterError
 
-from . import supercell
-from .options import Decorator, section, together
+from .options import TYPES, Decorator, section, together
 
 if TYPE_CHECKING:
     from aiida import orm
+
+    from aiida_crystmatch.matching import Crystal
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,15 @@ class BarrierSettings:
     @property
     def has_calculator(self) -> bool:
         return "name" in self.calculator
+
+    def with_moments_of(self, crystals: Sequence[Crystal]) -> BarrierSettings:
+        """The same, with the magnetic moments of the files unless others were given. The first crystal decides."""
+        from aiida_crystmatch.matching.preparation import common_moments
+
+        moments = common_moments(crystals)
+        is_ours = self.band.get("adapter", _OUR_ADAPTER) == _OUR_ADAPTER
+        calculator = {"magnetic_moments": moments, **self.calculator} if moments and is_ours else self.calculator
+        return replace(self, calculator=calculator, second=self.second and self.second.with_moments_of(crystals))
 
     def barrier_inputs(self, structure: orm.StructureData) -> dict[str, Any]:
         """The inputs of `BarriersWorkChain` but for `candidates`."""
@@ -84,6 +95,21 @@ class _Option(NamedTuple):
 
 _PAIRS: dict[str, Any] = {"multiple": True, "metavar": "KEY=VALUE", "callback": _assignments}
 _POSITIVE = click.IntRange(min=1)
+_OUR_ADAPTER = "crystmatch.ssneb"
+_WITHOUT_SPIN = re.compile(r"emt|eam|lammps|chgnet|sevennet|[^:]*\.[^:]*")  # the last is any potential file
+_OF_SCHEDULER = ("resources", "queue_name", "account", "qos")
+
+
+def _of_band(name: str) -> _Option:
+    declared, flag = BAND_OPTIONS[name], name.replace("_", "-")
+    if getattr(BandOptions, name) is True:
+        return _Option(f"--no-{flag}", {"flag_value": False, "default": None}, f"Do not {_lowered(declared.help)}")
+    return _Option(f"--{flag}", {"metavar": declared.metavar} | TYPES[declared.kind], declared.help)
+
+
+def _lowered(sentence: str) -> str:
+    return sentence[0].lower() + sentence[1:]
+
 
 # By the argument of `CalculatorChoice` or `barrier_inputs` that each option fills.
 _CALCULATOR: dict[str, _Option] = {
@@ -123,11 +149,7 @@ _CALCULATOR: dict[str, _Option] = {
         "--job-option", _PAIRS, "An option of those jobs, such as max_wallclock_seconds=3600; repeatable."
     ),
 }
-_BAND: dict[str, _Option] = {
-    "images": _Option(
-        "--images", {"type": _POSITIVE, "metavar": "N"}, "The images that a band starts with.  [default: 7]"
-    ),
-    "supercell": _Option(supercell.FLAG, supercell.OPTION, supercell.HELP),
+_RUNNING: dict[str, _Option] = {
     "neb_parameters": _Option(
         "--neb-parameter",
         _PAIRS,
@@ -148,12 +170,14 @@ _BAND: dict[str, _Option] = {
         "The jobs that a band may take, each going on where the last ran out of time or steps.  [default: 5]",
     ),
 }
+# One that is a setting of the search has that setting's flag, and the WorkChain hands it to the bands.
+_BAND = {name: _of_band(name) for name in BAND_OPTIONS if name not in OF_SEARCH} | _RUNNING
 _SURVEY_BANDS = 5
 # By the port of `CrystMatchWorkChain`.
 _SURVEY: dict[str, _Option] = {
     "survey": _Option(
         "--survey",
-        {"is_flag": True},
+        {"is_flag": True, "default": None},
         f"Estimate the barrier of every match, and verify the lowest; --barriers says how many ({_SURVEY_BANDS}).",
     ),
     "budget": _Option("--budget", {"type": _POSITIVE, "metavar": "CALLS"}, "The force calls that a survey may make."),
@@ -161,30 +185,53 @@ _SURVEY: dict[str, _Option] = {
         "--refine", {"type": _POSITIVE, "metavar": "N"}, "Take the N lowest paths on to --refine-calculator."
     ),
 }
+_TWINNED = _CALCULATOR | {name: _of_band(name) for name, each in BAND_OPTIONS.items() if each.shapes_path} | _RUNNING
 _SECOND: dict[str, _Option] = {
     f"second_{name}": _Option(f"--refine-{option.flag[2:]}", option.arguments, f"As {option.flag}, for --refine.")
-    for name, option in (_CALCULATOR | {"neb_parameters": _BAND["neb_parameters"]}).items()
+    for name, option in _TWINNED.items()
 }
 
 
 def _second_calculator(
     kwargs: dict[str, Any], first: dict[str, Any], band: Mapping[str, Any], pressure: float, count: int | None
 ) -> BarrierSettings | None:
-    """What only pw.x can take is taken out of the `first` calculator's options, if that is another."""
     given = _given(_SECOND, kwargs)
     if count is None:
         if given:
             raise click.UsageError(f"{_SECOND[next(iter(given))].flag} has no effect without --refine N.")
         return None
-    calculator = {name.removeprefix("second_"): value for name, value in given.items()}
-    if "name" not in calculator:
+    own = {name.removeprefix("second_"): value for name, value in given.items()}
+    if "name" not in own and own.get("adapter", _OUR_ADAPTER) == _OUR_ADAPTER:
         raise click.UsageError("--refine needs a second calculator; add one, such as --refine-calculator espresso.")
-    if calculator["name"] == "espresso" != first.get("name"):
-        calculator = {name: first.pop(name) for name in ("pseudo_family", "pw_code") if name in first} | calculator
+    calculator = {name: own.pop(name) for name in _CALCULATOR if name in own}
+    _share_options(first, calculator)
     shared = {name: band[name] for name in ("max_concurrent", "max_jobs") if name in band}
-    return BarrierSettings(
-        count, pressure, calculator, {**shared, "neb_parameters": calculator.pop("neb_parameters", {})}
-    )
+    return BarrierSettings(count, pressure, calculator, shared | own)
+
+
+def _share_options(first: dict[str, Any], second: dict[str, Any]) -> None:
+    """Give the second calculator what it was not given a twin of, and take from the first what only that can use."""
+    if second.get("name", "espresso") == "espresso" != first.get("name"):
+        if "pw_code" in first and "code" in first:
+            second.setdefault("code", first["code"])
+        for name in first.keys() & {"pseudo_family", "pw_code"}:
+            second.setdefault(name, first.pop(name))
+    if "magnetic_moments" in first:
+        second.setdefault("magnetic_moments", first["magnetic_moments"])
+    if "options" in first and "options" not in second:
+        # One that runs here has no scheduler, if the other was given a code elsewhere.
+        everywhere = {key: value for key, value in first["options"].items() if key not in _OF_SCHEDULER}
+        second["options"] = first["options"]
+        for here, there in ((first, second), (second, first)):
+            if not here.keys() & {"code", "pw_code"} and there.keys() & {"code", "pw_code"}:
+                here["options"] = everywhere
+
+
+def _note_idle_moments(settings: BarrierSettings) -> None:
+    levels = [each.calculator for each in (settings, settings.second) if each is not None]
+    names = [each.get("name", "") for each in levels if "magnetic_moments" in each]
+    if names and all(_WITHOUT_SPIN.fullmatch(name) for name in names):
+        click.echo("Note: the magnetic moments change nothing, since this calculator has no spins.")
 
 
 def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -194,8 +241,6 @@ def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
     def wrapper(*args: Any, **kwargs: Any) -> Any:
         count, pressure = kwargs.pop("barriers"), kwargs.pop("pressure")
         calculator, band, survey = (_given(options, kwargs) for options in (_CALCULATOR, _BAND, _SURVEY))
-        if kwargs.get("substrate") and (count or survey):
-            band["substrate"] = kwargs["substrate"]
         if "budget" in survey and "survey" not in survey:
             raise click.UsageError("--budget has no effect without --survey.")
         if "survey" in survey:
@@ -205,7 +250,7 @@ def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
             count = survey["refine_count"]
         if band and count is None:
             raise click.UsageError(f"{_BAND[next(iter(band))].flag} has no effect without --barriers N.")
-        if "name" not in calculator and band.get("adapter", "crystmatch.ssneb") == "crystmatch.ssneb":
+        if "name" not in calculator and band.get("adapter", _OUR_ADAPTER) == _OUR_ADAPTER:
             flags = [
                 flag
                 for flag, value in (("--survey", survey.get("survey")), ("--barriers", count), ("--pressure", pressure))
@@ -215,6 +260,7 @@ def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
             if flags:
                 raise click.UsageError(f"{flags[0]} needs a calculator; add one, such as --calculator emt.")
         settings = BarrierSettings(count, pressure, calculator, band, survey, second)
+        _note_idle_moments(settings)
         return command(*args, barrier_settings=settings, **kwargs)
 
     return together(
@@ -247,4 +293,4 @@ def _declared(options: Mapping[str, Any]) -> Decorator:
 
 def _given(options: Mapping[str, Any], kwargs: dict[str, Any]) -> dict[str, Any]:
     values = {name: kwargs.pop(f"barrier_{name}") for name in options}
-    return {name: value for name, value in values.items() if value not in (None, (), {}) and value is not False}
+    return {name: value for name, value in values.items() if value not in (None, (), {})}

@@ -11,6 +11,7 @@ import click
 
 from aiida_crystmatch.settings import SETTINGS, Setting, Stage, ValueType
 
+from . import supercell
 from .profile import PROFILE_KEY, find_node
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -103,7 +104,7 @@ NODE, NUMBER = _Node(), _Number()
 LIMIT = _Table("limit", click.INT, NUMBER)
 WEIGHTS = _Table("weights", click.STRING, click.Choice(["equal", "mass"]))
 
-_TYPES: dict[ValueType, dict[str, Any]] = {
+TYPES: dict[ValueType, dict[str, Any]] = {
     ValueType.COUNT: {"type": int},
     ValueType.NUMBER: {"type": NUMBER},
     ValueType.TOLERANCE: {"type": NUMBER},
@@ -112,16 +113,17 @@ _TYPES: dict[ValueType, dict[str, Any]] = {
     ValueType.TEXT: {},
     ValueType.WEIGHTS: {"type": WEIGHTS},
     ValueType.NAMES: {"multiple": True},
+    ValueType.SUPERCELL: supercell.OPTION,
 }
 
 
 def setting_options(*names: str) -> Decorator:
     """The options of these settings. Each hands the command the argument of the setting's name."""
-    return together(*(_option(SETTINGS[name]) for name in names if SETTINGS[name].kind in _TYPES))
+    return together(*(_option(SETTINGS[name]) for name in names if SETTINGS[name].kind in TYPES))
 
 
 def _option(setting: Setting) -> Decorator:
-    more, text = dict(_TYPES[setting.kind]), setting.help
+    more, text = dict(TYPES[setting.kind]), setting.help
     if setting.choices:
         more["type"] = click.Choice(setting.choices)
     if setting.example:

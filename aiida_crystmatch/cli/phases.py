@@ -62,7 +62,7 @@ class Phase:
         from aiida_crystmatch.kinds import has_moments
 
         notes = notes_on(self.structure)
-        if has_moments(self.structure) and not self.options.get("match_kinds"):
+        if has_moments(self.structure) and not self.crystal.moments and not self.options.get("match_kinds"):
             notes.append("Its magnetic moments were ignored; with --match-kinds they tell sublattices apart.")
         return notes
 

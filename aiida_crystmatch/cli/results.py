@@ -104,7 +104,7 @@ def print_matches(
     order = sort or "Pareto fronts of strain and distance"
     click.echo(f"\nThe best {len(rows)} of {allowed.sum()} matches, by {order}:")
     # The table of barriers shows its own columns, so here they stand only if the rows were chosen by them.
-    hidden = {*names(*OF_BANDS, Group.REFINED), ROUND, SAME_PATH} - set(selection.columns)
+    hidden = {*names(*OF_BANDS, Group.REFINED, Group.DOUBT), ROUND, SAME_PATH} - set(selection.columns)
     table = {name: column[rows] for name, column in columns.items() if name not in hidden}
     more, lines = remarks(matches, rows, table, limits or {})
     click.echo("\n".join([format_table({**table, **more}), *lines]))
@@ -120,8 +120,7 @@ def print_energies(result: Result) -> None:
 
 def _print_barriers(result: Result) -> None:
     """The candidates, ranked by their barriers where these were computed."""
-    from aiida_crystmatch.calculations.ranking import UNFINISHED
-    from aiida_crystmatch.data.barrier import status_in_words
+    from aiida_crystmatch.barriers.verdict import UNFINISHED, status_in_words
     from aiida_crystmatch.report.tables import format_table
 
     rows = result.ranking

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from aiida import orm
 
     from aiida_crystmatch.data import ElasticTensorData
+    from aiida_crystmatch.matching import Crystal
 
 _TENSOR = ".elastic"
 _NO_STRUCTURES = {".csv", ".html", ".md", ".pdf", ".png", ".py", ".rst", ".sh", ".svg"}
@@ -32,6 +33,7 @@ class Sources:
     structures: dict[str, orm.StructureData] = field(default_factory=dict)
     elastic: dict[str, ElasticTensorData] = field(default_factory=dict)
     formulas: dict[str, list[orm.StructureData]] = field(default_factory=dict)
+    crystals_of: dict[str, list[Crystal]] = field(default_factory=dict)  #: likewise by formula
     skipped: list[dict[str, str]] = field(default_factory=list)
 
     def read(self, names: Sequence[str]) -> None:
@@ -68,7 +70,7 @@ class Sources:
                 phase = read_phase(str(path), **self.crystals)
                 node = phase.to_node()
                 node.label = printable(name)[-255:]
-                key = self._add(stored_twin(node), phase.crystal.formula)
+                key = self._add(stored_twin(node), phase.crystal)
                 for file in own[:1]:
                     with self._skipping(file.name, file):
                         if len(own) > 1:
@@ -88,17 +90,18 @@ class Sources:
         for node in (node for node in members if isinstance(node, orm.StructureData)):
             with self._skipping(node.label or f"node {node.pk}", f"node {node.pk}"):
                 crystal = read_phase(node.uuid, **self.crystals).crystal
-                key = self._add(node, crystal.formula)
+                key = self._add(node, crystal)
                 for tensor in tensors:
                     if (tensor.formula, tensor.space_group) == (crystal.formula, crystal.space_group_number):
                         with contextlib.suppress(ElasticError):
                             tensor.voigt_for(crystal)
                             self.elastic[key] = tensor
 
-    def _add(self, node: orm.StructureData, formula: str) -> str:
+    def _add(self, node: orm.StructureData, crystal: Crystal) -> str:
         key = f"node_{node.pk}" if node.is_stored and not node.label else f"structure_{len(self.structures)}"
         self.structures[key] = node
-        self.formulas.setdefault(formula, []).append(node)
+        self.formulas.setdefault(crystal.formula, []).append(node)
+        self.crystals_of.setdefault(crystal.formula, []).append(crystal)
         return key
 
     @contextlib.contextmanager

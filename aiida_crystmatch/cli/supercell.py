@@ -8,6 +8,7 @@ import click
 
 FLAG = "--supercell"
 HELP = "Repeat the cell, as in 2 2 1 or 2x2x1; nine numbers give a matrix, row after row."
+_FLAGS = re.compile("--(refine-)?supercell")
 _WHOLE = re.compile("-?[0-9]{1,9}")
 
 
@@ -16,16 +17,16 @@ def in_three_words(words: Sequence[str]) -> list[str]:
     waiting, done = list(words), []
     while waiting and waiting[0] != "--":
         word = waiting.pop(0)
-        if word.startswith(f"{FLAG}="):
+        if _FLAGS.fullmatch(word.partition("=")[0]) and "=" in word:
             word, value = word.split("=", 1)
             waiting.insert(0, value)
         done.append(word)
-        if word != FLAG or not waiting:
+        if not _FLAGS.fullmatch(word) or not waiting:
             continue
         count = next((n for n in (9, 3) if len(waiting) >= n and all(map(_WHOLE.fullmatch, waiting[:n]))), 1)
         numbers = re.split(r"[\sx×,]+", " ".join(waiting[:count]).strip())
         if len(numbers) not in (3, 9):
-            raise click.BadParameter(_refusal(waiting[0]), param_hint=FLAG)
+            raise click.BadParameter(_refusal(waiting[0]), param_hint=word)
         del waiting[:count]
         each = len(numbers) // 3
         done += [",".join(numbers[start : start + each]) for start in range(0, len(numbers), each)]

@@ -19,6 +19,7 @@ _MOST_NAMED = 12
 def print_rounds(result: Result) -> None:
     """The rounds of a survey, and what they left out."""
     from aiida_crystmatch.barriers.race import BANDS, rank_correlation
+    from aiida_crystmatch.barriers.survey import describe_losses
     from aiida_crystmatch.report.tables import format_table
 
     if "survey" not in result.outputs:
@@ -42,11 +43,8 @@ def print_rounds(result: Result) -> None:
     click.echo(format_table(table))
     budget = "" if survey["budget"] is None else f" of a budget of {survey['budget']}"
     click.echo(f"With the relaxations, {survey[FORCE_CALLS] + bands[FORCE_CALLS]} force calls{budget}.")
-    for each in rounds:
-        if each["left_out"]:
-            click.echo(f"The budget left out {each['left_out']} of the round '{each['name']}'.")
-        if each.get("failed"):
-            click.echo(printable(f"{each['failed']} failed in the round '{each['name']}'; {each['first_failure']}"))
+    for sentence in describe_losses(survey):
+        click.echo(printable(sentence))
     if any(each["left_out"] for each in rounds):
         click.echo("A larger --budget builds on what is stored.")
 
@@ -72,7 +70,7 @@ def _ranked(result: Result) -> dict[int, float]:
 
 
 def print_refinement(result: Result) -> None:
-    from aiida_crystmatch.data.barrier import status_in_words
+    from aiida_crystmatch.barriers.verdict import status_in_words
     from aiida_crystmatch.report.tables import format_table
 
     if not (rows := result.refined_ranking):

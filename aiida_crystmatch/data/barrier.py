@@ -8,13 +8,11 @@ import numpy as np
 
 from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.bands.profile import Profile
-from aiida_crystmatch.barriers.findings import OTHER_PHASE, Minimum
+from aiida_crystmatch.barriers.findings import Minimum
+from aiida_crystmatch.barriers.verdict import BandResult, judge, status_in_words
 from aiida_crystmatch.errors import ParameterError
 
 from .base import VersionedData, attribute
-
-#: The statuses of a barrier of the transition that was asked for.
-RANKED = ("converged", "no saddle")
 
 
 class BarrierData(VersionedData):
@@ -77,30 +75,16 @@ class BarrierData(VersionedData):
         for name, values in vars(profile).items():
             if values is not None:
                 self.set_array(name, np.array(values))
-        findings = findings or {}
-        if not converged or OTHER_PHASE in findings:
-            status = "other phase" if converged else "unconverged"
-        else:
-            status = "no saddle" if profile.saddle is None else "converged"
-        converged = status in RANKED
-        verified, images = bool(verified) and converged, [minimum.image for minimum in minima]
+        result = BandResult(
+            profile, converged, calculator, pressure_gpa, findings or {}, force_calls, band, verified, minima
+        )
         self.base.attributes.set_many(
             {
+                **judge(result, atoms),
                 "index": int(index),
-                "barrier_mev_per_atom": profile.barrier,
-                "reverse_barrier_mev_per_atom": profile.reverse_barrier,
-                "status": status,
-                "converged": converged,
                 "pressure_gpa": None if pressure_gpa is None else float(pressure_gpa),
                 "method": method,
                 "calculator": calculator,
-                "force_calls": None if force_calls is None else int(force_calls),
-                "flags": list(findings),
-                "notes": "; ".join(findings.values()),
-                "verified": verified,
-                "barrier_ev_per_cell": None if atoms is None else profile.barrier * atoms / 1000,
-                "steps": len(minima) + 1 if verified else None,
-                "largest_step_mev_per_atom": profile.largest_step(images) if verified else None,
                 "minima": [asdict(minimum) for minimum in minima],
             }
         )
@@ -133,10 +117,3 @@ class BarrierData(VersionedData):
     def get_description(self) -> str:
         status = status_in_words(self.status, self.verified)
         return f"barrier of match {self.index}: {self.barrier_mev_per_atom:.2f} meV/atom, {status}"
-
-
-def status_in_words(status: str, verified: bool) -> str:
-    """The status as users see it, which tells a barrier that is not verified from one that is."""
-    if status not in RANKED:
-        return status
-    return f"{status}, verified" if verified else f"{status}, not verified"

@@ -43,9 +43,9 @@ class MatchData(VersionedData):
 
     def _put_slms(self, slms: SLMList) -> None:
         phases = {"initial": slms.initial, "final": slms.final}
-        text = json.dumps(
-            {name: dataclasses.asdict(phase) for name, phase in phases.items()}, default=np.ndarray.tolist
-        )
+        names = [each.name for each in dataclasses.fields(Crystal) if each.compare]
+        stored = {phase: {name: getattr(crystal, name) for name in names} for phase, crystal in phases.items()}
+        text = json.dumps(stored, default=np.ndarray.tolist)
         self.base.repository.put_object_from_bytes(text.encode(), _CRYSTALS)
         self.base.attributes.set("formula", slms.initial.formula)
         for name, crystal in phases.items():

@@ -8,6 +8,7 @@ from aiida.engine import ExitCode, ToContext
 
 from aiida_crystmatch.calculations.job import CalculatorJob
 from aiida_crystmatch.calculations.outcomes import ran_out_of_time
+from aiida_crystmatch.saddles.settings import DEFAULT_RUNS
 
 from .private import terminated
 from .resumable import ResumableWorkChain
@@ -17,7 +18,6 @@ from .reuse import find_restart
 PROGRESS = "crystmatch_progress"
 #: The extra that holds what a survey expects: its `matches`, `calls`, `seconds` of one core, and jobs `at_once`.
 FORECAST = "crystmatch_forecast"
-DEFAULT_JOBS = 5  # as in AiiDA's BaseRestartWorkChain
 
 
 class PooledWorkChain(ResumableWorkChain):
@@ -58,7 +58,7 @@ class PooledWorkChain(ResumableWorkChain):
         return ToContext(oldest=orm.load_node(min(running))) if running else None
 
     def run_jobs(
-        self, places: int, process: type[CalculatorJob], inputs_of: Callable[[str], Any], most: int = DEFAULT_JOBS
+        self, places: int, process: type[CalculatorJob], inputs_of: Callable[[str], Any], most: int = DEFAULT_RUNS
     ) -> ExitCode | ToContext | None:
         """`run_pool` for tasks that are labels of jobs. One that runs out of time goes on, up to `most` jobs.
 

@@ -12,9 +12,9 @@ from aiida.common import LinkType
 from aiida.common.hashing import make_hash
 
 from aiida_crystmatch import __version__
+from aiida_crystmatch.barriers.verdict import UNFINISHED
 from aiida_crystmatch.calculations.job import IDENTITY, CalculatorJob
 from aiida_crystmatch.calculations.outcomes import BAND_PROCESS, NOT_VERIFIED, is_answer
-from aiida_crystmatch.calculations.ranking import UNFINISHED
 from aiida_crystmatch.data import CsmListData, SlmListData
 from aiida_crystmatch.tasks.files import JOURNAL_FILE, RESULT_FILE
 

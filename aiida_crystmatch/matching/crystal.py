@@ -5,8 +5,8 @@ from __future__ import annotations
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -47,6 +47,8 @@ class Crystal:
     is_layer: bool = False  #: if so, its third vector is the normal of its box, and the atoms lie about z = ½
     stands_for: str = ""  #: which species were merged or left out, in words
     file_axes: np.ndarray | None = None  #: as `conventional`, if Miller indices are to refer to the file's own cell
+    #: The magnetic moment in μB of each species that the structure gave one; a stored crystal has none.
+    moments: Mapping[str, float] = field(default_factory=dict, compare=False)
 
     @classmethod
     def from_structure(
@@ -109,7 +111,7 @@ class Crystal:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Crystal) and all(
-            np.array_equal(getattr(self, field.name), getattr(other, field.name)) for field in fields(self)
+            np.array_equal(getattr(self, each.name), getattr(other, each.name)) for each in fields(self) if each.compare
         )
 
     def __hash__(self) -> int:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aiida_crystmatch.errors import ParameterError, StructureError
-from aiida_crystmatch.kinds import site_labels
+from aiida_crystmatch.kinds import moments_of, site_labels
 
 from . import layers
 from .crystal import DEFAULT_SYMPREC, Crystal
@@ -42,9 +42,8 @@ def make_crystal(
     is_layer = layer or (not bulk and layers.is_layer(structure))
     simple, change = simplify(structure, merge_species, ignore_species)
     species = site_labels(simple) if match_kinds else None
-    crystal = replace(
-        Crystal.from_structure(simple, symprec=symprec, species=species, layer=is_layer), stands_for=change
-    )
+    crystal = Crystal.from_structure(simple, symprec=symprec, species=species, layer=is_layer)
+    crystal = replace(crystal, stands_for=change, moments=moments_of(simple, species))
     if axes == "file":
         cell = np.rint(structure.lattice.matrix @ np.linalg.inv(crystal.lattice)).astype(np.int64)
         if is_layer:
@@ -117,3 +116,9 @@ def check_real_atoms(*crystals: Crystal) -> None:
             f"a calculator needs the real atoms, and in this match {changed[0]}; search again between ordered "
             "structures of one composition, without --merge-species and --ignore-species."
         )
+
+
+def common_moments(crystals: Sequence[Crystal]) -> dict[str, float]:
+    """For each species of the first crystal, its magnetic moment in the first crystal that has one."""
+    moments = {name: moment for crystal in reversed(crystals) for name, moment in crystal.moments.items()}
+    return {name: moment for name, moment in moments.items() if name in crystals[0].species}

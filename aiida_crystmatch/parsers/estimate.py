@@ -7,7 +7,7 @@ from aiida import orm
 
 from aiida_crystmatch.calculators.journal import row_bytes
 from aiida_crystmatch.tasks import files as job_files
-from aiida_crystmatch.tasks.records import FAILED, parse_records
+from aiida_crystmatch.tasks.records import INTERRUPTED, parse_records
 
 from .job import JobParser
 
@@ -22,8 +22,8 @@ class EstimateParser(JobParser):
             has_journal = job_files.JOURNAL_FILE in repository.list_object_names()
             size = len(repository.get_object_content(job_files.JOURNAL_FILE, "rb")) if has_journal else 0
             settings = dict(self.node.inputs.parameters) if "parameters" in self.node.inputs else {}
-            record = {"round": settings.get("round", 1), "key": result["key"], "status": FAILED}
-            record |= {"message": "its job was cut off", "calls": size // row_bytes(result["atoms"]) + 1}
+            record = {"round": settings.get("round", 1), "key": result["key"], "status": INTERRUPTED}
+            record |= {"calls": size // row_bytes(result["atoms"]) + 1}
             records.append(record)
         text = "".join(f"{json.dumps(record)}\n" for record in records)
         self.out("estimates", orm.SinglefileData.from_string(text, job_files.ESTIMATES_FILE))

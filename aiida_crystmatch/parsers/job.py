@@ -11,24 +11,13 @@ from aiida_crystmatch.calculations.calculator import STDOUT
 from aiida_crystmatch.calculators import stops
 from aiida_crystmatch.calculators.espresso_files import ESPRESSO_ERRORS, ESPRESSO_OUTPUT
 from aiida_crystmatch.tasks import files as job_files
-from aiida_crystmatch.tasks import job
+from aiida_crystmatch.tasks.records import FAILED, FINISHED, RUNNING
 
-_EXIT_CODES = {
-    job.RUNNING: "ERROR_JOB_KILLED",
-    stops.CalculatorUnavailable.__name__: "ERROR_CALCULATOR_UNAVAILABLE",
-    stops.CalculatorCrashed.__name__: "ERROR_CALCULATOR_CRASHED",
-    stops.NotFinite.__name__: "ERROR_NOT_FINITE",
-    stops.NoStress.__name__: "ERROR_NO_STRESS",
-    stops.OutOfTime.__name__: "ERROR_OUT_OF_WALLTIME",
-    stops.OutOfSteps.__name__: "ERROR_OUT_OF_STEPS",
-    stops.OutOfCalls.__name__: "ERROR_OUT_OF_CALLS",
-    stops.NotVerified.__name__: "ERROR_NOT_VERIFIED",
-}
 # What SLURM, PBS and LSF print at their time limit. AiiDA looks only at the first line of stderr, and only for SLURM.
 _TIME_LIMIT = re.compile(r"CANCELLED AT .* DUE TO TIME LIMIT|job killed: walltime|TERM_RUNLIMIT")
 _NODE_LOST = re.compile(r"CANCELLED AT .* DUE TO (NODE FAILURE|PREEMPTION)")
 _CANCELLED = re.compile(r"\*\*\* (JOB|STEP) .* CANCELLED AT")
-_CUT_OFF = (job.RUNNING, job.FAILED, stops.CalculatorCrashed.__name__)
+_CUT_OFF = (RUNNING, FAILED, stops.CalculatorCrashed.__name__)
 
 
 class JobParser(Parser):
@@ -38,16 +27,19 @@ class JobParser(Parser):
         try:
             result = json.loads(self._read(job_files.RESULT_FILE))
         except ValueError:
-            result = {"status": job.FAILED}
+            result = {"status": FAILED}
         status = result["status"]
-        refused = None if status == job.FAILED else self.attach(result)
-        if status == job.FINISHED:
+        refused = None if status == FAILED else self.attach(result)
+        if status == FINISHED:
             return refused or ExitCode(0)
         if status in _CUT_OFF and (verdict := self._ended_by_scheduler()):
             return verdict
-        if status == job.FAILED:
+        if status == FAILED:
             return self.exit_codes.ERROR_NO_RESULT.format(message=self._last_words())
-        return self.exit_codes[_EXIT_CODES[status]].format(message=self._espresso_error(status) or result["message"])
+        if status == RUNNING:
+            return self.exit_codes.ERROR_JOB_KILLED
+        code = self.exit_codes[stops.STOPS[status].label]
+        return code.format(message=self._espresso_error(status) or result["message"])
 
     def _ended_by_scheduler(self) -> ExitCode | None:
         """The scheduler knows more than a job that it cut off, whose calculator may have died first."""

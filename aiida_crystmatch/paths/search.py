@@ -3,10 +3,8 @@
 import contextlib
 from typing import Any
 
-from ase import Atoms
-
 from aiida_crystmatch.bands.band import Band
-from aiida_crystmatch.calculators.probe import Probe
+from aiida_crystmatch.calculators.probe import Probe, calculator_atoms
 from aiida_crystmatch.calculators.stops import NotVerified, OutOfSteps
 from aiida_crystmatch.saddles.band_search import BandSearch, NebResult
 from aiida_crystmatch.saddles.settings import NebSettings
@@ -16,7 +14,7 @@ __all__ = ["NebResult", "relax_band"]
 
 def relax_band(band: Band, calculator: Any, pressure: float = 0.0, settings: NebSettings | None = None) -> NebResult:
     """Find the barrier of a band with an ASE calculator, at a pressure in GPa. Check `verified` of the result."""
-    probe = Probe(Atoms(band.elements, pbc=True, calculator=calculator))
+    probe = Probe(calculator_atoms(band.elements, band.kinds, calculator))
     search = BandSearch(band, probe, pressure, settings or NebSettings())
     with contextlib.suppress(OutOfSteps, NotVerified):
         search.run()

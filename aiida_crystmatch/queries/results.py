@@ -11,15 +11,16 @@ from aiida import orm
 from aiida.common import LinkType
 
 from aiida_crystmatch.analysis import tabulate
+from aiida_crystmatch.barriers.ranking import doubts_of, refined_columns
 from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS, has_failed
 from aiida_crystmatch.columns import (
-    BARRIER,
     DEVIATION,
     FORCE_CALLS,
     INDEX,
     OF_BANDS,
     REFINED,
     STATUS,
+    SURVEY_STATUS,
     VERIFIED,
     Group,
     names,
@@ -76,9 +77,21 @@ class Result:
             energies |= {name: estimates[name] for name in names(Group.SURVEY)}
         if self.refined_ranking:
             energies[REFINED] = np.full(len(self.matches), np.nan)
-            for row in (row for row in self.refined_ranking if row["rank"] is not None):
-                energies[REFINED][row[INDEX]] = row[BARRIER]
+            for row in self.refined_ranking:
+                energies[REFINED][row[INDEX]] = refined_columns(row)[REFINED]
+        energies |= self._doubt_columns()
         return table | {name: column for name, column in energies.items() if name not in table}
+
+    def _doubt_columns(self) -> dict[str, np.ndarray]:
+        words = [(row[INDEX], doubts_of(row)) for row in self.ranking]
+        words += [(row[INDEX], refined_columns(row)) for row in self.refined_ranking]
+        table: dict[str, np.ndarray] = {}
+        for index, own in words:
+            for name in (name for name in names(Group.DOUBT) if name in own):
+                table.setdefault(name, np.full(len(self.matches), "", dtype=object))[index] = own[name] or ""
+        if "estimates" in self.outputs and SURVEY_STATUS in self.outputs["estimates"].get_arraynames():
+            table[SURVEY_STATUS] = self.outputs["estimates"].get_array(SURVEY_STATUS).astype(object)
+        return table
 
     def _barrier_columns(self) -> dict[str, np.ndarray]:
         if not self.ranking:

@@ -103,7 +103,7 @@ def _data(contents: Contents, rows: np.ndarray) -> dict[str, Any]:
 
 
 def _profile(barrier: BarrierData, matches: CSMList | SLMList) -> dict[str, Any]:
-    from aiida_crystmatch.data.barrier import status_in_words
+    from aiida_crystmatch.barriers.verdict import status_in_words
 
     profile, band = barrier.get_profile(), barrier.get_band()
     return {

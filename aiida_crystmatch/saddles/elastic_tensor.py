@@ -10,6 +10,7 @@ from ase.calculators.calculator import Calculator
 from ase.optimize import BFGS
 from ase.stress import full_3x3_to_voigt_6_stress
 
+from aiida_crystmatch.bands.band import PhaseCell
 from aiida_crystmatch.calculators.probe import Probe
 from aiida_crystmatch.calculators.stops import CalculatorUnavailable, OutOfSteps
 
@@ -17,7 +18,7 @@ from .settings import ElasticSettings
 from .surface import STIFFNESS
 
 
-def elastic_tensor(relaxed: Atoms, probe: Probe, settings: ElasticSettings) -> np.ndarray:
+def elastic_tensor(relaxed: PhaseCell, probe: Probe, settings: ElasticSettings) -> np.ndarray:
     """dσ/dε with the atoms relaxed at each strain, as a 6×6 Voigt matrix in GPa.
 
     Under pressure these stress–strain coefficients are the ones that decide stability and give the strain enthalpy.
@@ -27,7 +28,7 @@ def elastic_tensor(relaxed: Atoms, probe: Probe, settings: ElasticSettings) -> n
     except ImportError as error:
         raise CalculatorUnavailable("elastic tensors need matscipy; install it beside ASE") from error
 
-    atoms = relaxed.copy()
+    atoms = Atoms(relaxed.elements, cell=relaxed.cell, scaled_positions=relaxed.positions, pbc=True)
     atoms.calc = _Probed(probe)
     tensor = measure_triclinic_elastic_constants(
         atoms, settings.strain, _StrictBFGS, fmax=settings.max_force, steps=settings.max_relaxation_steps

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aiida_crystmatch.bands.band import Band
-from aiida_crystmatch.bands.interpolation import DEFAULT_IMAGES, starting_band
+from aiida_crystmatch.bands.interpolation import Start, starting_band
 
 from .network import Step
 from .quasi_newton import Image, compliance_across, unit
@@ -30,15 +30,20 @@ class Estimate:
     enthalpies: tuple[float, ...] = ()  #: of those minima and saddles, in meV/atom
 
 
-def on_straight_path(ends: Band, surface: Surface) -> Estimate:
+def on_straight_path(start: Start, surface: Surface) -> Estimate:
     """The highest of three images."""
-    points = _points(ends, surface, FEW_IMAGES)
+    points = _points(start, surface, FEW_IMAGES)
     return _highest([surface.sample(point) for point in points[:-1]], surface)
 
 
-def across_straight_path(ends: Band, surface: Surface) -> Estimate:
+def across_straight_path(start: Start, surface: Surface) -> Estimate:
     """The highest of three images, after each has taken a few steps down at a right angle to the straight path."""
-    metric, points, random = surface.metric, _points(ends, surface, FEW_IMAGES), np.random.default_rng(0)
+    ends, metric, points, random = (
+        start.ends,
+        surface.metric,
+        _points(start, surface, FEW_IMAGES),
+        np.random.default_rng(0),
+    )
     first, nudge = surface.sample(points[0]), BEND * metric.random_direction(random)
     springs, tangent = Springs(metric, ends.elements, [points[0], points[-1]]), unit(points[-1] - points[0])
     stiffness = (surface.sample(first.point + nudge).gradient - first.gradient) @ nudge
@@ -55,14 +60,14 @@ def across_straight_path(ends: Band, surface: Surface) -> Estimate:
     return _highest(samples, surface)
 
 
-def over_saddles(ends: Band, surface: Surface) -> Estimate:
+def over_saddles(start: Start, surface: Surface) -> Estimate:
     """The search of a verified band, with looser forces and without its last checks."""
-    points = _points(ends, surface, DEFAULT_IMAGES)
+    ends, points = start.ends, _points(start, surface, start.images)
     first, last = (Relaxation(surface, points[end]) for end in (0, -1))  # a substrate strains the final phase
     for endpoint in (first, last):
         endpoint.run(ROUGH.stationary_force, ROUGH.max_relaxation_steps)
     samples = [first.sample, *map(surface.sample, points[1:-1]), last.sample]
-    route = RouteFinder(surface, ends.elements, samples, DEFAULT_IMAGES, ROUGH, np.random.default_rng(0)).rough_route()
+    route = RouteFinder(surface, ends.elements, samples, start.images, ROUGH, np.random.default_rng(0)).rough_route()
     turns = [samples[0], *(sample for step in route for sample in (step.samples[step.top], step.samples[-1]))]
     path = surface.metric.band(ends, np.array([samples[0].point, *(p for step in route for p in _outline(step))]))
     enthalpies = [1000 * (sample.enthalpy - samples[0].enthalpy) / surface.metric.atoms for sample in turns]
@@ -70,11 +75,11 @@ def over_saddles(ends: Band, surface: Surface) -> Estimate:
 
 
 #: The estimate of each round of a survey, in order.
-ESTIMATES: tuple[Callable[[Band, Surface], Estimate], ...] = (on_straight_path, across_straight_path, over_saddles)
+ESTIMATES: tuple[Callable[[Start, Surface], Estimate], ...] = (on_straight_path, across_straight_path, over_saddles)
 
 
-def _points(ends: Band, surface: Surface, images: int) -> np.ndarray:
-    return surface.metric.points(starting_band(ends, images)).reshape(images + 2, -1)
+def _points(start: Start, surface: Surface, images: int) -> np.ndarray:
+    return surface.metric.points(starting_band(start.ends, images, repair=start.repair)).reshape(images + 2, -1)
 
 
 def _highest(samples: list[Sample], surface: Surface) -> Estimate:

@@ -9,6 +9,7 @@ from ase import Atoms
 from ase.optimize import BFGS
 from ase.utils.abc import Optimizable
 
+from aiida_crystmatch.bands.band import PhaseCell
 from aiida_crystmatch.bands.metric import BandMetric, plane_normal
 from aiida_crystmatch.calculators.probe import Probe
 from aiida_crystmatch.calculators.stops import OutOfSteps
@@ -17,15 +18,13 @@ from .settings import RelaxSettings
 from .surface import MAX_STEP, STIFFNESS, Sample, Surface
 
 
-def relax_phase(atoms: Atoms, probe: Probe, pressure: float, settings: RelaxSettings) -> Atoms:
+def relax_phase(phase: PhaseCell, probe: Probe, pressure: float, settings: RelaxSettings) -> PhaseCell:
     """Relax cell and atoms at a pressure in GPa. The cell is only stretched, so it keeps its Cartesian frame."""
-    metric = BandMetric(np.array(atoms.cell), len(atoms), plane_normal(np.array(atoms.cell), settings.layer_plane))
-    start = metric.point(metric.reference, atoms.get_scaled_positions(wrap=False))
-    relaxation = Relaxation(Surface(probe, metric, pressure), start)
+    metric = BandMetric(phase.cell, len(phase.elements), plane_normal(phase.cell, settings.layer_plane))
+    relaxation = Relaxation(Surface(probe, metric, pressure), metric.point(phase.cell, phase.positions))
     if not relaxation.run(settings.max_force, settings.max_relaxation_steps + probe.to_replay):
         raise OutOfSteps(f"the phase is not relaxed after {settings.max_relaxation_steps} steps")
-    cell, positions = metric.image(relaxation.sample.point)
-    return Atoms(atoms.symbols, cell=cell, scaled_positions=positions, pbc=True)
+    return PhaseCell(phase.elements, phase.kinds, *metric.image(relaxation.sample.point))
 
 
 class Relaxation(Optimizable):

@@ -11,6 +11,7 @@ from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.ranges import check_range
 
 SADDLE_TIGHTER = 5  # saddles and minima set the barrier, so their forces must be this many times smaller
+DEFAULT_RUNS = 5  # the jobs that a task may take, as in AiiDA's BaseRestartWorkChain
 LOOSEST_VERIFIED = 0.1  # eV/Å; under a looser `max_force`, a point that passes for a saddle need not be near one
 
 
@@ -68,6 +69,10 @@ class NebSettings(Settings):
             return self.max_steps
         return 2000 if self.verifies else 200
 
+    def of_phases(self, layer_plane: Any = None) -> RelaxSettings:
+        """With room to spare, so that a band finds its endpoints relaxed in any cell."""
+        return RelaxSettings(self.stationary_force / 2, self.max_relaxation_steps, layer_plane=layer_plane)
+
 
 @dataclass(frozen=True)
 class RelaxSettings(Settings):
@@ -91,15 +96,3 @@ class ElasticSettings(RelaxSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check("strain", 1e-5, 0.05)
-
-
-@dataclass(frozen=True)
-class EstimateSettings(Settings):
-    """Which estimate the matches of a job get."""
-
-    round: int = 1  #: of a survey, from 1 to 3
-    supercell: Any = None  #: as for `build_band`
-    substrate: str | None = None  #: the plane that is held
-
-    def __post_init__(self) -> None:
-        self._check("round", 1, 3, whole=True)

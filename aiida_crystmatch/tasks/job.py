@@ -1,77 +1,150 @@
 """The program that the calculation jobs run: `python -m aiida_crystmatch.tasks.job` in a folder with `job.json`.
 
-It keeps `result.json` up to date, so that a job that is killed leaves the band as it stood. `status` there is
-"running", "finished", the name of a `Stop`, or "failed" after any other exception.
+It keeps `result.json` up to date, so that a job that is killed leaves its task as it stood. A job of estimates has
+many tasks, and adds a line to a file of its own as each is done.
 """
 
 from __future__ import annotations
 
-import functools
 import json
 import math
 import re
 import time
 import traceback
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.calculators.registry import build_calculator
-from aiida_crystmatch.calculators.stops import CalculatorUnavailable, Stop
-from aiida_crystmatch.kinds import KIND
-from aiida_crystmatch.saddles.settings import ElasticSettings, NebSettings, RelaxSettings
+from aiida_crystmatch.calculators.stops import CalculatorUnavailable, OutOfTime, Stop
 
-from .files import EARLIER_ESTIMATES_FILE, JOB_FILE, JOURNAL_FILE, RESTART_FILE, RESULT_FILE, band_to_json
+from . import files
+from .definitions import BandTask, Task, from_json
+from .records import FAILED, FINISHED, RUNNING, Record, as_estimate, is_answer_within, parse_records
 
 if TYPE_CHECKING:
-    from ase import Atoms
+    from .running import Report
 
-    from aiida_crystmatch.calculators.probe import Probe
-    from aiida_crystmatch.saddles.band_search import NebResult
-
-FORMAT_VERSION = 2
-RUNNING, FINISHED, FAILED = "running", "finished", "failed"
 OLDEST_ASE = (3, 27)  # before it, ASE's optimisers take a gradient for a force, and relax uphill
-RECORD_SECONDS = 2.0  # between two records of a running band
+_JOURNAL = Path(files.JOURNAL_FILE)
 
 
-def main() -> None:
-    job = json.loads(Path(JOB_FILE).read_text(encoding="utf-8"))
-    job["deadline"] = time.monotonic() + (job["max_seconds"] or math.inf)
-    job["earlier"] = _earlier_result(job["identity"])
-    result = {**job["earlier"], "format_version": FORMAT_VERSION, "identity": job["identity"]}
-    result.update(status=RUNNING, message="")
-    _write(result)
-    try:
-        _check_ase()
-        tasks = {"ssneb": _search_band, "relax": _relax_phase, "elastic": _strain_phase, "estimate": _estimate_matches}
-        tasks[job["task"]](job, result)
-        result["status"] = FINISHED
-    except Stop as stop:
-        if stop.__cause__:
-            traceback.print_exception(stop.__cause__)
-        result.update(status=type(stop).__name__, message=str(stop))
-    except Exception as error:  # such as a Python without ASE; left at "running", it would pass for a killed job
-        traceback.print_exc()
-        result.update(status=FAILED, message=f"{type(error).__name__}: {error}")
-    _write(result)
-    if result["status"] == FINISHED:
-        Path(JOURNAL_FILE).unlink(missing_ok=True)
+class Job:
+    """What `job.json` asks for, and the result so far."""
+
+    def __init__(self, request: dict[str, Any]) -> None:
+        self._request, self._calculator = request, None
+        self._deadline = time.monotonic() + (request["max_seconds"] or math.inf)
+        self._earlier = _earlier_result(request["identity"])
+        self.result = self._earlier | {"format_version": files.FORMAT_VERSION, "identity": request["identity"]}
+        self.result.pop("key", None)
+
+    def run(self) -> None:
+        self._write(status=RUNNING, message="")
+        try:
+            _check_ase()
+            if "estimates" in self._request:
+                self._run_estimates()
+            else:
+                self._run_only_task()
+        except Stop as stop:
+            if stop.__cause__:
+                traceback.print_exception(stop.__cause__)
+            self._write(status=type(stop).__name__, message=str(stop))
+        except Exception as error:  # such as a Python without ASE; left at "running", it would pass for a killed job
+            traceback.print_exc()
+            self._write(status=FAILED, message=f"{type(error).__name__}: {error}")
+        if self.result["status"] == FINISHED:
+            _JOURNAL.unlink(missing_ok=True)
+
+    def _run_only_task(self) -> None:
+        task = from_json(self._request["task"])
+        if isinstance(task, BandTask) and self._earlier.get("resumed_from"):
+            task = replace(task, resume=Band(**self._earlier["resumed_from"]))
+        self._report(self._run(task, self._request["max_calls"], self._report))
+
+    def _report(self, record: Record) -> None:
+        totals = {"force_calls": self._earlier.get("calls_before", 0) + record["force_calls"]}
+        if "steps" in record:
+            totals["steps"] = self._earlier.get("steps", 0) + record["steps"]
+        self._write(**record | totals)
+        if record.get("profile"):
+            force, barrier = record["residual_force"], max(record["profile"]["enthalpy"])
+            print(
+                f"calls {totals['force_calls']:5d}  force {force:.4f} eV/A  barrier {barrier:.3f} meV/atom", flush=True
+            )
+
+    def _run_estimates(self) -> None:
+        """Go through the matches in order, until `max_calls` are used up. What the job before has settled stays."""
+        file = Path(files.EARLIER_ESTIMATES_FILE)
+        earlier = {each["key"]: each for each in parse_records(file.read_text("utf-8") if file.exists() else "")}
+        calls_left = self._request["max_calls"] or math.inf
+        for match in self._request["estimates"]:
+            if (allowed := min(calls_left, match["max_calls"])) < 1:
+                break
+            estimate = earlier.get(match["key"])
+            if estimate is None or not is_answer_within(estimate, allowed):
+                estimate = self._estimate(match, allowed)
+                _JOURNAL.unlink(missing_ok=True)
+            calls_left -= estimate["calls"]
+            with Path(files.ESTIMATES_FILE).open("a", encoding="utf-8") as stream:
+                stream.write(json.dumps(estimate) + "\n")
+        self._write(status=FINISHED)
+
+    def _estimate(self, match: dict[str, Any], max_calls: int) -> Record:
+        task = from_json(match["task"])
+        self._write(key=match["key"], atoms=len(task.atoms.elements))
+        if "kpts" in match:
+            self._built_calculator().parameters["kpts"] = match["kpts"]
+        record = self._run(task, max_calls)
+        if record["status"] == OutOfTime.__name__:
+            raise OutOfTime(record["message"])
+        estimate = {"round": task.round, "key": match["key"], **as_estimate(record)}
+        if estimate["status"] == FAILED:
+            self._calculator = None  # it may be beyond repair
+        return estimate
+
+    def _run(self, task: Task, max_calls: int | None, report: Report | None = None) -> Record:
+        from aiida_crystmatch.calculators.probe import Probe, calculator_atoms
+
+        from .running import run_task
+
+        moments = self._request["magnetic_moments"]
+        atoms = calculator_atoms(task.atoms.elements, task.atoms.kinds, self._built_calculator(), moments)
+        probe = Probe(atoms, self._deadline - time.monotonic(), _JOURNAL, max_calls)
+        record = run_task(task, probe, self._request["pressure"], report)
+        print(record.pop("traceback", ""), end="")
+        return record
+
+    def _built_calculator(self) -> Any:
+        if self._calculator is None:
+            try:
+                self._calculator = build_calculator(**self._request["calculator"])
+            except Exception as error:  # a calculator is the user's code and may raise anything
+                raise CalculatorUnavailable(f"{type(error).__name__}: {error}") from error
+        return self._calculator
+
+    def _write(self, **changes: Any) -> None:
+        self.result.update(changes)
+        partial = Path(f"{files.RESULT_FILE}.partial")
+        partial.write_text(json.dumps(self.result), encoding="utf-8")
+        partial.replace(files.RESULT_FILE)
 
 
-def _earlier_result(identity: str) -> dict[str, Any]:
+def _earlier_result(identity: str) -> Record:
     """That of the job which this one goes on from. The same job is replayed from its journal.
 
     A band with other settings starts from the images that the earlier job reached, which are then its `resumed_from`.
     """
-    restart, journal = Path(RESTART_FILE), Path(JOURNAL_FILE)
+    restart = Path(files.RESTART_FILE)
     earlier = json.loads(restart.read_text(encoding="utf-8")) if restart.exists() else {}
     if earlier.get("identity") != identity:
-        journal.unlink(missing_ok=True)
-        Path(EARLIER_ESTIMATES_FILE).unlink(missing_ok=True)
-    return earlier if journal.exists() else {**earlier, "resumed_from": earlier.get("band")}
+        _JOURNAL.unlink(missing_ok=True)
+        Path(files.EARLIER_ESTIMATES_FILE).unlink(missing_ok=True)
+    if _JOURNAL.exists() or "band" not in earlier:
+        return earlier
+    return earlier | {"resumed_from": earlier["band"], "calls_before": earlier["force_calls"]}
 
 
 def _check_ase() -> None:
@@ -84,119 +157,5 @@ def _check_ase() -> None:
         )
 
 
-def _calculator(job: dict[str, Any]) -> Any:
-    try:
-        return build_calculator(**job["calculator"])
-    except Exception as error:  # a calculator is the user's code and may raise anything
-        raise CalculatorUnavailable(f"{type(error).__name__}: {error}") from error
-
-
-def _probe(job: dict[str, Any], calculator: Any = None) -> Probe:
-    from ase import Atoms
-
-    from aiida_crystmatch.calculators.probe import Probe
-
-    calculator = _calculator(job) if calculator is None else calculator
-    moments = [job["magnetic_moments"].get(kind, 0) for kind in job["kinds"]] if job["magnetic_moments"] else None
-    atoms = Atoms(job["elements"], magmoms=moments, pbc=True, calculator=calculator)
-    if list(job["kinds"]) != list(job["elements"]):
-        atoms.new_array(KIND, np.array(job["kinds"]))
-    return Probe(atoms, job["deadline"] - time.monotonic(), Path(JOURNAL_FILE), job["max_calls"])
-
-
-def _search_band(job: dict[str, Any], result: dict[str, Any]) -> None:
-    from aiida_crystmatch.saddles.band_search import BandSearch
-
-    earlier, resumed = job["earlier"], job["earlier"].get("resumed_from")
-    recorded = -math.inf
-
-    def record_now_and_then() -> None:
-        nonlocal recorded
-        if time.monotonic() - recorded > RECORD_SECONDS:
-            _record(search.result(), earlier, result)
-            recorded = time.monotonic()
-
-    search = BandSearch(
-        Band(**job["band"]),
-        _probe(job),
-        job["pressure"],
-        NebSettings(**job["settings"]),
-        resume=None if resumed is None else Band(**resumed),
-        on_call=record_now_and_then,
-    )
-    try:
-        search.run()
-    finally:
-        _record(search.result(), earlier, result)
-
-
-def _record(state: NebResult, earlier: dict[str, Any], result: dict[str, Any]) -> None:
-    result.update(
-        band=band_to_json(state.band),
-        profile=state.profile and {name: values.tolist() for name, values in vars(state.profile).items()},
-        residual_force=state.residual_force,
-        steps=earlier.get("steps", 0) + state.steps,
-        force_calls=earlier.get("force_calls", 0) + state.force_calls,
-        verified=state.verified,
-        minima=state.minima,
-        unstable_endpoints=state.unstable_endpoints,
-    )
-    _write(result)
-    line = f"step {result['steps']:4d}  calls {result['force_calls']:5d}"
-    if state.profile:
-        line += f"  force {state.residual_force:.4f} eV/A  barrier {state.profile.barrier:.3f} meV/atom"
-    print(line, flush=True)
-
-
-def _relax_phase(job: dict[str, Any], result: dict[str, Any]) -> None:
-    _relaxed(job, _probe(job), RelaxSettings(**job["settings"]), result)
-
-
-def _strain_phase(job: dict[str, Any], result: dict[str, Any]) -> None:
-    from aiida_crystmatch.saddles.elastic_tensor import elastic_tensor
-
-    settings, probe = ElasticSettings(**job["settings"]), _probe(job)
-    relaxed = _relaxed(job, probe, settings, result)
-    result.update(voigt=elastic_tensor(relaxed, probe, settings).tolist(), **_cost(probe))
-
-
-def _relaxed(job: dict[str, Any], probe: Probe, settings: RelaxSettings, result: dict[str, Any]) -> Atoms:
-    from ase import Atoms
-
-    from aiida_crystmatch.saddles.relaxation import relax_phase
-
-    atoms = Atoms(job["elements"], cell=job["cell"], positions=job["positions"], pbc=True)
-    relaxed = relax_phase(atoms, probe, job["pressure"], settings)
-    result.update(cell=relaxed.cell.tolist(), positions=relaxed.positions.tolist(), **_cost(probe))
-    return relaxed
-
-
-def _cost(probe: Probe) -> dict[str, Any]:
-    """A first call may load the calculator."""
-    return {"force_calls": probe.calls + probe.replayed, "seconds_per_call": min(probe.seconds, default=None)}
-
-
-def _estimate_matches(job: dict[str, Any], result: dict[str, Any]) -> None:
-    from .estimating import estimate_matches
-
-    calculator = functools.cache(lambda: _calculator(job))
-
-    def probe_for(match: dict[str, Any], max_calls: int) -> Probe:
-        result.update(key=match["key"], atoms=len(match["ends"]["elements"]))
-        _write(result)
-        if "kpts" in match:
-            calculator().parameters["kpts"] = match["kpts"]
-        return _probe({**job, **match["ends"], "max_calls": max_calls}, calculator())
-
-    result.pop("key", None)
-    estimate_matches(job, probe_for, on_crash=calculator.cache_clear)
-
-
-def _write(result: dict[str, Any]) -> None:
-    partial = Path(f"{RESULT_FILE}.partial")
-    partial.write_text(json.dumps(result), encoding="utf-8")
-    partial.replace(RESULT_FILE)
-
-
 if __name__ == "__main__":
-    main()
+    Job(json.loads(Path(files.JOB_FILE).read_text(encoding="utf-8"))).run()

@@ -9,27 +9,32 @@ import plumpy
 from aiida import orm
 from aiida.engine import ExitCode, ProcessSpec, ToContext, while_
 
+from aiida_crystmatch.band_options import BAND_OPTIONS, BandOptions
 from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.interpolation import DEFAULT_IMAGES
+from aiida_crystmatch.barriers.ends import LAYER_PLANE
+from aiida_crystmatch.barriers.plan import Plan, Records, RelaxOrder
 from aiida_crystmatch.calculations.job import refusal
 from aiida_crystmatch.calculations.outcomes import was_cut_off
 from aiida_crystmatch.calculations.phases import extract_phases
 from aiida_crystmatch.calculations.ranking import rank_barriers
-from aiida_crystmatch.calculations.relax import RelaxCalculation
+from aiida_crystmatch.calculations.relax import RelaxCalculation, for_layer, phase_record
 from aiida_crystmatch.calculations.supervision import supervision
 from aiida_crystmatch.data.barrier import BarrierData
 from aiida_crystmatch.data.candidate import CandidateData
 from aiida_crystmatch.data.structures import kinds_of_node
 from aiida_crystmatch.engine.causes import cause, exit_label
 from aiida_crystmatch.engine.inputs import check_process_inputs, copy_inputs
-from aiida_crystmatch.engine.pool import DEFAULT_JOBS, PROGRESS, PooledWorkChain
+from aiida_crystmatch.engine.pool import PROGRESS, PooledWorkChain
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import Crystal
 from aiida_crystmatch.matching.preparation import check_real_atoms
 from aiida_crystmatch.ranges import check_range
+from aiida_crystmatch.saddles.settings import DEFAULT_RUNS
 from aiida_crystmatch.settings import PHASES
 
 from .adapters import DEFAULT_ADAPTER, load_adapter
-from .adapters.steps import BandSettings, prepare_band, record_barrier
+from .adapters.steps import prepare_band, record_barrier
 
 __all__ = ["BarriersWorkChain", "check_barrier_inputs"]
 
@@ -44,13 +49,16 @@ def check_barrier_inputs(inputs: Mapping[str, Any], structure: orm.StructureData
 def _check_for_kinds(inputs: Mapping[str, Any], kinds: Mapping[str, str]) -> None:
     """Try the downstream inputs on a stand-in band that has one atom of each kind."""
     adapter = load_adapter(inputs["adapter"].value if "adapter" in inputs else DEFAULT_ADAPTER)
-    settings = BandSettings.from_mapping(dict(inputs.get("band", {})))
+    options = BandOptions.from_mapping(dict(inputs.get("band", {})))
     if not inputs.get("neb"):
         raise ParameterError(f"`neb` is empty; give the inputs of {adapter.workflow} there, all but the band.")
     if not kinds:
         return
     adapter.check(inputs["neb"], sorted(set(kinds.values())))
-    count, sites = settings.images + 2, np.linspace(0, 1, len(kinds), endpoint=False)[:, None] * np.ones(3)
+    count, sites = (
+        (options.images or DEFAULT_IMAGES) + 2,
+        np.linspace(0, 1, len(kinds), endpoint=False)[:, None] * np.ones(3),
+    )
     positions = sites + np.linspace(0, 0.1, count)[:, None, None]
     band = Band(tuple(kinds.values()), np.tile(10 * np.eye(3), (count, 1, 1)), positions, kinds=tuple(kinds))
     check_process_inputs(adapter.process_class, adapter.get_inputs(adapter.prepare(band), copy_inputs(inputs["neb"])))
@@ -89,7 +97,7 @@ class BarriersWorkChain(PooledWorkChain):
             "band",
             valid_type=orm.Dict,
             default=lambda: orm.Dict({}),
-            help="Any of images (between the endpoints), supercell, repair (of collisions), and substrate.",
+            help=" ".join(f"`{name}`: {option.help}" for name, option in BAND_OPTIONS.items()),
         )
         spec.input(
             "max_concurrent",
@@ -102,9 +110,7 @@ class BarriersWorkChain(PooledWorkChain):
         self: Any = cls
         spec.outline(  # type: ignore[attr-defined]
             self.find_phases,
-            while_(self.pool_has_work)(self.relax_phases),
-            self.queue_bands,
-            while_(self.pool_has_work)(self.run_bands),
+            while_(self.has_orders)(self.queue_orders, while_(self.pool_has_work)(self.run_orders)),
             self.rank,
         )
         spec.output("ranking", valid_type=orm.Dict, help="`rows`: one for each candidate, the lowest barrier first.")
@@ -115,34 +121,37 @@ class BarriersWorkChain(PooledWorkChain):
 
     def find_phases(self) -> None:
         """Give each distinct phase the label of its job, and each candidate the labels of its two."""
-        self.ctx.phases, self.ctx.given = {}, {}
+        self.ctx.phases, self.ctx.given, self.ctx.layers = {}, {}, []
+        self.ctx.jobs, self.ctx.prepared, self.ctx.barriers, self.ctx.failures = {}, {}, {}, {}
         labels: dict[Crystal, str] = {}
         relaxes = self.inputs.get("relax_phases", True) and self._relaxation_inputs() is not None
         for key in self._keys() if relaxes else ():
             candidate = self.inputs.candidates[key]
             crystals = dict(zip(PHASES, candidate.get_crystals(), strict=True))
             for phase, crystal in crystals.items():
-                if crystal not in labels and not crystal.is_layer:  # a band relaxes a layer itself, in its box
+                if crystal not in labels:
                     labels[crystal] = f"relax_{len(labels)}"
                     structures = self.call_once(f"phases_{key}", extract_phases, candidate=candidate).outputs
                     self.ctx.given[labels[crystal]] = structures[phase]
-            self.ctx.phases[key] = {phase: labels[crystal] for phase, crystal in crystals.items() if crystal in labels}
-        self.queue(self.ctx.given)
+                    if crystal.is_layer:
+                        self.ctx.layers.append(labels[crystal])
+            self.ctx.phases[key] = {phase: labels[crystal] for phase, crystal in crystals.items()}
 
-    def relax_phases(self) -> ExitCode | ToContext | None:
-        """Relax each phase once, for all bands."""
-        return self.run_jobs(
-            self.inputs.max_concurrent.value,
-            RelaxCalculation,
-            lambda label: {**self._relaxation_inputs(), "structure": self.ctx.given[label]},
-            int(self.inputs.neb.get("max_iterations", DEFAULT_JOBS)),
-        )
+    def has_orders(self) -> bool:
+        return bool(self._next_orders())
 
-    def queue_bands(self) -> None:
-        self.ctx.prepared, self.ctx.barriers, self.ctx.failures = {}, {}, {}
-        self.queue(self._keys())
+    def queue_orders(self) -> None:
+        orders = self._next_orders()
+        self.ctx.is_relaxing = isinstance(orders[0], RelaxOrder)
+        self.queue(order.phase if self.ctx.is_relaxing else order.match for order in orders)
 
-    def run_bands(self) -> ExitCode | ToContext | None:
+    def run_orders(self) -> ExitCode | ToContext | None:
+        if not self.ctx.is_relaxing:
+            return self._run_bands()
+        most_jobs = int(self.inputs.neb.get("max_iterations", DEFAULT_RUNS))
+        return self.run_jobs(self.inputs.max_concurrent.value, RelaxCalculation, self._inputs_of_phase, most_jobs)
+
+    def _run_bands(self) -> ExitCode | ToContext | None:
         launch, record = (functools.partial(self._guarded, step) for step in (self._launch, self._record))
         waiting = self.run_pool(self.inputs.max_concurrent.value, launch, record)
         done, total = len(self.ctx.barriers | self.ctx.failures), len(self.inputs.candidates)
@@ -160,6 +169,15 @@ class BarriersWorkChain(PooledWorkChain):
         if candidates and not self.ctx.barriers:
             return self.exit_codes.ERROR_ALL_BANDS_FAILED.format(message=ranking["rows"][0]["notes"])
         return None
+
+    def _next_orders(self) -> Any:
+        phases = {label: phase_record(jobs[-1]) for label, jobs in self.ctx.jobs.items()}
+        records = Records(phases, bands=self.ctx.barriers | self.ctx.failures)
+        return Plan(list(self.ctx.given), self._keys()).next_orders(records)
+
+    def _inputs_of_phase(self, label: str) -> dict[str, Any]:
+        inputs = {**self._relaxation_inputs(), "structure": self.ctx.given[label]}
+        return for_layer(inputs, LAYER_PLANE) if label in self.ctx.layers else inputs
 
     def _relaxation_inputs(self) -> Any:
         return load_adapter(self.inputs.adapter.value).relaxation_inputs(self.inputs.neb)

@@ -6,9 +6,11 @@ from aiida import orm
 from aiida.common import LinkType
 from aiida.engine import ExitCode, ToContext
 
+from aiida_crystmatch.barriers.plan import Plan, Records
+from aiida_crystmatch.barriers.ranking import lowest_rows
 from aiida_crystmatch.calculations.arguments import slm_arguments
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
-from aiida_crystmatch.calculations.relax import RelaxCalculation
+from aiida_crystmatch.calculations.relax import RelaxCalculation, for_layer
 from aiida_crystmatch.data.structures import structure_from_node
 from aiida_crystmatch.engine.causes import cause
 from aiida_crystmatch.engine.inputs import copy_inputs
@@ -18,6 +20,7 @@ from aiida_crystmatch.settings import PHASES
 
 from .adapters.ssneb import SsnebAdapter
 from .barriers import BarriersWorkChain
+from .match_inputs import band_options_of
 from .survey import SurveyWorkChain
 
 
@@ -35,18 +38,18 @@ class EnergySteps(PooledWorkChain):
             inputs = copy_inputs(self.inputs.elastic_calculation)
         else:
             inputs = SsnebAdapter().relaxation_inputs(self.inputs.barriers.neb)
-        if "budget" in self.inputs:
-            inputs["max_calls"] = orm.Int(self.inputs.budget.value // len(PHASES))
-        structures = {self._label(phase): self.inputs[phase] for phase in PHASES}
-        planes = {}
-        if slm_arguments(self.inputs)["initial"].is_layer:
-            for label, node in structures.items():
-                plane = layer_plane(structure_from_node(node)).tolist()
-                planes[label] = {"parameters": orm.Dict({**inputs["parameters"].get_dict(), "layer_plane": plane})}
+        budget = self.inputs.budget.value if "budget" in self.inputs else None
+        orders: Any = Plan(PHASES, budget=budget).next_orders(Records())
+        is_layer, jobs = slm_arguments(self.inputs)["initial"].is_layer, {}
+        for phase, max_calls in orders:
+            job = {**inputs, "structure": self.inputs[phase]}
+            if max_calls is not None:
+                job["max_calls"] = orm.Int(max_calls)
+            if is_layer:
+                job = for_layer(job, layer_plane(structure_from_node(job["structure"])).tolist())
+            jobs[self._label(phase)] = job
         process = ElasticCalculation if self._computes_tensors else RelaxCalculation
-        return self.run_jobs(
-            len(PHASES), process, lambda label: {**inputs, **planes.get(label, {}), "structure": structures[label]}
-        )
+        return self.run_jobs(len(PHASES), process, jobs.__getitem__)
 
     def inspect_phases(self) -> ExitCode | None:
         self.ctx.phases, self.ctx.costs = {}, {}
@@ -69,7 +72,7 @@ class EnergySteps(PooledWorkChain):
         return bool(self.inputs.get("barriers"))
 
     def run_barriers(self) -> ToContext:
-        inputs = copy_inputs(self.inputs.barriers)
+        inputs = self._with_band("barriers")
         if not self.should_survey():
             bands = self.submit_once("barriers", BarriersWorkChain, **inputs, candidates=self.ctx.candidates)
             return ToContext(bands=bands)
@@ -90,7 +93,7 @@ class EnergySteps(PooledWorkChain):
 
     def run_refinement(self) -> ToContext:
         keys, barriers = self._lowest_keys(), _outputs(self.ctx.bands)["barriers"]
-        inputs = copy_inputs(self.inputs.refine) | {"band": self.inputs.barriers.get("band", orm.Dict({}))}
+        inputs = self._with_band("refine")
         inputs["candidates"] = {key: self.ctx.candidates[key] for key in keys}
         inputs["paths"] = {key: barriers[key] for key in keys}
         return ToContext(refinement=self.submit_once("refine", BarriersWorkChain, **inputs))
@@ -104,12 +107,17 @@ class EnergySteps(PooledWorkChain):
     def _computes_tensors(self) -> bool:
         return bool(self.inputs.get("elastic_calculation"))
 
+    def _with_band(self, namespace: str) -> dict[str, Any]:
+        """The inputs of `barriers` or `refine`, with the options that they take over."""
+        inputs, options = copy_inputs(self.inputs[namespace]), band_options_of(self.inputs)[namespace].given
+        return inputs if options == dict(inputs.get("band", {})) else inputs | {"band": orm.Dict(options)}
+
     def _label(self, phase: str) -> str:
         return f"{'elastic' if self._computes_tensors else 'relax'}_{phase}"
 
     def _lowest_keys(self) -> list[str]:
         rows = _outputs(self.ctx.bands).get("ranking", {}).get("rows", [])
-        return [row["key"] for row in rows if row["rank"] is not None][: int(self.inputs.get("refine_count", 1))]
+        return [row["key"] for row in lowest_rows(rows, int(self.inputs.get("refine_count", 1)))]
 
 
 def _outputs(node: orm.ProcessNode) -> dict[str, Any]:

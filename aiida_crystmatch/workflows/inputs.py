@@ -5,9 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from aiida import orm
-from numpy.typing import ArrayLike
 
-from aiida_crystmatch.bands.interpolation import DEFAULT_IMAGES, supercell_matrix
+from aiida_crystmatch.band_options import BandOptions, with_band_keywords
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
 from aiida_crystmatch.calculations.hubbard import by_kind_names
 from aiida_crystmatch.data.structures import kinds_of_node
@@ -21,36 +20,30 @@ from .barriers import DEFAULT_CONCURRENT, check_barrier_inputs
 __all__ = ["CalculatorChoice", "barrier_inputs", "elastic_inputs"]
 
 
+@with_band_keywords
 def barrier_inputs(
     structure: orm.StructureData,
     calculator: CalculatorChoice | str,
     *,
     pressure: float = 0.0,
-    images: int = DEFAULT_IMAGES,
-    supercell: ArrayLike | None = None,
     neb_parameters: Mapping[str, Any] | None = None,
     adapter: str = DEFAULT_ADAPTER,
     max_concurrent: int = DEFAULT_CONCURRENT,
     max_jobs: int | None = None,
-    substrate: str | None = None,
+    **options: Any,
 ) -> dict[str, Any]:
     """The checked inputs of `BarriersWorkChain` but for `candidates`; `structure` is either phase.
 
     `neb_parameters` go to the adapter's NEB: for ours, they are the `parameters` of `SsnebCalculation`.
-    `max_jobs` is the number of jobs that a band may take, five by default. A `substrate` such as "(111)" is a
-    plane of the initial phase that the bands hold.
+    `max_jobs` is the number of jobs that a band may take, five by default. The other arguments are the
+    options of a band, as the command has them.
     """
     check_pressure(pressure)
     check_range("the number of bands at a time", max_concurrent, 1, whole=True)
-    band: dict[str, Any] = {"images": images}
-    if substrate is not None:
-        band["substrate"] = substrate
-    if supercell is not None:
-        band["supercell"] = supercell_matrix(supercell).tolist()
     elements, choice = sorted(structure.get_symbols_set()), _choice(calculator, structure)
     inputs: dict[str, Any] = {
         "adapter": orm.Str(adapter),
-        "band": to_dict_node(band),
+        "band": to_dict_node(BandOptions.from_mapping(options).given),
         "max_concurrent": orm.Int(max_concurrent),
         "neb": load_adapter(adapter).default_inputs(choice, elements, pressure, neb_parameters or {}),
     }

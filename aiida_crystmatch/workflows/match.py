@@ -9,6 +9,7 @@ from aiida import orm
 from aiida.engine import ExitCode, ProcessBuilder, ProcessSpec, ToContext, if_, while_
 
 from aiida_crystmatch.analysis import deviation_angles
+from aiida_crystmatch.barriers.survey import DEFAULT_BANDS
 from aiida_crystmatch.calculations import at_once, enumerate_slms, use_threads
 from aiida_crystmatch.calculations.analysis import filter_by_orientation, measure_columns
 from aiida_crystmatch.calculations.arguments import setting_values
@@ -36,7 +37,7 @@ from aiida_crystmatch.settings import CONVENTIONS, PHASES, Stage, lists_all_csms
 
 from .batch import SEARCHES, BatchWorkChain
 from .energies import EnergySteps
-from .match_inputs import DEFAULT_CANDIDATES, define_inputs, inputs_from_protocol
+from .match_inputs import define_inputs, inputs_from_protocol
 
 
 class CrystMatchWorkChain(EnergySteps):
@@ -172,7 +173,7 @@ class CrystMatchWorkChain(EnergySteps):
             return failure
         if self.should_survey() or ("selection" not in self.inputs and not self.should_find_barriers()):
             return None
-        selection = self.inputs.get("selection", orm.Dict({"count": DEFAULT_CANDIDATES}))
+        selection = self.inputs.get("selection", orm.Dict({"count": DEFAULT_BANDS}))
         node = self.call_once(
             "candidates", select_candidates, matches=matches, selection=selection, columns=self.ctx.get("columns")
         )

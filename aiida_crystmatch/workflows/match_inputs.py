@@ -8,7 +8,9 @@ from aiida import orm
 from aiida.engine import ProcessSpec
 from aiida.plugins import WorkflowFactory
 
-from aiida_crystmatch.calculations.arguments import slm_arguments
+from aiida_crystmatch.band_options import OF_SEARCH, BandOptions
+from aiida_crystmatch.barriers.ends import check_options
+from aiida_crystmatch.calculations.arguments import setting_values, slm_arguments
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
 from aiida_crystmatch.calculations.job import refusal
 from aiida_crystmatch.data import ElasticTensorData
@@ -22,7 +24,6 @@ from aiida_crystmatch.settings import PHASES, SETTINGS
 from .barriers import BarriersWorkChain, check_barrier_inputs
 from .survey import check_survey
 
-DEFAULT_CANDIDATES = 5
 _MOST_THREADS = 1024
 #: The ports that a screening hands to each search beside the settings, with their types and meanings.
 OF_SURVEY = {
@@ -68,6 +69,14 @@ def check_survey_request(inputs: Mapping[str, Any]) -> None:
             limits.check_count(name, inputs[name].value, most=10**12)
 
 
+def band_options_of(inputs: Mapping[str, Any]) -> dict[str, BandOptions]:
+    """Those of `barriers` and `refine`. A setting of the search holds for the bands too, unless they have their own."""
+    searched = {name: value for name, value in setting_values(inputs).items() if name in OF_SEARCH}
+    own = {name: dict(inputs.get(name, {}).get("band", {})) for name in ("barriers", "refine")}
+    first = BandOptions.from_mapping(searched | own["barriers"])
+    return {"barriers": first, "refine": first.for_refinement(own["refine"])}
+
+
 def _check_inputs(inputs: Mapping[str, Any]) -> None:
     """Refuse all that can be seen to fail before anything runs."""
     if any(inputs.get(name) is None for name in (*PHASES, "max_multiplicity")):
@@ -79,8 +88,9 @@ def _check_inputs(inputs: Mapping[str, Any]) -> None:
     check_survey_request(inputs)
     if inputs.get("survey"):
         check_survey(inputs)
-    for name in ("barriers", "refine"):
+    for name, options in band_options_of(inputs).items():
         if inputs.get(name):
+            check_options(options, slm_arguments(inputs)["initial"])
             check_barrier_inputs(inputs[name], inputs["initial"], bool(inputs.get("match_kinds")))
 
 

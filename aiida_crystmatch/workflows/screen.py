@@ -9,6 +9,8 @@ from aiida import orm
 from aiida.common import LinkType
 from aiida.engine import ExitCode, ProcessSpec, while_
 
+from aiida_crystmatch.barriers.ranking import is_route
+from aiida_crystmatch.barriers.survey import DEFAULT_BANDS
 from aiida_crystmatch.calculations.arguments import setting_values, values
 from aiida_crystmatch.calculations.job import refusal
 from aiida_crystmatch.calculations.outcomes import is_answer
@@ -32,7 +34,7 @@ from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching.defaults import DEFAULT_PROTOCOL, check_protocol
 from aiida_crystmatch.settings import PHASES, SETTINGS, Stage
 
-from .match_inputs import DEFAULT_CANDIDATES, OF_SURVEY, check_survey_request, define_survey, inputs_from_protocol
+from .match_inputs import OF_SURVEY, check_survey_request, define_survey, inputs_from_protocol
 
 
 def check_choices(inputs: Mapping[str, Any], *, has_tensors: bool) -> None:
@@ -118,7 +120,7 @@ class ScreenWorkChain(CampaignWorkChain):
             **self.settings_of(Stage.CRYSTALS),
             **{f"structure_{key}": node for key, node in structures.items()},
         ).outputs.result
-        count = DEFAULT_CANDIDATES if self.inputs.get("barriers") else 1
+        count = DEFAULT_BANDS if self.inputs.get("barriers") else 1
         self.ctx.selection = self.inputs.get("selection", orm.Dict({"count": count}))
         self.start_searches([f"pair_{number}" for number in range(len(self._pairs))])
 
@@ -213,7 +215,7 @@ def _inspect(search: Any) -> tuple[dict[str, Any], dict[str, orm.Data]]:
     if "ranking" in outputs:
         found["ranking"] = outputs["ranking"]
         rows = found["ranking"]["rows"]
-        if unranked := [row for row in rows if row["rank"] is None]:
+        if unranked := [row for row in rows if not is_route(row)]:
             first = unranked[0]
             status = NO_BARRIER if len(unranked) == len(rows) else OK
             cause = f"{len(unranked)} of {len(rows)} bands gave no barrier. Match {first['index']}: {first['status']}"

@@ -2,29 +2,32 @@
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, ProcessSpec, ToContext, if_, while_
 
+from aiida_crystmatch.barriers.plan import Plan
 from aiida_crystmatch.barriers.race import ROUNDS, Race
+from aiida_crystmatch.barriers.survey import EstimateOrder
 from aiida_crystmatch.calculations.estimate import EstimateCalculation, match_keys, read_records
 from aiida_crystmatch.calculations.job import refusal
 from aiida_crystmatch.calculations.outcomes import ran_out_of_time, was_cut_off
 from aiida_crystmatch.calculations.selection import select_candidates
 from aiida_crystmatch.calculations.supervision import supervision
-from aiida_crystmatch.calculations.survey import fill_race, latest_records, plan_survey, start_race, tabulate_survey
+from aiida_crystmatch.calculations.survey import plan_survey, stored_plan, stored_records, tabulate_survey
 from aiida_crystmatch.data import CandidateData, CsmListData
 from aiida_crystmatch.engine import reuse
 from aiida_crystmatch.engine.causes import cause
 from aiida_crystmatch.engine.inputs import copy_inputs, to_node
-from aiida_crystmatch.engine.pool import DEFAULT_JOBS, FORECAST, PROGRESS, PooledWorkChain
+from aiida_crystmatch.engine.pool import FORECAST, PROGRESS, PooledWorkChain
 from aiida_crystmatch.engine.ports import define_reuse
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.ranges import check_budget
-from aiida_crystmatch.tasks.records import FAILED, SETTLED
+from aiida_crystmatch.saddles.settings import DEFAULT_RUNS
+from aiida_crystmatch.tasks.records import FAILED, INTERRUPTED, is_answer_within
 
 from .adapters import DEFAULT_ADAPTER
 from .barriers import BarriersWorkChain
@@ -35,6 +38,7 @@ _JOB_SECONDS = 4  # what AiiDA and a new interpreter add to each job; a job is g
 _OWN_SECONDS = 6e-4  # our work beside each call
 _CHEAP_SECONDS = 0.05
 _MOST_ROWS = 2000  # of one job
+_MOST_KILLS = 2  # in one match; by then the match itself is taken to be the cause
 
 
 def check_survey(inputs: Mapping[str, Any]) -> None:
@@ -80,7 +84,7 @@ class SurveyWorkChain(PooledWorkChain):
         self: Any = cls
         spec.outline(  # type: ignore[attr-defined]
             self.plan,
-            while_(self.has_rounds_left)(self.start_round, while_(self.pool_has_work)(self.run_round)),
+            while_(self.has_estimates_to_make)(self.pack_estimates, while_(self.pool_has_work)(self.run_estimates)),
             self.tabulate,
             if_(self.has_finalists)(self.run_bands, self.inspect_bands),
         )
@@ -100,58 +104,44 @@ class SurveyWorkChain(PooledWorkChain):
         node = self.call_once("plan", plan_survey, **inputs)
         if not node.is_finished_ok:
             return self.exit_codes.ERROR_INVALID_INPUT.format(message=node.exit_message)
-        self.ctx.plan, self.ctx.rounds, self.ctx.sources = node.outputs.result, [], []
+        self.ctx.plan, self.ctx.sources, self.ctx.wave = node.outputs.result, [], 0
         if not self._race.rows:
             return self.exit_codes.NO_CANDIDATES
-        self.ctx.spent = sum(cost["force_calls"] for cost in self.inputs.get("costs", {}).values())
-        calls = min(self._race.expected_calls(), self._calls_left())
+        phase_calls = {name: cost["force_calls"] for name, cost in self.inputs.get("costs", {}).items()}
+        self.ctx.course = {"budget": self._plan.budget, "phase_calls": phase_calls, "failures": []}
+        calls = min(self._race.expected_calls(), self._plan.budget or math.inf)
         forecast = {"matches": len(self._race.rows), "calls": calls, "seconds": self._seconds(calls, self._race.rows)}
         self.node.base.extras.set(FORECAST, forecast | {"at_once": self._places})
         return None
 
-    def has_rounds_left(self) -> bool:
-        return len(self.ctx.rounds) < len(ROUNDS)
+    def has_estimates_to_make(self) -> bool:
+        return any(isinstance(order, EstimateOrder) for order in self._next_orders())
 
-    def start_round(self) -> None:
-        """Take what is stored, and share the other matches and the round's calls among some jobs."""
-        race, number, rounds = self._race, len(self.ctx.rounds), self.ctx.rounds
-        fill_race(race, [each["entered"] for each in rounds], self._keys, latest_records(self.ctx.sources))
-        wanted = race.entrants() if number == 0 or any(race.estimates) else []
-        earlier = self._earlier_jobs(number + 1)
-        allowed, stored = self._calls_left() * ROUNDS[number].share, _stored(earlier)
-        entered, fresh, expected = [], [], 0
-        for row in wanted:
-            node, calls = stored.get(self._keys[row], (None, ROUNDS[number].cost(race.atoms[row])))
-            if expected + calls > allowed:
-                break
-            entered.append(row)
-            if node is None:
-                fresh.append(row)
-                expected += calls
-                continue
-            self.ctx.spent, allowed = self.ctx.spent + calls, allowed - calls
-            if node.pk not in [source.pk for source in self.ctx.sources]:
+    def pack_estimates(self) -> None:
+        """Take what earlier runs have stored, and share the other orders among some jobs."""
+        orders = self._next_orders()
+        self.ctx.round, self.ctx.max_calls = orders[0].round, orders[0].max_calls
+        self.ctx.wave += 1
+        earlier, fresh = self._earlier_jobs(), {self._keys[order.row]: order.row for order in orders}
+        for node in (job.outputs.estimates for job in earlier if "estimates" in job.outputs):
+            answers = [each for each in read_records(node) if is_answer_within(each, self.ctx.max_calls)]
+            if [fresh.pop(each["key"]) for each in answers if each["key"] in fresh]:
                 self.ctx.sources.append(node)
-        self.ctx.sources.sort(key=lambda source: source.pk)
-        rounds.append({"wanted": len(wanted), "entered": entered, "failed_jobs": []})
-        self.ctx.done = len(entered) - len(fresh)
-        tasks = self._share_out(fresh, earlier, allowed)
-        share = None if allowed == math.inf or not tasks else int(allowed / len(tasks))
-        self.queue({**task, "part": part, "job": 1, "calls": share} for part, task in enumerate(tasks))
+        self.ctx.total, self.ctx.done = len(orders), len(orders) - len(fresh)
+        packs = self._share_out(list(fresh.values()), earlier)
+        self.queue({**pack, "part": part, "job": 1, "tries": 0} for part, pack in enumerate(packs, 1))
 
-    def run_round(self) -> ExitCode | ToContext | None:
+    def run_estimates(self) -> ExitCode | ToContext | None:
         waiting = self.run_pool(self._places, self._launch, self._take_in)
-        number, total = len(self.ctx.rounds), len(self.ctx.rounds[-1]["entered"])
+        number, total = self.ctx.round, self.ctx.total
         done = self.ctx.done if waiting else total
         self.node.base.extras.set(PROGRESS, {"done": done, "total": total, "unit": f"matches of round {number}"})
         supervision(f"Round {number}")["progress"](done, total)
         return waiting
 
     def tabulate(self) -> ExitCode | None:
-        budget = self.inputs.budget.value if "budget" in self.inputs else None
-        course = orm.Dict({"rounds": self.ctx.rounds, "budget": budget, "spent": self.ctx.spent})
-        sources = {f"source_{number:05d}": node for number, node in enumerate(self.ctx.sources)}
-        inputs = self.given("matches", "selection") | {"plan": self.ctx.plan, "course": course}
+        sources = {f"source_{node.pk:09d}": node for node in self.ctx.sources}
+        inputs = self.given("matches", "selection") | {"plan": self.ctx.plan, "course": orm.Dict(self.ctx.course)}
         outputs = self.call_once("tabulate", tabulate_survey, **inputs, **sources).base.links.get_outgoing().nested()
         self.out("estimates", outputs["estimates"])
         self.out("survey", outputs["summary"])
@@ -170,8 +160,8 @@ class SurveyWorkChain(PooledWorkChain):
         self.out("candidates", candidates)
         barriers = copy_inputs(self.inputs.barriers) | {"candidates": candidates, "paths": self.ctx.paths}
         barriers["relax_phases"] = orm.Bool(False)
-        if "budget" in self.inputs:
-            barriers["neb"]["ssneb"]["max_calls"] = orm.Int(self._calls_left() // len(candidates))
+        if (max_calls := self._next_orders()[0].max_calls) is not None:
+            barriers["neb"]["ssneb"]["max_calls"] = orm.Int(max_calls)
         return ToContext(bands=self.submit_once("barriers", BarriersWorkChain, **barriers))
 
     def inspect_bands(self) -> ExitCode | None:
@@ -181,8 +171,14 @@ class SurveyWorkChain(PooledWorkChain):
         return self.exit_codes.ERROR_BARRIERS_FAILED.format(message=cause(self.ctx.bands))
 
     @functools.cached_property
+    def _plan(self) -> Plan:
+        budget = self.inputs.budget.value if "budget" in self.inputs else None
+        return stored_plan(self.ctx.plan, self.inputs.selection, budget)
+
+    @functools.cached_property
     def _race(self) -> Race:
-        return start_race(self.ctx.plan, self.inputs.selection)
+        assert self._plan.survey is not None
+        return self._plan.survey.race()
 
     @functools.cached_property
     def _keys(self) -> dict[int, str]:
@@ -192,10 +188,10 @@ class SurveyWorkChain(PooledWorkChain):
     def _places(self) -> int:
         return self.inputs.barriers.max_concurrent.value
 
-    def _calls_left(self) -> Any:
-        return max(self.inputs.budget.value - self.ctx.spent, 0) if "budget" in self.inputs else math.inf
+    def _next_orders(self) -> Any:
+        return self._plan.next_orders(stored_records(self.ctx.course, self._keys, self.ctx.sources))
 
-    def _seconds(self, calls: int, rows: Any) -> float | None:
+    def _seconds(self, calls: float, rows: Any) -> float | None:
         """From the relaxations' time for a call. That of a cheap potential is mostly overhead, and grows slowly."""
         costs = [cost for cost in self.inputs.get("costs", {}).values() if cost["seconds_per_call"]]
         if not costs:
@@ -205,81 +201,72 @@ class SurveyWorkChain(PooledWorkChain):
         seconds = cost["seconds_per_call"] * growth ** (0.5 if cost["seconds_per_call"] < _CHEAP_SECONDS else 1)
         return float(calls * (_OWN_SECONDS + seconds))
 
-    def _share_out(self, rows: list[int], earlier: list[orm.CalcJobNode], allowed: float) -> list[dict[str, Any]]:
+    def _share_out(self, rows: list[int], earlier: list[orm.CalcJobNode]) -> list[dict[str, Any]]:
         """The rows of a job that was killed stay together, and go on from its folder."""
-        tasks = []
+        packs = []
         for job in earlier:
             if not reuse.was_left_behind(job) or job.inputs.matches.pk != self.inputs.matches.pk:
                 continue
             if begun := set(job.inputs.rows.get_list()) & set(rows):
-                tasks.append({"rows": [row for row in rows if row in begun], "restart": job.outputs.remote_folder.pk})
+                packs.append({"rows": [row for row in rows if row in begun], "restart": job.outputs.remote_folder.pk})
                 rows = [row for row in rows if row not in begun]
-        count = self._job_count(rows, allowed)
-        return tasks + [{"rows": rows[part::count]} for part in range(count)]
+        count = self._job_count(rows)
+        return packs + [{"rows": rows[part::count]} for part in range(count)]
 
-    def _job_count(self, rows: list[int], allowed: float) -> int:
-        """Under a budget each job has its own share, which must be enough for several matches."""
+    def _job_count(self, rows: list[int]) -> int:
         if not rows:
             return 0
-        calls = sum(ROUNDS[len(self.ctx.rounds) - 1].cost(self._race.atoms[row]) for row in rows)
+        calls = sum(ROUNDS[self.ctx.round - 1].cost(self._race.atoms[row]) for row in rows)
         seconds = self._seconds(calls, rows)
         count = min(self._places, len(rows), math.inf if seconds is None else seconds / (2 * _JOB_SECONDS))
-        count = min(count, allowed / (4 * calls / len(rows)))
         return max(int(count), math.ceil(len(rows) / _MOST_ROWS))
 
-    def _job_inputs(self, number: int) -> dict[str, Any]:
+    def _job_inputs(self) -> dict[str, Any]:
         job = copy_inputs(self.inputs.barriers.neb.ssneb)
-        band = {name: self.inputs.barriers.band.get(name) for name in ("supercell", "substrate")}
-        settings = orm.Dict({"round": number, **band})
+        settings = orm.Dict({"round": self.ctx.round, **self.inputs.barriers.band.get_dict()})
         shared: dict[str, Any] = {
             name: job[name] for name in ("code", "calculator", "pressure", "metadata") if name in job
         }
         return {**shared, "matches": self.inputs.matches, "parameters": settings}
 
-    def _earlier_jobs(self, number: int) -> list[orm.CalcJobNode]:
+    def _earlier_jobs(self) -> list[orm.CalcJobNode]:
         """Those of this round that may be reused, the newest first."""
         if self.oldest_to_reuse is None:
             return []
-        return reuse.same_jobs(EstimateCalculation, self._job_inputs(number), self.oldest_to_reuse)
+        return reuse.same_jobs(EstimateCalculation, self._job_inputs(), self.oldest_to_reuse)
 
-    def _launch(self, task: dict[str, Any]) -> orm.ProcessNode:
-        number = len(self.ctx.rounds)
-        inputs = self._job_inputs(number) | {"rows": orm.List(task["rows"])}
-        if task["calls"] is not None:
-            inputs["max_calls"] = orm.Int(task["calls"])
-        if task.get("restart"):
-            inputs["restart"] = orm.load_node(task["restart"])
-        label = f"round_{number}_part_{task['part'] + 1}_job_{task['job']}"
+    def _launch(self, pack: dict[str, Any]) -> orm.ProcessNode:
+        inputs = self._job_inputs() | {"rows": orm.List(pack["rows"]), "max_calls_each": orm.Int(self.ctx.max_calls)}
+        if pack.get("restart"):
+            inputs["restart"] = orm.load_node(pack["restart"])
+        label = f"round_{self.ctx.round}_wave_{self.ctx.wave}_part_{pack['part']}_job_{pack['job']}"
         return self.submit_once(label, EstimateCalculation, fresh=True, **inputs)
 
-    def _take_in(self, task: dict[str, Any], job: orm.CalcJobNode) -> None:
-        """A job that was cut off is followed by another: after a time limit with the same match, else with the next."""
-        has_records = "estimates" in job.outputs
-        records = read_records(job.outputs.estimates) if has_records else []
-        if has_records:
-            self.ctx.sources.append(job.outputs.estimates)
-        elif was_cut_off(job):  # its calls are not known
-            self.ctx.spent += task["calls"] or 0
-        tries = 1 if len(records) > 1 else task.get("tries", 0) + 1
-        goes_on = has_records and was_cut_off(job) and tries < self._most_jobs
-        restart = job.outputs.retrieved.pk if goes_on and ran_out_of_time(job) else None
-        records = records[:-1] if restart and records and records[-1]["status"] == FAILED else records
-        calls, rows = sum(record["calls"] for record in records), task["rows"][len(records) :]
-        self.ctx.spent, self.ctx.done = self.ctx.spent + calls, self.ctx.done + len(records)
-        left = None if task["calls"] is None else task["calls"] - calls
-        if rows and goes_on and (left is None or left > 0):
-            more = {"job": task["job"] + 1, "rows": rows, "calls": left, "restart": restart, "tries": tries}
-            self.ctx.waiting.append(task | more)
-        elif rows and not job.is_finished_ok:
-            self.ctx.rounds[-1]["failed_jobs"].append([rows, cause(job)])
+    def _take_in(self, pack: dict[str, Any], job: orm.CalcJobNode) -> None:
+        """A job that was cut off is followed by another, which goes on with the same match."""
+        if "estimates" not in job.outputs:  # what it has spent is not known
+            calls = self.ctx.max_calls if was_cut_off(job) and self._plan.budget is not None else 0
+            self._fail(pack["rows"], cause(job), calls)
+            return
+        self.ctx.sources.append(job.outputs.estimates)
+        records = read_records(job.outputs.estimates)
+        cut_off = records.pop() if records and records[-1]["status"] == INTERRUPTED else {"calls": 0}
+        for row, record in zip(pack["rows"], records, strict=False):
+            if record["status"] == FAILED:
+                self._fail([row], record["message"], record["calls"])
+        self.ctx.done += len(records)
+        rows, restart = pack["rows"][len(records) :], job.outputs.retrieved.pk
+        if not was_cut_off(job):
+            self._fail(rows, cause(job), 0)
+            return
+        tries = 1 if records else pack["tries"] + 1
+        most_jobs = int(self.inputs.barriers.neb.get("max_iterations", DEFAULT_RUNS))
+        if tries >= (most_jobs if ran_out_of_time(job) else min(_MOST_KILLS, most_jobs)):
+            self._fail(rows[:1], f"{tries} jobs were cut off in it. {cause(job)}", cut_off["calls"])
+            rows, restart, tries = rows[1:], None, 0
+        if rows:
+            self.ctx.waiting.append(pack | {"job": pack["job"] + 1, "rows": rows, "restart": restart, "tries": tries})
 
-    @property
-    def _most_jobs(self) -> int:
-        return int(self.inputs.barriers.neb.get("max_iterations", DEFAULT_JOBS))
-
-
-def _stored(jobs: list[orm.CalcJobNode]) -> dict[str, tuple[Any, int]]:
-    """The node and the calls of each match that one of these jobs has settled."""
-    nodes = [job.outputs.estimates for job in reversed(jobs) if "estimates" in job.outputs]
-    records = ((node, record) for node in nodes for record in read_records(node))
-    return {each["key"]: (node, each["calls"]) for node, each in records if each["status"] in SETTLED}
+    def _fail(self, rows: Sequence[int], message: str, calls: int) -> None:
+        failure = {"round": self.ctx.round, "message": message, "calls": min(calls, self.ctx.max_calls)}
+        self.ctx.course["failures"] += [failure | {"row": row} for row in rows]

@@ -65,3 +65,20 @@ def test_values_may_be_copied_from_a_fortran_input():
     texts = ("a=1.0d-8", "b=.TRUE.", "c=.false.,", "d='cold'", "e=4,", "f=5.", "g=3d", "h=1D+2")
     values = _assignments(None, None, texts)
     assert values == {"a": 1e-8, "b": True, "c": False, "d": "cold", "e": 4, "f": 5.0, "g": "3d", "h": 100.0}
+
+
+def test_the_second_calculator_takes_what_it_has_no_twin_of():
+    line = "--calculator Fe.eam.fs --refine 2 --refine-calculator espresso --magnetic-moment Fe=2.5 --pseudo-family x"
+    line += (
+        " --job-option queue_name=long --job-option max_wallclock_seconds=60 --refine-calculator-code python@cluster"
+    )
+    given = settings(line)
+    assert given.calculator["options"] == {"max_wallclock_seconds": 60} and "pseudo_family" not in given.calculator
+    assert given.second.calculator == {
+        "name": "espresso",
+        "code": "python@cluster",
+        "magnetic_moments": {"Fe": 2.5},
+        "pseudo_family": "x",
+        "options": {"queue_name": "long", "max_wallclock_seconds": 60},
+    }
+    assert settings(f"{line} --refine-magnetic-moment Fe=1").second.calculator["magnetic_moments"] == {"Fe": 1}

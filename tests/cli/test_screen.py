@@ -9,6 +9,7 @@ from pymatgen.core import Lattice, Structure
 
 from aiida_crystmatch.data import BarrierData, ElasticTensorData, structure_to_node
 from tests.support import faulty
+from tests.support.bands import IRON_POTENTIAL
 from tests.support.command import invoke, rows, stored_pk
 from tests.support.crystals import STRUCTURES, stiffness, structure
 
@@ -137,3 +138,18 @@ def test_a_pair_whose_chosen_strain_limit_varies_with_the_multiplicity(tmp_path)
     invoke("screen", *files, "--protocol", "fast", "--csv", tmp_path / "pairs.csv")
     (pair,) = rows(tmp_path / "pairs.csv")
     assert pair["status"] == "ok" and pair["max_rmss"].startswith("1=")
+
+
+@pytest.mark.needs(IRON_POTENTIAL)
+def test_a_row_keeps_its_doubts_and_an_unstable_phase_gives_no_route(tmp_path):
+    """At 10 GPa this potential's fcc iron is on top of the Bain path."""
+    iron = [STRUCTURES / "Fe-bcc.vasp", STRUCTURES / "Fe-fcc.vasp", "--max-multiplicity", 1, "--max-rmss", 0.2]
+    files = ["--csv", tmp_path / "pairs.csv", "--routes-csv", tmp_path / "routes.csv"]
+    invoke("screen", *iron, "--barriers", 1, "--calculator", IRON_POTENTIAL, "--pressure", 10, *files)
+    (pair,) = rows(tmp_path / "pairs.csv")
+    assert (pair["status"], pair["verified"], rows(tmp_path / "routes.csv")) == ("no barrier", "", [])
+    assert "is no minimum" in pair["cause"]
+    copper = [STRUCTURES / "Cu-fcc.vasp", STRUCTURES / "Cu-hcp.vasp", "--max-multiplicity", 2, "--max-rmss", 0.1]
+    invoke("screen", *copper, "--barriers", 1, "--calculator", "emt", *files, "--overwrite")
+    for row in (*rows(tmp_path / "pairs.csv"), *rows(tmp_path / "routes.csv")):
+        assert (row["barrier_status"], row["barrier_flags"]) == ("converged", "intermediate_minimum")

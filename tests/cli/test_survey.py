@@ -85,14 +85,17 @@ def test_the_lowest_path_goes_on_to_a_second_calculator(surveys, tmp_path):
     assert new_estimates(search) == 0
 
 
-@pytest.mark.parametrize("fault", ["crash", "kill"])
-def test_a_fault_costs_only_the_matches_that_it_hits(surveys, fault):
-    """The fault comes with two atoms, from a calculator's twentieth call on: never in the first round."""
+@pytest.mark.parametrize(
+    ("faults", "lost"), [({"crash": 2}, 1), ({"kill": 2, "after": 5}, 1), ({"kill": 2}, 0)], ids=str
+)
+def test_a_fault_costs_only_the_matches_that_it_hits(surveys, faults, lost):
+    """The fault comes with two atoms, never in the first round. A second job gets past a kill at the twentieth call."""
     matches = load_result(stored_pk(surveys[1][0])).matches_node
-    barriers = barrier_inputs(phases(["Cu-fcc", "Cu-hcp"])["initial"], faulty(**{fault: 2}), max_concurrent=1)
+    barriers = barrier_inputs(phases(["Cu-fcc", "Cu-hcp"])["initial"], faulty(**faults), max_concurrent=1)
     selection = {"method": "index", "indices": [0, 2]}
     node = run_get_node(SurveyWorkChain, matches=matches, barriers=barriers, selection=selection).node
-    assert [(each["matches"], each["failed"]) for each in node.outputs.survey["rounds"]] == [(2, 0), (1, 1), (1, 1)]
+    counts = [(each["matches"], each["failed"]) for each in node.outputs.survey["rounds"]]
+    assert counts == [(2, 0), (2 - lost, lost), (2 - lost, lost)]
     assert node.outputs.ranking["rows"][0]["barrier_mev_per_atom"] == pytest.approx(12.21, abs=0.02)
     assert np.isfinite(load_result(node).columns["estimate_mev_per_atom"]).sum() == 2
 

@@ -6,7 +6,8 @@ from ase.calculators.emt import EMT
 from pymatgen.core import Lattice, Structure
 
 from aiida_crystmatch.bands.profile import Profile
-from aiida_crystmatch.barriers.findings import inspect_band, name_minima
+from aiida_crystmatch.barriers import find_barriers
+from aiida_crystmatch.barriers.findings import inspect_band
 from aiida_crystmatch.paths import Band, build_band
 from aiida_crystmatch.paths.search import relax_band
 from aiida_crystmatch.saddles.settings import NebSettings
@@ -28,17 +29,17 @@ def emt_band(multiplicity, rmss, distance):
 
 
 def assert_true(result, calculator, pressure=0.0):
-    assert result.verified and result.converged
+    assert result.verified
     assert objections(result.band, result.profile.barrier, result.profile.saddle, calculator, pressure) == []
 
 
 @pytest.mark.parametrize("known", KNOWN_BARRIERS, ids=lambda known: f"{known.transition}, {known.barrier}")
 def test_a_known_barrier_is_found_and_passes_checks_that_share_no_code_with_the_search(known):
     calculator = TRANSITIONS[known.transition].calculator()
-    result = relax_band(build_band(*match_near(*known[:4]).endpoints()), calculator)
-    assert result.profile.barrier == pytest.approx(known.barrier, rel=0.002)
+    (result,) = find_barriers(match_near(*known[:4]), calculator)
+    assert result.barrier_mev_per_atom == pytest.approx(known.barrier, rel=0.002)
     assert known.steps in (None, len(result.minima) + 1)
-    assert result.unstable_endpoints == ()
+    assert result.status == "converged" and "no minimum" not in result.notes
     assert_true(result, calculator)
 
 
@@ -46,9 +47,9 @@ def test_a_known_barrier_is_found_and_passes_checks_that_share_no_code_with_the_
 def test_a_covalent_path_of_several_steps_is_verified_and_rests_in_true_minima(name, place):
     transition = TRANSITIONS[name]
     calculator, pressure = transition.calculator(), transition.pressure
-    result = relax_band(build_band(*first_matches(name, place + 1)[place].endpoints()), calculator, pressure)
+    (result,) = find_barriers(first_matches(name, place + 1)[place], calculator, pressure=pressure)
     assert_true(result, calculator, pressure)
-    assert {falling_modes(result.band, image, calculator, pressure) for image in result.minima} == {0}
+    assert {falling_modes(result.band, each.image, calculator, pressure) for each in result.minima} == {0}
 
 
 def test_the_checks_object_to_the_ridge_that_the_symmetric_path_keeps():
@@ -105,21 +106,18 @@ def test_verifying_one_step_costs_at_most_half_as_much_again_as_the_plain_band()
 
 
 def test_the_minima_are_named():
-    band = emt_band(2, 0.0722, 0.660)
-    result = relax_band(band, EMT())
-    (minimum,) = name_minima(result.band, result.profile, result.minima)
+    (result,) = find_barriers(match_near("Cu, EMT", 2, 0.0722, 0.660), EMT())
+    (minimum,) = result.minima
     # One of two layers has slipped, which stacks them as ABCB with a shift: the polytype 12R.
     assert (minimum.space_group_symbol, minimum.primitive_atoms, minimum.phase) == ("R-3m", 4, None)
     assert -0.94 < minimum.enthalpy_mev_per_atom < 0
-    assert "R-3m (4 atoms" in inspect_band(band, result.band, result.profile, [minimum])["intermediate_minimum"]
+    assert "R-3m (4 atoms" in result.notes
 
 
 def test_a_minimum_that_is_one_of_the_two_phases_makes_another_match():
-    band = emt_band(2, 0.152, 0.717)
-    result = relax_band(band, EMT())
-    minima = name_minima(result.band, result.profile, result.minima)
-    assert {(minimum.phase, minimum.space_group) for minimum in minima} & {("initial", 225), ("final", 194)}
-    assert "so it follows another match" in inspect_band(band, result.band, result.profile, minima)["other_match"]
+    (result,) = find_barriers(match_near("Cu, EMT", 2, 0.152, 0.717), EMT())
+    assert {(minimum.phase, minimum.space_group) for minimum in result.minima} & {("initial", 225), ("final", 194)}
+    assert "so it follows another match" in result.notes and "other_match" in result.row["flags"]
 
 
 def test_an_endpoint_from_which_a_mode_falls_is_named():

@@ -9,16 +9,17 @@ from ase.calculators.emt import EMT
 
 
 class Faulty(EMT):
-    """EMT, but each keyword names a fault and gives the number of atoms that brings it on, from the twentieth call."""
+    """EMT, but each keyword names a fault and gives the number of atoms that brings it on, from call `after` on."""
 
-    def __init__(self, **faults):
+    def __init__(self, after=20, **faults):
         super().__init__()
+        self.after = after
         self.faults, self.calls = {atoms: fault for fault, atoms in faults.items()}, 0
 
     def calculate(self, atoms, properties, system_changes):
         super().calculate(atoms, properties, system_changes)
         self.calls += 1
-        match self.faults.get(len(atoms)) if self.calls >= 20 else None:
+        match self.faults.get(len(atoms)) if self.calls >= self.after else None:
             case "crash":
                 raise RuntimeError("the licence server is {down}")
             case "nan":
@@ -31,6 +32,16 @@ class Faulty(EMT):
                 signal.pause()
             case "lose_an_hour" if self.calls == 30 and not Path("restart.json").exists():
                 _lose_an_hour()
+
+
+class Magnetic(EMT):
+    """EMT, stiffer by a tenth for each Bohr magneton that its atoms of the kind Ni1 have above those of Ni2."""
+
+    def calculate(self, atoms, properties, system_changes):
+        super().calculate(atoms, properties, system_changes)
+        moments, kinds = atoms.get_initial_magnetic_moments(), atoms.arrays["kind_name"]
+        factor = 1 + (moments[kinds == "Ni1"].mean() - moments[kinds == "Ni2"].mean()) / 10
+        self.results = {name: value * factor for name, value in self.results.items()}
 
 
 class Gated(EMT):

@@ -80,6 +80,7 @@ def command(
     phases = _phases(initial, final, mirror_image, given)
     if barrier_settings.count or given["compute_elastic"]:
         check_real_atoms(*(phase.crystal for phase in phases))
+    barrier_settings = barrier_settings.with_moments_of([phase.crystal for phase in phases])
     open_profile(create=True)
 
     from aiida_crystmatch.calculations.arguments import limit_values

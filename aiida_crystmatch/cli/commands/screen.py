@@ -14,6 +14,7 @@ from aiida_crystmatch.cli.phases import printable
 from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.sources import Sources
 from aiida_crystmatch.cli.tables import print_table, write_table
+from aiida_crystmatch.columns import BARRIER_NOTES
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.settings import Stage, only
 
@@ -148,7 +149,7 @@ def _barriers(settings: BarrierSettings, sources: Sources) -> dict[str, Any]:
         if len(nodes) < 2:
             continue
         try:
-            inputs[formula] = settings.barrier_inputs(nodes[0])
+            inputs[formula] = settings.with_moments_of(sources.crystals_of[formula]).barrier_inputs(nodes[0])
         except CrystMatchError as error:
             errors.append(error)
             sources.skip(f"the barriers of {formula}", str(error))
@@ -162,7 +163,8 @@ def _print(node: Any, screening: Any) -> None:
 
     if len(screening.pairs):
         click.echo("\nThe best mechanism of each pair:")
-        print_table(screening.pairs.columns, hidden=("period", "cause", "notes", "search_uuid", "force_calls"))
+        hidden = ("period", "cause", "notes", "search_uuid", "force_calls", BARRIER_NOTES)
+        print_table(screening.pairs.columns, hidden=hidden)
     if len(screening.routes):
         click.echo("\nThe lowest barrier out of each phase:")
         print_table(screening.routes.columns, hidden=("search_uuid",))

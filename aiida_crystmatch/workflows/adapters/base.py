@@ -1,8 +1,7 @@
 """What an adapter provides, and how one is found."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from aiida import orm
@@ -12,28 +11,12 @@ from aiida.plugins import WorkflowFactory
 from aiida.plugins.entry_point import get_entry_point_names, load_entry_point
 
 from aiida_crystmatch.bands.band import Band
-from aiida_crystmatch.bands.profile import Profile
-from aiida_crystmatch.barriers.findings import Minimum
+from aiida_crystmatch.barriers.verdict import BandResult
 from aiida_crystmatch.engine.calculators import CalculatorChoice
 from aiida_crystmatch.errors import ParameterError
 
 GROUP = "aiida_crystmatch.neb_adapters"
 DEFAULT_ADAPTER = "crystmatch.ssneb"
-
-
-@dataclass(frozen=True)
-class BandResult:
-    """What a NEB found."""
-
-    profile: Profile
-    converged: bool
-    calculator: str  #: its name
-    pressure: float | None = None  #: GPa; None if the cell was fixed
-    findings: Mapping[str, str] = field(default_factory=dict)  #: a sentence for each flag
-    force_calls: int | None = None
-    band: Band | None = None  #: the relaxed images, one for each value of the profile
-    verified: bool = False  #: whether its top is known to be a first-order saddle, with no higher peak between images
-    minima: Sequence[Minimum] = ()  #: between the steps of a verified path
 
 
 class NebAdapter(ABC):

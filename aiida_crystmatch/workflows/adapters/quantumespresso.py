@@ -11,9 +11,9 @@ from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.bands.interpolation import half_distorted_band
 from aiida_crystmatch.bands.profile import Profile
 from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
-from aiida_crystmatch.calculations.calculator import moments_by_kind
 from aiida_crystmatch.calculations.espresso import DEFAULT_KPOINTS_DISTANCE, split_parameters, starting_magnetization
 from aiida_crystmatch.calculations.hubbard import is_hubbard_keyword
+from aiida_crystmatch.calculators.moments import moments_by_kind
 from aiida_crystmatch.calculators.registry import ESPRESSO
 from aiida_crystmatch.engine import localhost
 from aiida_crystmatch.engine.calculators import CalculatorChoice, load_code, load_pseudos, to_dict_node, with_cutoffs

@@ -11,7 +11,7 @@ from aiida_crystmatch.barriers.findings import Minimum
 from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
 from aiida_crystmatch.engine.calculators import CalculatorChoice, job_inputs, to_dict_node
 from aiida_crystmatch.engine.inputs import copy_inputs
-from aiida_crystmatch.saddles.settings import NebSettings, RelaxSettings
+from aiida_crystmatch.saddles.settings import NebSettings
 
 from .base import BandResult, NebAdapter
 
@@ -31,12 +31,10 @@ class SsnebAdapter(NebAdapter):
     def relaxation_inputs(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
         job = copy_inputs(inputs["ssneb"])
         settings = NebSettings(**dict(job.get("parameters", {})))
-        # With room to spare, so that a band finds its endpoints relaxed in any cell.
-        limits = RelaxSettings(settings.stationary_force / 2, settings.max_relaxation_steps)
         shared: dict[str, Any] = {
             name: job[name] for name in ("code", "calculator", "pressure", "metadata") if name in job
         }
-        return {**shared, "parameters": orm.Dict(vars(limits))}
+        return {**shared, "parameters": orm.Dict(vars(settings.of_phases()))}
 
     def collect(self, node: orm.ProcessNode) -> dict[str, orm.Data]:
         return {name: node.outputs[name] for name in ("results", "profile", "band") if "results" in node.outputs}

@@ -1,45 +1,23 @@
 """The calcfunctions on either side of a downstream NEB, which put an adapter's work into the provenance."""
 
-from dataclasses import dataclass
 from typing import Any
 
 from aiida import orm
 from aiida.engine import calcfunction
 
-from aiida_crystmatch.bands.interpolation import (
-    DEFAULT_IMAGES,
-    MAX_IMAGES,
-    carry_band,
-    outline,
-    starting_band,
-    supercell_matrix,
-)
-from aiida_crystmatch.barriers.ends import endpoints_of
+from aiida_crystmatch.band_options import BandOptions
+from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.interpolation import outline
+from aiida_crystmatch.barriers.ends import band_of
+from aiida_crystmatch.barriers.verdict import collision_findings
 from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
 from aiida_crystmatch.calculations.outcomes import exit_code
 from aiida_crystmatch.calculations.phases import between_relaxed
 from aiida_crystmatch.data.barrier import BarrierData
 from aiida_crystmatch.data.candidate import CandidateData
-from aiida_crystmatch.errors import CrystMatchError, ParameterError
-from aiida_crystmatch.saddles.settings import Settings
+from aiida_crystmatch.errors import CrystMatchError
 
 from .base import load_adapter
-
-
-@dataclass(frozen=True)
-class BandSettings(Settings):
-    """How the band of a candidate starts; see `build_band`."""
-
-    images: int = DEFAULT_IMAGES
-    supercell: Any = None
-    repair: bool = True
-    substrate: str | None = None  #: the plane of the initial phase that is held, such as "(111)"
-
-    def __post_init__(self) -> None:
-        self._check("images", 1, MAX_IMAGES, whole=True)
-        supercell_matrix(self.supercell)
-        if not isinstance(self.repair, bool):
-            raise ParameterError(f"repair is {self.repair!r}; give true or false.")
 
 
 @calcfunction
@@ -58,22 +36,20 @@ def prepare_band(  # type: ignore[no-untyped-def]
     """
     method = load_adapter(adapter.value)
     try:
-        csm, given = (
-            between_relaxed(candidate.get_csm(), initial, final),
-            BandSettings.from_mapping(settings.get_dict()),
-        )
-        band = starting_band(endpoints_of(csm, given.supercell, given.substrate), given.images, repair=given.repair)
-        if isinstance(path, BarrierData) and (relaxed := path.get_band()) is not None:
-            band = carry_band(outline(relaxed, path.get_profile().enthalpy), band)
-        elif isinstance(path, orm.TrajectoryData):
-            band = carry_band(band_from_trajectory(path), band)
+        csm = between_relaxed(candidate.get_csm(), initial, final)
+        band = band_of(csm, BandOptions.from_mapping(settings.get_dict()), _path(path))
         prepared = method.prepare(band)
     except CrystMatchError as error:
         return exit_code(error)
-    warnings = method.warn(band)
-    if band.collision:
-        warnings["collision_repaired" if band.repaired else "collision"] = band.collision
+    warnings = method.warn(band) | collision_findings(band)
     return {**prepared, "starting_band": trajectory_from_band(band), "warnings": orm.Dict(warnings)}
+
+
+def _path(node: orm.TrajectoryData | BarrierData | None) -> Band | None:
+    if not isinstance(node, BarrierData):
+        return None if node is None else band_from_trajectory(node)
+    relaxed = node.get_band()
+    return None if relaxed is None else outline(relaxed, node.get_profile().enthalpy)
 
 
 @calcfunction

@@ -1,0 +1,79 @@
+"""What to compute next: a pure function of the request and of the records so far.
+
+A driver runs the orders that it is given, adds their records, and asks again. The library's is `driver`; the
+WorkChains are the other.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from aiida_crystmatch.tasks.records import FINISHED, Record
+
+from .survey import Course, Entrants, EstimateOrder, follow_survey
+
+
+class RelaxOrder(NamedTuple):
+    phase: str
+    max_calls: int | None
+
+
+class BandOrder(NamedTuple):
+    match: Any  #: one of the plan's `matches`, or a row of its survey
+    max_calls: int | None
+
+
+Order = RelaxOrder | EstimateOrder | BandOrder
+
+
+@dataclass
+class Records:
+    phases: dict[str, Record] = field(default_factory=dict)
+    estimates: dict[tuple[int, int], list[Record]] = field(default_factory=dict)  #: by round and row
+    bands: dict[Any, Any] = field(default_factory=dict)  #: by match; the plan only looks whether there is one
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Relax the `phases`, and then give a band to each of the `matches`, or to the finalists of a `survey`."""
+
+    phases: Sequence[str] = ()
+    matches: Sequence[Any] = ()
+    survey: Entrants | None = None
+    budget: int | None = None  #: force calls in all
+
+    def next_orders(self, records: Records) -> Sequence[Order]:
+        """Orders of one kind, which can run side by side; none at the end."""
+        share = _share(self._budget, len(self.phases))
+        if relaxations := [RelaxOrder(phase, share) for phase in self.phases if phase not in records.phases]:
+            return relaxations
+        matches, calls_left = self.matches, self._budget - phase_calls(records)
+        if self.survey is not None:
+            course = self.course(records)
+            if course.orders:
+                return course.orders
+            matches, calls_left = course.finalists, course.calls_left
+        return [BandOrder(match, _share(calls_left, len(matches))) for match in matches if match not in records.bands]
+
+    def course(self, records: Records) -> Course:
+        """That of the survey. Between phases that are not relaxed, no estimate would mean anything."""
+        assert self.survey is not None
+        calls_left = max(self._budget - phase_calls(records), 0)
+        if all(record["status"] == FINISHED for record in records.phases.values()):
+            return follow_survey(self.survey, records.estimates, calls_left)
+        return Course(self.survey, self.survey.race(), calls_left)
+
+    @property
+    def _budget(self) -> float:
+        return math.inf if self.budget is None else self.budget
+
+
+def phase_calls(records: Records) -> int:
+    return sum(record["force_calls"] for record in records.phases.values())
+
+
+def _share(calls: float, among: int) -> int | None:
+    return None if calls == math.inf else int(calls) // max(among, 1)

@@ -1,0 +1,97 @@
+"""Running one task with a calculator. The library and the jobs both do it here."""
+
+from __future__ import annotations
+
+import math
+import time
+import traceback
+from collections.abc import Callable
+from dataclasses import replace
+
+from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.metric import BandMetric
+from aiida_crystmatch.calculators.probe import Probe
+from aiida_crystmatch.calculators.stops import Collapsed, Stop
+from aiida_crystmatch.saddles.band_search import BandSearch, NebResult
+from aiida_crystmatch.saddles.elastic_tensor import elastic_tensor
+from aiida_crystmatch.saddles.estimates import ESTIMATES
+from aiida_crystmatch.saddles.relaxation import relax_phase
+from aiida_crystmatch.saddles.settings import ElasticSettings
+from aiida_crystmatch.saddles.surface import Surface
+
+from .definitions import BandTask, EstimateTask, RelaxTask, Task
+from .records import FINISHED, RUNNING, Record, band_to_json
+
+REPORT_SECONDS = 2.0  # between two reports of a running band
+
+Report = Callable[[Record], None]
+
+
+def run_task(task: Task, probe: Probe, pressure: float, report: Report | None = None) -> Record:
+    """The record of a task at a pressure in GPa, however it ends. `report` is shown a band's record now and then."""
+    record: Record = {"status": RUNNING, "message": ""}
+    try:
+        try:
+            if isinstance(task, RelaxTask):
+                _relax(task, probe, pressure, record)
+            elif isinstance(task, EstimateTask):
+                _estimate(task, probe, pressure, record)
+            else:
+                _search(task, probe, pressure, record, report)
+        except (ValueError, ArithmeticError) as error:  # a flat cell, or a matrix that has no eigenvalues
+            raise Collapsed(str(error).rstrip(".")) from error
+        record["status"] = FINISHED
+    except Stop as stop:
+        record.update(status=type(stop).__name__, message=str(stop))
+        if stop.__cause__:
+            record["traceback"] = "".join(traceback.format_exception(stop.__cause__))
+    # A first call may load the calculator.
+    return record | {"force_calls": probe.spent, "seconds_per_call": min(probe.seconds, default=None)}
+
+
+def _relax(task: RelaxTask, probe: Probe, pressure: float, record: Record) -> None:
+    relaxed = relax_phase(task.phase, probe, pressure, task.settings)
+    record.update(cell=relaxed.cell.tolist(), positions=(relaxed.positions @ relaxed.cell).tolist())
+    if isinstance(task.settings, ElasticSettings):
+        record["voigt"] = elastic_tensor(relaxed, probe, task.settings).tolist()
+
+
+def _estimate(task: EstimateTask, probe: Probe, pressure: float, record: Record) -> None:
+    estimate = ESTIMATES[task.round - 1](task.start, Surface(probe, BandMetric.of(task.start.ends), pressure))
+    record.update(barrier=estimate.barrier, enthalpies=list(estimate.enthalpies))
+    if estimate.path is not None:
+        record["path"] = band_to_json(estimate.path)
+
+
+def _search(task: BandTask, probe: Probe, pressure: float, record: Record, report: Report | None) -> None:
+    reported = -math.inf
+
+    def report_now_and_then() -> None:
+        nonlocal reported
+        if report is not None and time.monotonic() - reported > REPORT_SECONDS:
+            report(record | _of_band(search.result()) | {"force_calls": probe.spent})
+            reported = time.monotonic()
+
+    band = _rounded(task.band) if task.settings.verifies else task.band
+    search = BandSearch(band, probe, pressure, task.settings, task.resume, report_now_and_then)
+    try:
+        search.run()
+    finally:
+        record.update(_of_band(search.result()))
+
+
+def _rounded(band: Band) -> Band:
+    """Storing a band changes its last digits, and a long search would turn that into another path."""
+    return replace(band, cells=band.cells.round(10) + 0.0, positions=band.positions.round(10) + 0.0)
+
+
+def _of_band(state: NebResult) -> Record:
+    return {
+        "band": band_to_json(state.band),
+        "profile": state.profile and {name: values.tolist() for name, values in vars(state.profile).items()},
+        "residual_force": state.residual_force,
+        "steps": state.steps,
+        "verified": state.verified,
+        "minima": list(state.minima),
+        "unstable_endpoints": list(state.unstable_endpoints),
+    }
