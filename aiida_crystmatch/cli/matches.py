@@ -13,6 +13,7 @@ from aiida_crystmatch.settings import CONVENTIONS
 from . import supercell
 from .options import together
 from .phases import printable
+from .profile import LISTS, MATCHES, find_node
 
 if TYPE_CHECKING:
     from aiida import orm
@@ -46,11 +47,15 @@ def format_option(default: str) -> Any:
     return click.option("-f", "--format", type=choices, default=default, show_default=True, help="What to write.")
 
 
-def load_matches(node: orm.Node, indices: Sequence[int]) -> dict[int, CSM]:
-    """The matches with these indices in a result; without any, its candidates or else its best match."""
+def find_matches(identifier: str, *, needs_list: bool) -> orm.Node:
+    """The node of a command about single matches. If rows are chosen, "last" passes over a match by itself."""
+    return find_node(identifier, LISTS if needs_list else MATCHES)
+
+
+def load_matches(node: orm.Node, indices: Sequence[int], *, only_best: bool = False) -> dict[int, CSM]:
+    """The matches with these indices in a result; without any, its candidates, or else or `only_best` the best."""
     from aiida import orm
 
-    from aiida_crystmatch.analysis import Selection
     from aiida_crystmatch.data import CandidateData
     from aiida_crystmatch.queries import load_result
 
@@ -61,16 +66,14 @@ def load_matches(node: orm.Node, indices: Sequence[int]) -> dict[int, CSM]:
             raise ParameterError(f"node {node.pk} is one match; give no index, or give the search that lists it.")
         return {node.index: node.get_csm()}
     result = load_result(node)
-    if not indices and result.candidates:
+    if not indices and not only_best and result.candidates:
         return {index: candidate.get_csm() for index, candidate in result.candidates.items()}
     count = result.matches_node.count
     if not count:
         raise ParameterError(f"node {node.pk} has no match; search again with wider limits.")
-    if not indices and count > 1:
-        indices = Selection(count=1).choose(result.matches, result.columns).tolist()
     if max(indices, default=0) >= count:
         raise ParameterError(f"node {node.pk} has no match {max(indices)}; give an index from 0 to {count - 1}.")
-    return {index: result.matches[index] for index in indices or [0]}
+    return {index: result.matches[index] for index in indices or [result.best]}
 
 
 def load_barriers(node: orm.Node, indices: Sequence[int], among: Sequence[int] | None = None) -> dict[int, BarrierData]:

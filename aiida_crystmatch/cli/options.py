@@ -12,7 +12,7 @@ import click
 from aiida_crystmatch.settings import SETTINGS, Setting, Stage, ValueType
 
 from . import supercell
-from .profile import PROFILE_KEY, find_node
+from .profile import LISTS, PROFILE_KEY, find_node
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -63,12 +63,12 @@ def _remember_profile(context: click.Context, _option: click.Parameter, name: st
 
 
 class _Node(click.ParamType):
-    """A pk, a UUID, a label, or "last"; it opens the profile."""
+    """A pk, a UUID, a label, or "last" for the newest search or list; it opens the profile."""
 
     name = "node"
 
     def convert(self, value: Any, param: click.Parameter | None, context: click.Context | None) -> Any:
-        return find_node(value) if isinstance(value, str) else value
+        return find_node(value, LISTS) if isinstance(value, str) else value
 
 
 class _Number(click.ParamType):

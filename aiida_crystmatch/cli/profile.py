@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import click
@@ -14,6 +15,13 @@ if TYPE_CHECKING:
 
 PROFILE_KEY = "aiida_crystmatch.profile"
 _NEW_PROFILE = "crystmatch"
+
+# What "last" may stand for, by what a command takes; see `queries.newest.find_newest`.
+SEARCHES = ("search",)
+LISTS = ("search", "list of shuffles")
+MATCHES = ("search", "identified match")
+SERIES = ("pressure series",)
+_MAKERS = {"search": "run", "pressure series": "pressure-series", "screening": "screen", "barrier": "run --barriers N"}
 
 
 def open_profile(*, create: bool = False) -> Profile:
@@ -44,16 +52,21 @@ def open_profile(*, create: bool = False) -> Profile:
     return profile
 
 
-def find_node(identifier: str) -> orm.Node:
-    """The node with this pk, UUID or label, or for "last" the newest search."""
+def find_node(identifier: str, kinds: Sequence[str] = SEARCHES) -> orm.Node:
+    """The node with this pk, UUID or label, or for "last" the newest one of these kinds."""
     from aiida import orm
     from aiida.common.exceptions import MultipleObjectsError, NotExistent
 
-    from aiida_crystmatch.queries import last_search
+    from aiida_crystmatch.queries.newest import find_newest
 
     profile = open_profile()
     if identifier == "last":
-        return last_search()
+        if (node := find_newest(kinds)) is None:
+            kind = "search" if "search" in kinds else kinds[0]
+            raise ParameterError(
+                f"this profile holds no {kind} yet; start one with `aiida-crystmatch {_MAKERS[kind]}`."
+            )
+        return node
     try:
         return orm.utils.loaders.NodeEntityLoader.load_entity(identifier)
     except MultipleObjectsError:

@@ -10,7 +10,7 @@ import numpy as np
 from aiida import orm
 from aiida.common import LinkType
 
-from aiida_crystmatch.analysis import tabulate
+from aiida_crystmatch.analysis import Selection, tabulate
 from aiida_crystmatch.barriers.ranking import doubts_of, refined_columns
 from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS, has_failed
 from aiida_crystmatch.columns import (
@@ -115,6 +115,19 @@ class Result:
     def refined_ranking(self) -> list[dict[str, Any]]:
         """As `ranking`, for the paths that were taken on to a second calculator."""
         return self.outputs["refined_ranking"]["rows"] if "refined_ranking" in self.outputs else []
+
+    @cached_property
+    def best(self) -> int:
+        """The row of the lowest ranked barrier, else the first by the search's selection, else by Pareto fronts."""
+        if ranked := [row[INDEX] for row in self.ranking if row["rank"] is not None]:
+            return ranked[0]
+        if not self.matches_node.count:
+            raise ParameterError(f"node {self.node.pk} has no match; search again with wider limits.")
+        selection = Selection()
+        if self.candidates and isinstance(self.node, orm.ProcessNode) and "selection" in self.node.inputs:
+            selection = Selection.from_mapping(self.node.inputs.selection.get_dict())
+        # A selection passes over the identity of a phase with itself, which may be the only match.
+        return next((row for row, _ in selection.classes(self.matches, self.columns)), 0)
 
     @property
     def lowest_of_each_period(self) -> list[dict[str, Any]]:

@@ -23,7 +23,8 @@ def choose_rows(contents: Contents) -> np.ndarray:
     x, y = columns[contents.strains[0]].round(9), columns[contents.ordinate].round(9)
     usual = np.lexsort((x, y, columns["multiplicity"]))
     fronts = [usual[np.isin(usual, contents.front(strain))] for strain in contents.strains]
-    essential = _once([row["index"] for row in contents.ranking], contents.candidates, *fronts)
+    best_row = [contents.best_row] if len(contents) else []
+    essential = _once(best_row, [row["index"] for row in contents.ranking], contents.candidates, *fronts)
     if _sizes(contents, usual).sum() <= MAX_DATA_BYTES:
         return _once(essential, usual)
     best = usual[np.argsort((_rank(x) * _rank(y))[usual], kind="stable")]

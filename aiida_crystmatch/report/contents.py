@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aiida_crystmatch.analysis import Selection, pareto_front
+from aiida_crystmatch.analysis import pareto_front
 from aiida_crystmatch.columns import (
     BARRIER,
     DEVIATION,
@@ -48,6 +48,7 @@ class Contents:
     lowest_of_each_period: list[dict[str, Any]] = field(default_factory=list)
     barriers: dict[int, BarrierData] = field(default_factory=dict)  #: in the order of the ranking
     message: str | None = None
+    best_row: int = 0  #: as `Result.best`
 
     def __len__(self) -> int:
         return len(self.columns[MULTIPLICITY])
@@ -69,13 +70,6 @@ class Contents:
         numeric = [name for name in names if name in self.columns and self.columns[name].dtype.kind in "iuf"]
         usable = [name for name in numeric if np.isfinite(self.columns[name]).any() or name == MULTIPLICITY]
         return [name for name in usable if column(name).is_quantity]
-
-    @property
-    def best_row(self) -> int:
-        """That of the lowest barrier, or else the first in the Pareto order."""
-        if self.ranking:
-            return self.ranking[0]["index"]
-        return next(Selection().rank(self.columns), 0) if DISTANCE in self.columns else 0
 
     def match(self, index: int | None) -> CSM | SLM:
         """The one with this index, or else the best."""
@@ -100,6 +94,8 @@ def load_contents(node: orm.Node | int | str) -> Contents:
     from aiida_crystmatch.queries import Result, load_result
 
     node = node if isinstance(node, orm.Node) else orm.load_node(node)
+    if isinstance(node, orm.CalcFunctionNode) and "match" in node.outputs:
+        node = node.outputs.match
     if isinstance(node, SpectrumData):
         return _spectrum(node, node, None)
     if isinstance(node, orm.WorkChainNode) and node.process_type == _SERIES_PROCESS:
@@ -127,6 +123,7 @@ def load_contents(node: orm.Node | int | str) -> Contents:
         lowest_of_each_period=result.lowest_of_each_period,
         barriers={row["index"]: barriers[row["index"]] for row in result.ranking if row["index"] in barriers},
         message=result.message,
+        best_row=result.best if result.matches_node.count else 0,
     )
 
 

@@ -10,12 +10,12 @@ from aiida_crystmatch.cli import matches, options
 
 
 @click.command("describe")
-@click.argument("node", type=options.NODE)
+@click.argument("identifier", metavar="NODE")
 @click.argument("indices", nargs=-1, type=click.IntRange(min=0), metavar="[INDEX]...")
 @options.setting_options("orientation", "convention", "criteria", "weights", "norm")
 @options.profile_option
 def command(
-    node: Any,
+    identifier: str,
     indices: tuple[int, ...],
     orientation: str | None,
     convention: str | None,
@@ -35,6 +35,7 @@ def command(
     from aiida_crystmatch.matching.units import bond_name
 
     convention = convention or analysis.CONVENTIONS[0]
+    node = matches.find_matches(identifier, needs_list=bool(indices))
     blocks = []
     for index, csm in matches.load_matches(node, indices).items():
         metric = {"weights": weights or csm.metric.weights, "norm": csm.metric.norm if norm is None else norm}

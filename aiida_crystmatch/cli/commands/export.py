@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from aiida_crystmatch.cli import matches, options
+from aiida_crystmatch.cli.profile import find_node
 
 if TYPE_CHECKING:
     from aiida_crystmatch.data import BarrierData
@@ -18,7 +19,7 @@ _MOST_MATCHES = 10_000
 
 
 @click.command("export")
-@click.argument("node", type=options.NODE)
+@click.argument("identifier", metavar="NODE")
 @click.argument("indices", nargs=-1, type=click.IntRange(min=0), metavar="[INDEX]...")
 @click.option("-o", "--output", type=click.Path(), default=".", metavar="FOLDER", help="Where to write.  [default: .]")
 @matches.format_option("poscar")
@@ -32,7 +33,7 @@ _MOST_MATCHES = 10_000
 @options.overwrite_option
 @options.profile_option
 def command(
-    node: Any,
+    identifier: str,
     indices: tuple[int, ...],
     output: str,
     format: str,
@@ -58,9 +59,11 @@ def command(
     if relaxed:
         if no_repair or settings.pop("convention") != "rotation-free":
             raise click.UsageError("a relaxed path is written as it was found; leave out --no-repair and --convention.")
+        node = find_node(identifier)
         barriers = matches.load_barriers(node, indices, among=_rows(node, where) if where else None)
         _export_relaxed(barriers, output, format, **settings)
     else:
+        node = matches.find_matches(identifier, needs_list=bool(indices or every or where))
         chosen = matches.load_matches(node, _rows(node, where) if every or where else indices)
         for index, path in _paths(chosen, output, format, settings["overwrite"]).items():
             csm = chosen[index]

@@ -54,7 +54,7 @@ def command(what: str | None, barrier: str | None, top: int, csv: str | None, ov
     if barrier is not None:
         if what or given or csv:
             raise click.UsageError("--barrier shows one barrier; leave the other arguments out.")
-        _print_origin(find_node(barrier))
+        _print_origin(find_node(barrier, ["barrier"]))
         return
     if what == "searches" and limits:
         raise click.UsageError(f"{limits[0]} is a limit on candidates; list those, or leave it out.")

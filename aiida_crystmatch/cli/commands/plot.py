@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from aiida_crystmatch.cli import options
+from aiida_crystmatch.cli.profile import LISTS, MATCHES, SEARCHES, SERIES, find_node
 from aiida_crystmatch.columns import STRAINS
 
 
@@ -22,7 +23,7 @@ def _labels(_context: click.Context, _option: click.Parameter, texts: tuple[str,
 
 @click.command("plot")
 @click.argument("kind", type=click.Choice(["map", "profiles", "periods", "network", "poles", "spectrum"]))
-@click.argument("node", type=options.NODE)
+@click.argument("identifier", metavar="NODE")
 @click.option(
     "-o", "--output", type=click.Path(), metavar="FILE", help="A .png, .pdf or .svg file.  [default: KIND-PK.png]"
 )
@@ -44,7 +45,7 @@ def _labels(_context: click.Context, _option: click.Parameter, texts: tuple[str,
 @click.option("--dpi", type=options.NUMBER, default=600, show_default=True, help="The pixels per inch.")
 @options.overwrite_option
 @options.profile_option
-def command(kind: str, node: Any, output: str | None, dpi: float, overwrite: bool, **given: Any) -> None:
+def command(kind: str, identifier: str, output: str | None, dpi: float, overwrite: bool, **given: Any) -> None:
     """Draw a result as a figure for a paper.
 
     A search has a map of strain against distance. With barriers it also has enthalpy profiles, the lowest barrier by
@@ -54,6 +55,8 @@ def command(kind: str, node: Any, output: str | None, dpi: float, overwrite: boo
     """
     from aiida_crystmatch.report import make_figure, write_figure
 
+    takes = {"map": LISTS, "poles": MATCHES if given["index"] is None else LISTS, "spectrum": SERIES}
+    node = find_node(identifier, takes.get(kind, SEARCHES))
     output = output or f"{kind}-{node.pk}.png"
     write_figure(make_figure(kind, node, **given), output, dpi=dpi, overwrite=overwrite)
     click.echo(f"Wrote {output}.")

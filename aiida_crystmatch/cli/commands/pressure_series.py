@@ -10,7 +10,7 @@ import click
 from aiida_crystmatch.cli import daemon, launch, options, results
 from aiida_crystmatch.cli.barrier_options import calculator_options, calculator_settings
 from aiida_crystmatch.cli.phases import read_phase, read_tensor
-from aiida_crystmatch.cli.profile import find_node, open_profile
+from aiida_crystmatch.cli.profile import SERIES, find_node, open_profile
 from aiida_crystmatch.cli.tables import print_table, write_table
 from aiida_crystmatch.columns import DISTANCE, MULTIPLICITY, RMSS, STRAIN_ENERGY, column
 from aiida_crystmatch.errors import ParameterError
@@ -63,7 +63,7 @@ def command(
             raise click.UsageError("--detach writes no file; give --csv later, with the series' node.")
         check_file(Path(csv), overwrite, csv)
     if final is None:
-        node: Any = None if Path(initial).exists() or _SLOT in initial else find_node(initial)
+        node: Any = None if Path(initial).exists() or _SLOT in initial else find_node(initial, SERIES)
         if node is None or node.process_type != "aiida.workflows:crystmatch.pressure_series":
             raise ParameterError(f"{initial} is no pressure series; give the node of one, or both phases.")
         daemon.follow(node, "pressure-series", verbose)

@@ -14,13 +14,13 @@ _COLUMNS = ("variant_1", "variant_2", "twin_type", "twin_shear", "twin_fraction"
 
 
 @click.command("twins")
-@click.argument("node", type=options.NODE)
+@click.argument("identifier", metavar="NODE")
 @click.argument("index", type=click.IntRange(min=0), required=False)
 @click.option("--slip", metavar="(hkl)[uvw]", help="A slip system of the final phase, to take the place of twinning.")
 @click.option("--csv", type=click.Path(), metavar="FILE", help="Write a row for each habit plane.")
 @options.overwrite_option
 @options.profile_option
-def command(node: Any, index: int | None, slip: str | None, csv: str | None, overwrite: bool) -> None:
+def command(identifier: str, index: int | None, slip: str | None, csv: str | None, overwrite: bool) -> None:
     """List the variants of a match, their twins, and the habit planes on which these fit the parent.
 
     NODE is a search, a list of matches or a candidate: its pk, UUID or label, or 'last'. Without an INDEX, its best
@@ -33,7 +33,8 @@ def command(node: Any, index: int | None, slip: str | None, csv: str | None, ove
 
     if csv:
         check_writable(csv, overwrite)
-    index, csm = next(iter(matches.load_matches(node, [] if index is None else [index]).items()))
+    node = matches.find_matches(identifier, needs_list=index is not None)
+    [(index, csm)] = matches.load_matches(node, [] if index is None else [index], only_best=True).items()
     source = node.outputs.match if "match" in getattr(node, "outputs", ()) else node
     inputs: dict[str, Any] = {"matches": source}
     if not isinstance(source, CandidateData):
@@ -45,12 +46,13 @@ def command(node: Any, index: int | None, slip: str | None, csv: str | None, ove
         raise click.ClickException(str(process.exit_message))
     stored = process.outputs.result
     found = stored.get_dict()
-    click.echo(f"Match {index}: {matches.summarise(csm)}")
+    click.echo(f"{f'Match {index}' if index >= 0 else 'The match'}: {matches.summarise(csm)}")
     results.print_axes(csm.slm.initial, csm.slm.final)
     _print_variants(found)
     _print_twins(found["twins"])
     _print_planes(found["habit_planes"])
-    click.echo(f"Stored as node {stored.pk}; draw it with: aiida-crystmatch plot poles {node.pk} --index {index}")
+    which = f" --index {index}" if index >= 0 else ""
+    click.echo(f"Stored as node {stored.pk}; draw it with: aiida-crystmatch plot poles {node.pk}{which}")
     if csv:
         rows = found["habit_planes"]
         names = dict.fromkeys([*_COLUMNS, *sorted(rows[0] if rows else ())])
