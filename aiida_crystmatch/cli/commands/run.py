@@ -9,11 +9,12 @@ import click
 
 from aiida_crystmatch.cli import launch, options, results
 from aiida_crystmatch.cli.barrier_options import BarrierSettings, barrier_options
+from aiida_crystmatch.cli.idle import note_idle
 from aiida_crystmatch.cli.phases import Phase, read_phases, read_tensor
 from aiida_crystmatch.cli.profile import open_profile
 from aiida_crystmatch.cli.progress import compiling_notice
 from aiida_crystmatch.errors import CompositionError, ElasticError, ParameterError
-from aiida_crystmatch.settings import PHASES, Stage, only
+from aiida_crystmatch.settings import PHASES, SETTINGS, Stage, only
 
 
 @click.command("run", cls=options.SectionedCommand)
@@ -116,6 +117,15 @@ def command(
     limits = limit_values(inputs, *Stage)
     click.echo(results.describe_limits(limits, [name for name in limits if name not in overrides]))
 
+    if not (csv or report):
+        note_idle(["--overwrite"], "without --csv or --report")
+    if not launch.has_jobs(builder):
+        note_idle(["--no-reuse"], "without a calculator: a search by itself is always computed anew")
+    if detach:
+        chooses = "selection" in overrides and overrides["selection"].get("method") != "index"
+        flags = ["--top", "--verbose"] if chooses else ["--top", "--verbose", "--where", "--sort"]
+        note_idle(flags, "with --detach, which prints no result")
+
     result = load_result(launch.launch(builder, "show", detach=detach, no_reuse=no_reuse, verbose=verbose))
     results.print_counts(result)
     if result.outputs:
@@ -137,6 +147,7 @@ def command(
 def _phases(initial: str, final: str | None, mirror_image: bool, given: dict[str, Any]) -> list[Phase]:
     """Read and describe both."""
     from aiida_crystmatch.matching.crystal import check_composition
+    from aiida_crystmatch.matching.preparation import element_groups
 
     if final and mirror_image:
         raise click.UsageError("--mirror-image takes the place of FINAL; give one of the two.")
@@ -147,6 +158,13 @@ def _phases(initial: str, final: str | None, mirror_image: bool, given: dict[str
         check_composition(start.crystal, end.crystal)
     except CompositionError as error:
         raise CompositionError(f"{start.name} and {end.name}: {error}") from None
+    present = {element.symbol for phase in (start, end) for element in phase.structure.composition}
+    for name in ("merge_species", "ignore_species"):
+        groups = element_groups(name, given[name])
+        # The first element of a merged group stays what it is.
+        changed = {symbol for group in groups for symbol in (group[1:] if name == "merge_species" else group)}
+        if not changed & present:
+            note_idle([SETTINGS[name].flag], f"on crystals of {', '.join(sorted(present))}")
     has_indices = "||" in (given["orientation"] or "").replace("∥", "||").replace("//", "||")
     with_axes = has_indices or bool(given["substrate"] or given["habit_normal"])
     click.echo(start.describe(with_axes))
@@ -170,6 +188,8 @@ def _tensors(phases: list[Phase], nodes: list[Any], given: dict[str, Any]) -> di
         inputs = options.given_settings({"weights": blocks.weights, "orientation": blocks.orientation})
         if blocks.initial_elastic is not None or blocks.final_elastic is not None:
             files = files or (csmcar, csmcar)
+    if not files:
+        note_idle(["--elastic-unit"], f"here, since {csmcar} holds no tensor")
     for name, file, phase, node in zip(PHASES, files or (), phases, nodes, strict=False):
         inputs[f"{name}_elastic"] = read_tensor(file, phase, node, unit, name)
     return inputs

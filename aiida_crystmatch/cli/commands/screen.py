@@ -10,6 +10,7 @@ import click
 
 from aiida_crystmatch.cli import daemon, launch, options, results
 from aiida_crystmatch.cli.barrier_options import BarrierSettings, barrier_options
+from aiida_crystmatch.cli.idle import note_idle, typed_flags
 from aiida_crystmatch.cli.phases import printable
 from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.sources import Sources
@@ -54,8 +55,8 @@ def command(
     """Match every two polymorphs among many structures.
 
     A SOURCE is a folder, a structure file or the label of a group. The tensor of NAME.vasp is NAME.elastic.txt beside
-    it. Only what no earlier screening has computed is computed. With the node of a screening as the only SOURCE, show
-    its progress and its result.
+    it. Only what no earlier screening has computed is computed. With the node of a screening or 'last' as the only
+    SOURCE, show its progress and its result.
     """
     from aiida_crystmatch.formats.output import check_file
 
@@ -67,9 +68,15 @@ def command(
 
     from aiida_crystmatch.queries import load_screening
 
+    if not (csv or routes_csv):
+        note_idle(["--overwrite"], "without --csv or --routes-csv")
     if (node := _earlier(sources)) is None:
+        if detach:
+            note_idle(["--verbose"], "with --detach, which prints no result")
         node = launch.launch(_builder(sources, **given), "screen", detach=detach, no_reuse=no_reuse, verbose=verbose)
     else:
+        heeded = {"--csv", "--routes-csv", "--overwrite", "--verbose", "--profile"}
+        note_idle(set(typed_flags()) - heeded, "on a stored screening; to screen anew, give its structures")
         daemon.follow(node, "screen", verbose)
     screening = load_screening(node)
     _print(node, screening)
@@ -82,12 +89,16 @@ def command(
 
 def _earlier(sources: tuple[str, ...]) -> Any:
     """The screening that the only source names, if it names one."""
+    from aiida import orm
+
     from aiida_crystmatch.queries.screening import SCREEN_PROCESS
 
     if len(sources) > 1 or Path(sources[0]).exists():
         return None
+    if sources[0] == "last" and orm.Group.collection.count(filters={"label": "last"}):
+        return None
     try:
-        node = find_node(sources[0])
+        node = find_node(sources[0], ["screening"])
     except ParameterError:
         return None
     return node if node.process_type == SCREEN_PROCESS else None
@@ -124,8 +135,13 @@ def _builder(
     if not sources.structures:
         causes = "".join(f"\n{row['name']}: {row['cause']}" for row in sources.skipped)
         raise ParameterError(f"there is no structure to screen; give a folder or a group that holds some.{causes}")
+    if not sources.elastic:
+        note_idle(["--elastic-unit"], "without tensors; that of NAME.vasp is NAME.elastic.txt beside it")
     inputs |= {"structures": sources.structures, "elastic": sources.elastic}
+    if not any(crystal.stands_for for crystals in sources.crystals_of.values() for crystal in crystals):
+        note_idle(["--merge-species", "--ignore-species"], "on these structures, which lack those elements")
     if barrier_settings.count:
+        _check_real_atoms(sources)
         inputs["barriers"] = _barriers(barrier_settings, sources)
         inputs |= {name: to_node(value) for name, value in barrier_settings.survey.items()}
     if barrier_settings.second:
@@ -139,6 +155,15 @@ def _absolute(criterion: str) -> str:
     """The daemon's workers have another working directory."""
     file, colon, function = criterion.rpartition(":")
     return f"{Path(file).absolute()}{colon}{function}" if file.endswith(".py") else criterion
+
+
+def _check_real_atoms(sources: Sources) -> None:
+    """Refuse a calculator if species were merged or left out in every pair."""
+    from aiida_crystmatch.matching.preparation import check_real_atoms
+
+    paired = [crystals for crystals in sources.crystals_of.values() if len(crystals) > 1]
+    if paired and all(sum(not crystal.stands_for for crystal in crystals) < 2 for crystals in paired):
+        check_real_atoms(*paired[0])
 
 
 def _barriers(settings: BarrierSettings, sources: Sources) -> dict[str, Any]:
