@@ -132,7 +132,7 @@ def test_every_pair_is_in_the_array(name):
 @pytest.mark.needs("lmp", TERSOFF)
 @pytest.mark.parametrize("name", COMMANDS)
 def test_limits_that_vary_with_the_multiplicity_meet_the_other_options(name):
-    """The search chooses the limits. Left out are also the options whose samples are made for copper."""
+    """The search chooses the limits. Left out are also the options that suit only copper, or are slow."""
     options = COMMANDS[name]
     of_search = [flag for flag in options.declared if "--calculator" not in options.complete([flag])]
     left_out = {
@@ -144,8 +144,9 @@ def test_limits_that_vary_with_the_multiplicity_meet_the_other_options(name):
         "--detach",
         "--keep-bonds",
     }
-    row = options.complete(flag for flag in of_search if flag not in left_out and not options.traits([flag]))
-    row -= {"--elastic", "--elastic-unit", "--max-strain-energy", "tensors"}
+    left_out |= {"--elastic", "tensors", "--norm"}
+    usable = [flag for flag in of_search if not options.complete([flag]) & left_out and not options.traits([flag])]
+    row = options.complete(usable)
     barriers = "--barriers", 1, "--calculator", TERSOFF, "--pressure", 8, "--neb-parameter", "max_force=10"
     words = command_line(options, row)[3:]
     [search] = check_result(name, invoke(name, *SILICON, *words, *barriers))

@@ -62,5 +62,5 @@ def _alloy(structure):
     """Four copper atoms or more, with one turned into nickel and a hydrogen atom beside it."""
     structure = structure * ((2, 2, 1) if len(structure) == 1 else (2, 1, 1))
     structure.replace(0, "Ni")
-    structure.append("H", structure[0].coords + [0.9, 0.7, 0.8], coords_are_cartesian=True)
+    structure.append("H", structure[0].coords + np.array([0.9, 0.7, 0.8]), coords_are_cartesian=True)
     return structure

@@ -13,7 +13,7 @@ class Sample:
     """How an option is tried."""
 
     words: tuple = ()
-    needs: tuple = ()  #: the options without which it is refused or idle
+    needs: tuple = ()  #: the options without which it is refused, idle or slow
     trait: str | None = None  #: what the crystals must be for it to act: "chiral", "layer" or "alloy"
     sets: dict = field(default_factory=dict)  #: the words that other options take beside it
     is_run: bool = True  #: False if its runs end where the checked process would be launched
@@ -31,9 +31,9 @@ SAMPLES = {
     "--mirror-image": sample(trait="chiral"),
     "--max-multiplicity": sample(2),
     "--max-rmss": sample("1=0.3,2=0.29"),
-    "--max-strain-energy": sample(60, needs=("tensors",)),
-    "--max-distance": sample(1.3),
-    "--max-distance-ratio": sample(1.05),
+    "--max-strain-energy": sample(60, needs=("tensors", "--max-multiplicity", "--max-rmss")),
+    "--max-distance": sample(1.3, needs=("--max-multiplicity",)),
+    "--max-distance-ratio": sample(1.05, needs=("--max-multiplicity",)),
     "--include-shorter-periods": sample(needs=("--max-distance",)),
     "--protocol": sample("fast"),
     "--weights": sample("mass"),
@@ -65,6 +65,7 @@ SAMPLES = {
     "--overwrite": sample(needs=("--csv",)),
     "--barriers": sample(1, needs=_CALCULATOR),
     "--pressure": sample(0.1),
+    "--images": sample(3),
     "--supercell": sample("1x2x1"),
     "--neb-parameter": sample("max_force=10"),
     "--adapter": sample("crystmatch.ssneb"),
@@ -84,9 +85,10 @@ SAMPLES = {
 #: The sections of the help whose options all need a calculator and its barriers.
 _OF_BARRIERS = ("Barriers", "The calculator", "The survey, and a second calculator")
 
-#: The options that cannot work together. Each pair must be refused, and so must those that need them.
+#: The options that cannot work together. Every pair that needs all those of one entry must be refused.
 CONFLICTS = [
     ("--layer", "--bulk"),
+    ("--layer", "--substrate", "--barriers"),
     ("--layer", "--elastic"),
     ("--layer", "--compute-elastic"),
     ("--elastic", "--compute-elastic"),
@@ -136,7 +138,7 @@ class Options:
         return twin if twin in self.declared else flag
 
     def complete(self, flags):
-        """These options with all that they need. For `screen`, "tensors" stays in the row: they lie beside the files."""
+        """These options with all that they need. For `screen`, "tensors" stays: they lie beside the files."""
         row, waiting = set(), list(flags)
         while waiting:
             if (flag := waiting.pop()) not in row:
