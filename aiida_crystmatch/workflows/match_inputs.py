@@ -51,6 +51,7 @@ def inputs_from_protocol(given: Mapping[str, Any], protocol: str) -> dict[str, A
     if "max_strain_energy" not in inputs:
         inputs.setdefault("max_rmss", to_node(rmss))
     check_search(inputs)  # a validator would lose the class of the error
+    _check_band_options(inputs)
     return inputs
 
 
@@ -77,6 +78,12 @@ def band_options_of(inputs: Mapping[str, Any]) -> dict[str, BandOptions]:
     return {"barriers": first, "refine": first.for_refinement(own["refine"])}
 
 
+def _check_band_options(inputs: Mapping[str, Any]) -> None:
+    for name, options in band_options_of(inputs).items():
+        if inputs.get(name):
+            check_options(options, slm_arguments(inputs)["initial"])
+
+
 def _check_inputs(inputs: Mapping[str, Any]) -> None:
     """Refuse all that can be seen to fail before anything runs."""
     if any(inputs.get(name) is None for name in (*PHASES, "max_multiplicity")):
@@ -88,9 +95,9 @@ def _check_inputs(inputs: Mapping[str, Any]) -> None:
     check_survey_request(inputs)
     if inputs.get("survey"):
         check_survey(inputs)
-    for name, options in band_options_of(inputs).items():
+    _check_band_options(inputs)
+    for name in ("barriers", "refine"):
         if inputs.get(name):
-            check_options(options, slm_arguments(inputs)["initial"])
             check_barrier_inputs(inputs[name], inputs["initial"], bool(inputs.get("match_kinds")))
 
 

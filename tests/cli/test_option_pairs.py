@@ -117,7 +117,7 @@ def test_options_in_conflict_are_refused_with_a_way_out(name):
     for pair in ARRAYS[name][2]:
         outcome = attempt(command_line(options, options.complete(pair)), to_the_end=True)
         # A screening leaves out a file that it cannot use, and goes on.
-        if not re.search(r"(Error:|Skipped) .*; \w", outcome.output, re.DOTALL):
+        if not re.search(r"(Error:|Skipped) .*; \w", outcome.output, re.DOTALL) or "Error(" in outcome.output:
             wrong[pair] = outcome.output
     assert not wrong
 
