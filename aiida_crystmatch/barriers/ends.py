@@ -62,7 +62,10 @@ def between_crystals(csm: CSM, initial: Crystal, final: Crystal) -> CSM:
 
 
 def relaxed_crystal(crystal: Crystal, structure: Structure | None) -> Crystal:
-    """A phase that slid into another setting stays as it was, so that its bands find that and say so."""
+    """A phase that slid into another setting stays as it was, so that its bands find that and say so.
+
+    The rounding drops the digits that a stored structure does not keep.
+    """
     if structure is None or not stayed_in_place(crystal.to_structure(), structure):
         return crystal
-    return replace(crystal, lattice=structure.lattice.matrix, positions=structure.frac_coords)
+    return replace(crystal, lattice=structure.lattice.matrix.round(10), positions=structure.frac_coords.round(10))

@@ -169,7 +169,7 @@ def _lowest_barriers(low: list[dict[str, Any]], filters: dict[str, Any]) -> dict
 
 def _barrier_row(pk: int, attributes: dict[str, Any]) -> dict[str, Any]:
     row = {name: attributes.get(name) for name in (*_HEIGHT, *_PATH, *_BAND)}
-    row |= {STATUS: attributes["status"], FLAGS: ", ".join(attributes["flags"]) or None}
+    row |= {STATUS: attributes.get("status"), FLAGS: ", ".join(attributes.get("flags", ())) or None}
     return row | {"barrier_node": pk, VERIFIED: attributes.get(VERIFIED, False)}
 
 

@@ -82,7 +82,7 @@ def _search(task: BandTask, probe: Probe, pressure: float, record: Record, repor
 
 def _rounded(band: Band) -> Band:
     """Storing a band changes its last digits, and a long search would turn that into another path."""
-    return replace(band, cells=band.cells.round(10) + 0.0, positions=band.positions.round(10) + 0.0)
+    return replace(band, cells=band.cells.round(12) + 0.0, positions=band.positions.round(12) + 0.0)
 
 
 def _of_band(state: NebResult) -> Record:

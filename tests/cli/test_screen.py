@@ -62,7 +62,7 @@ def test_a_group_with_tensors():
 
 
 def test_barriers_are_added_later_and_give_the_routes(folder, tmp_path):
-    """EMT has no caesium, and its bcc copper has no barrier towards fcc."""
+    """EMT has no caesium, and its bcc copper is no minimum, and so has no route."""
     Structure(Lattice.cubic(2.86), ["Cu"] * 2, [[0, 0, 0], [0.5] * 3]).to(folder / "Cu-bcc.vasp", fmt="poscar")
     arguments = ("screen", folder, "--max-multiplicity", 1, "--max-rmss", 0.3)
     invoke(*arguments)
@@ -79,7 +79,7 @@ def test_barriers_are_added_later_and_give_the_routes(folder, tmp_path):
     routes = {
         row["initial"]: (float(row["barrier_mev_per_atom"]), row["final"]) for row in rows(tmp_path / "routes.csv")
     }
-    assert len(routes) == 3
+    assert set(routes) == {"Cu-fcc.vasp", "Cu-hcp.vasp"}
     assert all(way in ways[phase] and way[0] == min(ways[phase])[0] for phase, way in routes.items())
 
     invoke(*arguments, "--job-option", "max_wallclock_seconds=900")
