@@ -28,7 +28,7 @@ def define_calculator(spec: CalcJobProcessSpec) -> None:
     spec.input(
         "calculator.name",
         valid_type=orm.Str,
-        help="emt, eam, lammps, chgnet, sevennet, espresso, another of ASE's names, or package.module:Class.",
+        help="emt, eam, lammps, nep, nep89, chgnet, sevennet, espresso, another of ASE's names, or package.module:Class.",
     )
     spec.input("calculator.parameters", valid_type=orm.Dict, required=False, help="Its keyword arguments.")
     spec.input(
@@ -55,10 +55,10 @@ def define_calculator(spec: CalcJobProcessSpec) -> None:
 
 
 def get_parameters(calculator: Mapping[str, Any]) -> dict[str, Any]:
-    """The calculator's parameters; `eam` and `lammps` take their files as they come."""
+    """The calculator's parameters; `eam`, `lammps` and `nep` take their files as they come."""
     parameters = calculator["parameters"].get_dict() if "parameters" in calculator else {}
     files = list(calculator.get("files", {}).values())
-    if calculator["name"].value in (registry.EAM, registry.LAMMPS) and len(files) == 1:
+    if calculator["name"].value in (registry.EAM, registry.LAMMPS, registry.NEP) and len(files) == 1:
         parameters.setdefault("potential", files[0].filename)
     elif calculator["name"].value == registry.LAMMPS:
         for file in files:
@@ -86,6 +86,8 @@ def check_calculator(calculator: Mapping[str, Any], code: orm.AbstractCode | Non
         _check_eam(calculator, elements)
     elif name == registry.LAMMPS:
         _check_lammps(calculator, elements)
+    elif name in (registry.NEP, registry.NEP89):
+        _check_nep(calculator, elements)
     elif name == "emt":
         from ase.calculators.emt import parameters
 
@@ -132,6 +134,25 @@ def _check_lammps(calculator: Mapping[str, Any], elements: Collection[str]) -> N
     potential = PairPotential.from_texts(texts, **given)
     if elements:
         potential.types(elements)
+
+
+def _check_nep(calculator: Mapping[str, Any], elements: Collection[str]) -> None:
+    from aiida_crystmatch.calculators.nep import NEP89_ELEMENTS, check_nep_elements, nep_elements
+
+    name, parameters = calculator["name"].value, get_parameters(calculator)
+    known = ["backend"] if name == registry.NEP89 else ["potential", "backend"]
+    if unknown := sorted(parameters.keys() - set(known)):
+        raise ParameterError(f"{name} has no parameter {unknown[0]!r}; choose from {', '.join(known)}.")
+    files = {file.filename: file for file in calculator.get("files", {}).values()}
+    potential = str(parameters.get("potential"))
+    if name == registry.NEP89:
+        check_nep_elements(name, NEP89_ELEMENTS, elements)
+    elif potential in files:
+        with files[potential].open(mode="rb") as stream:
+            held = nep_elements(potential, stream.readline().decode(errors="replace"))
+        check_nep_elements(potential, held, elements)
+    elif not potential.startswith("/"):
+        raise ParameterError("nep has no potential; give one file, such as nep.txt, as the calculator's file.")
 
 
 def _text(file: orm.SinglefileData) -> str:

@@ -13,6 +13,7 @@ from aiida_crystmatch.errors import ParameterError
 from .potential_files import pair_style
 
 EAM, ESPRESSO, LAMMPS = "eam", "espresso", "lammps"
+NEP, NEP89 = "nep", "nep89"
 EAM_KINDS = {".eam.fs": "eam/fs", ".fs": "eam/fs", ".eam.alloy": "eam/alloy", ".alloy": "eam/alloy", ".eam": "eam"}
 
 _IMPORT_PATH = re.compile(r"(?!\d)\w+(\.(?!\d)\w+)*:(?!\d)\w+(\.(?!\d)\w+)*")
@@ -47,6 +48,8 @@ def calculator_of_file(filename: str) -> str | None:
     """The calculator that reads a potential file with this ending."""
     if eam_kind(filename):
         return EAM
+    if re.fullmatch(r"nep.*\.txt|.*\.nep", Path(filename).name.lower()):
+        return NEP
     return LAMMPS if pair_style(filename) else None
 
 
@@ -93,6 +96,18 @@ def _lammps(**parameters: Any) -> Any:
     return Lammps(**parameters)
 
 
+def _nep(potential: str, backend: str = "cpu") -> Any:
+    from .nep import nep_calculator
+
+    return nep_calculator(potential, backend)
+
+
+def _nep89(backend: str = "cpu") -> Any:
+    from .nep import nep89_file, nep_calculator
+
+    return nep_calculator(str(nep89_file()), backend)
+
+
 def _espresso(**parameters: Any) -> Any:
     from .espresso import pw_calculator
 
@@ -102,6 +117,8 @@ def _espresso(**parameters: Any) -> Any:
 _BUILDERS: dict[str, Callable[..., Any]] = {
     EAM: _eam,
     LAMMPS: _lammps,
+    NEP: _nep,
+    NEP89: _nep89,
     "chgnet": _chgnet,
     "sevennet": _sevennet,
     ESPRESSO: _espresso,

@@ -96,7 +96,7 @@ class _Option(NamedTuple):
 _PAIRS: dict[str, Any] = {"multiple": True, "metavar": "KEY=VALUE", "callback": _assignments}
 _POSITIVE = click.IntRange(min=1)
 _OUR_ADAPTER = "crystmatch.ssneb"
-_WITHOUT_SPIN = re.compile(r"emt|eam|lammps|chgnet|sevennet|[^:]*\.[^:]*")  # the last is any potential file
+_WITHOUT_SPIN = re.compile(r"emt|eam|lammps|nep|nep89|chgnet|sevennet|[^:]*\.[^:]*")  # the last is any potential file
 _OF_SCHEDULER = ("resources", "queue_name", "account", "qos")
 
 
@@ -116,7 +116,7 @@ _CALCULATOR: dict[str, _Option] = {
     "name": _Option(
         "--calculator",
         {"metavar": "NAME"},
-        "What gives the energies: emt, chgnet, sevennet, espresso, a potential file (EAM, MEAM, Tersoff, "
+        "What gives the energies: emt, nep89, chgnet, sevennet, espresso, a potential file (EAM, MEAM, NEP, Tersoff, "
         "Stillinger-Weber, Vashishta), another of ASE's names, or module:Class.",
     ),
     "parameters": _Option(

@@ -24,7 +24,7 @@ __all__ = ["CalculatorChoice"]
 class CalculatorChoice:
     """What gives the energies, and where it runs. A code is a node, or its label, PK or UUID."""
 
-    name: str | None = None  #: emt, chgnet, sevennet, espresso, a potential file, another of ASE's, or module:Class
+    name: str | None = None  #: emt, nep89, chgnet, sevennet, espresso, a potential file, ASE's name, or module:Class
     parameters: Mapping[str, Any] = field(default_factory=dict)
     files: Sequence[str | Path] = ()
     magnetic_moments: Mapping[str, float] = field(default_factory=dict)  #: initial ones, by element or kind
