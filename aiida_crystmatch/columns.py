@@ -18,6 +18,7 @@ class Group(Enum):
     SURVEY = auto()  #: what the rounds of a survey found
     REFINED = auto()  #: the barrier under a second calculator
     DOUBT = auto()  #: what speaks against a figure, in words
+    PHASES = auto()  #: what the calculator made of both phases
     ORIGIN = auto()  #: stands beside a match in its node, or in the list of candidates
     PAIR = auto()  #: stands beside a match only in the table of a screening
 
@@ -60,6 +61,7 @@ STATUS, VERIFIED, FORCE_CALLS = "barrier_status", "verified", "force_calls"
 PLANE_STRAIN, HABIT_DEVIATION = "plane_strain", "habit_deviation_deg"
 ESTIMATE, ROUND, SAME_PATH = "estimate_mev_per_atom", "survey_round", "same_path_as"
 REFINED, REFINED_STATUS = "refined_barrier_mev_per_atom", "refined_status"
+ENTHALPY_DIFFERENCE = "enthalpy_difference_mev_per_atom"
 FLAGS, BARRIER_NOTES, SURVEY_STATUS = "barrier_flags", "barrier_notes", "survey_status"
 #: The columns that measure strain, the preferred one first.
 STRAINS = (STRAIN_ENERGY, RMSS)
@@ -96,6 +98,11 @@ _COLUMNS = (
     Column(REFINED, Group.REFINED, "refined", "meV/atom", ".2f", "Refined barrier"),
     Column(FLAGS, Group.DOUBT, "flags"),
     *(Column(name, Group.DOUBT) for name in (BARRIER_NOTES, SURVEY_STATUS, REFINED_STATUS)),
+    Column(ENTHALPY_DIFFERENCE, Group.PHASES, "ΔH", "meV/atom", "z.2f", "Final less initial enthalpy"),
+    Column("initial_relaxed", Group.PHASES, "relaxed from"),
+    Column("final_relaxed", Group.PHASES, "relaxed to"),
+    Column("initial_volume_change", Group.PHASES, "ΔV from", None, "+z.1%"),
+    Column("final_volume_change", Group.PHASES, "ΔV to", None, "+z.1%"),
     Column("initial_space_group", Group.ORIGIN, "from"),
     Column("final_space_group", Group.ORIGIN, "to"),
     Column("pressure_gpa", Group.ORIGIN, "P", "GPa"),

@@ -8,18 +8,20 @@ from typing import TYPE_CHECKING, Any
 
 from aiida_crystmatch.bands.band import Band, PhaseCell
 from aiida_crystmatch.calculators.moments import moments_by_kind
+from aiida_crystmatch.calculators.quality import CalculatorQuality
 from aiida_crystmatch.calculators.stops import STOPS
 from aiida_crystmatch.columns import INDEX, column
 from aiida_crystmatch.errors import CrystMatchError
 from aiida_crystmatch.matching import CSM, Crystal
 from aiida_crystmatch.saddles.settings import DEFAULT_RUNS, NebSettings
 from aiida_crystmatch.settings import PHASES
-from aiida_crystmatch.tasks.definitions import BandTask, EstimateTask, RelaxTask, Task
+from aiida_crystmatch.tasks.definitions import BandTask, EstimateTask, Task
 from aiida_crystmatch.tasks.records import FINISHED, Record, as_estimate, why_it_stopped
 
 from .ends import band_of, between_crystals, relax_settings, relaxed_crystal, start_of
+from .phases import judge_phases, relax_task, report_phase
 from .plan import Plan, Records, RelaxOrder
-from .ranking import OF_MATCH, Row, band_row, failed_row
+from .ranking import OF_MATCH, Row, band_row, failed_row, obstacle_row
 from .results import Request
 from .survey import EstimateOrder
 from .verdict import GAVE_UP, BandResult, collision_findings, judge, read_record
@@ -53,6 +55,7 @@ class Driver:
             self.request.magnetic_moments, dict(zip(initial.species, initial.elements, strict=True))
         )
         self._crystals = dict(zip(PHASES, (initial, self.matches.final), strict=True))
+        self._relaxations: dict[str, Record] = {}
 
     def carry_out(self, plan: Plan) -> None:
         """Fill `records`; those of the bands are `FoundBand`."""
@@ -60,36 +63,74 @@ class Driver:
         while orders := plan.next_orders(records):
             for order in orders:
                 if isinstance(order, RelaxOrder):
-                    records.phases[order.phase] = self._relax(self._crystals[order.phase], order.max_calls)
+                    records.phases[order.phase] = self._relax(order.phase, order.max_calls)
                 elif isinstance(order, EstimateOrder):
-                    task = EstimateTask(start_of(self._between_relaxed(order.row), self.options), order.round)
+                    task = EstimateTask(
+                        start_of(self._between_relaxed(order.row), self.options), order.round, self._quality.noise
+                    )
                     records.estimates[order.round, order.row] = [as_estimate(self._run(task, order.max_calls))]
                 else:
                     if plan.survey is not None and (path := plan.course(records).path(order.match)):
                         self.paths[order.match] = Band(**path)
                     records.bands[order.match] = self._find_band(order.match, order.max_calls)
+        if obstacle := self.phases["obstacle"]:
+            for row in plan.matches if plan.survey is None else plan.course(records).wanted:
+                records.bands[row] = FoundBand(obstacle_row(self._columns(row), obstacle), None, None, 0)
 
-    def _relax(self, crystal: Crystal, max_calls: int | None) -> Record:
+    @cached_property
+    def phases(self) -> Record:
+        """The verdict on both phases, once they are relaxed."""
+        return judge_phases(*(self.records.phases[phase] for phase in PHASES))
+
+    def structure(self, phase: str, fallen: bool = False) -> Structure | None:
+        """A phase as it was relaxed, or the minimum that it has then `fallen` into."""
+        from pymatgen.core import Structure
+
+        record, given = self._relaxations[phase], self._crystals[phase].to_structure()
+        if ("fallen" if fallen else "relaxed") not in self.records.phases[phase]:
+            return None
+        source = record["fall"] if fallen else record
+        names: dict[str, Any] = {"labels": given.labels, "site_properties": given.site_properties}
+        return Structure(source["cell"], given.species, source["positions"], coords_are_cartesian=not fallen, **names)
+
+    @property
+    def _quality(self) -> CalculatorQuality:
+        return CalculatorQuality(**self.phases["quality"] or {})
+
+    def _columns(self, row: int) -> dict[str, Any]:
+        csm = self.matches[row]
+        return {name: row if name == INDEX else getattr(csm, column(name).attribute or name) for name in OF_MATCH}
+
+    def _relax(self, name: str, max_calls: int | None) -> Record:
+        crystal = self._crystals[name]
         phase = PhaseCell(crystal.elements, crystal.species, crystal.lattice, crystal.positions)
-        return self._run(RelaxTask(phase, relax_settings(self.settings, crystal)), max_calls)
+        settings = relax_settings(self.settings, crystal)
+        self._relaxations[name] = self._run(relax_task(phase, settings), max_calls)
+        return report_phase(phase, settings, self.pressure, self._relaxations[name])
 
     def _find_band(self, row: int, max_calls: int | None) -> FoundBand:
-        csm = self.matches[row]
-        match = {name: row if name == INDEX else getattr(csm, column(name).attribute or name) for name in OF_MATCH}
+        match = self._columns(row)
         try:
             start = band_of(self._between_relaxed(row), self.options, self.paths.get(row))
         except CrystMatchError as error:
             return FoundBand(failed_row(match, "ERROR_NO_BAND", str(error)), None, None, 0)
         # Unless it was given a limit, a band has here the steps of all the jobs that it would get.
         steps = self.settings.step_limit * (DEFAULT_RUNS if self.settings.max_steps is None else 1)
-        record = self._run(BandTask(start, replace(self.settings, max_steps=steps)), max_calls)
+        record = self._run(
+            BandTask(
+                start,
+                replace(self.settings, max_steps=steps),
+                quality=self._quality if self.phases["quality"] else None,
+            ),
+            max_calls,
+        )
         if record["status"] not in (FINISHED, *GAVE_UP) or not record["profile"]:
             failure = failed_row(match, STOPS[record["status"]].label, why_it_stopped(record))
             return FoundBand(
                 failure, Band(**record["band"]) if "band" in record else start, None, record["force_calls"]
             )
         result = read_record(record, start, self.settings, type(self.calculator).__name__, self.pressure)
-        result = replace(result, findings={**collision_findings(start), **result.findings})
+        result = replace(result, findings=collision_findings(start) | self.phases["findings"] | dict(result.findings))
         return FoundBand(
             band_row(match, judge(result, len(start.elements))), result.band, result, record["force_calls"]
         )
@@ -99,17 +140,7 @@ class Driver:
 
     @cached_property
     def _relaxed_crystals(self) -> list[Crystal]:
-        return [relaxed_crystal(self._crystals[phase], self._relaxed(phase)) for phase in PHASES]
-
-    def _relaxed(self, phase: str) -> Structure | None:
-        """A phase that did not relax is left to its bands, which say why."""
-        from pymatgen.core import Structure
-
-        record, given = self.records.phases[phase], self._crystals[phase].to_structure()
-        if record["status"] != FINISHED:
-            return None
-        names: dict[str, Any] = {"labels": given.labels, "site_properties": given.site_properties}
-        return Structure(record["cell"], given.species, record["positions"], coords_are_cartesian=True, **names)
+        return [relaxed_crystal(self._crystals[phase], self.structure(phase)) for phase in PHASES]
 
     def _run(self, task: Task, max_calls: int | None) -> Record:
         from aiida_crystmatch.calculators.probe import Probe, calculator_atoms

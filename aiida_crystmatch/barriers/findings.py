@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.bands.profile import Profile, allowance
@@ -21,6 +22,7 @@ SYMPREC = 0.05  # Å, for a relaxed structure
 IMAGE_SYMPREC = 0.15  # Å; an image of a band that is not verified lies only near a minimum
 SAME_ENTHALPY = 0.2  # meV/atom; two minima of one space group that differ by more are two phases
 MANY_ATOMS = 64  # spglib is slow on a larger supercell, so that is divided first
+DEEP = 50.0  # meV/atom below both phases
 MOST_NAMED = 5  # minima in a sentence
 _ENDS = {"initial": 0, "final": -1}
 
@@ -42,7 +44,7 @@ class Minimum:
         return f"{self.space_group_symbol} ({atoms}, {self.enthalpy_mev_per_atom:z.1f} meV/atom{phase})"
 
 
-class _Phase(NamedTuple):
+class PhaseName(NamedTuple):
     number: int  #: of the space group; 0 for a collapsed cell
     symbol: str
     primitive_atoms: int
@@ -79,16 +81,14 @@ def inspect_band(
     for name in unstable_endpoints:
         found.append((UNSTABLE_ENDPOINT, f"the {name} phase is no minimum in the band's cell: a mode falls from it"))
     found += _guessed_from(relaxed, profile) if minima is None else _story(minima)
+    lower = min(0.0, float(profile.enthalpy[-1]))
+    if (depth := lower - float(profile.enthalpy.min())) > DEEP:
+        advice = "a more stable phase, or a hole in the potential; look at it, or try another calculator"
+        found.append(("deep_minimum", f"the path dives {depth:.0f} meV/atom below both phases, into {advice}"))
     findings: dict[str, list[str]] = {}
     for flag, sentence in found:
         findings.setdefault(flag, []).append(sentence)
     return {flag: "; ".join(sentences) for flag, sentences in findings.items()}
-
-
-def phase_change(before: Structure, after: Structure) -> str | None:
-    """Say so if a relaxation changed the space group or the primitive cell."""
-    both = Band.from_structures([before, after])
-    return _phase_change(_phase(both, 0), _phase(both, 1))
 
 
 def stayed_in_place(before: Structure, after: Structure) -> bool:
@@ -131,7 +131,7 @@ def _endpoint(name: str, start: Band, relaxed: Band, end: int) -> tuple[str, str
     stretches = np.linalg.svd(np.linalg.solve(cell, relaxed.cells[end]), compute_uv=False)
     if farthest < SYMPREC / 10 and np.abs(stretches - 1).max() < 1e-3:
         return None
-    if change := _phase_change(_phase(start, end), _phase(relaxed, end)):
+    if change := phase_change(_phase(start, end), _phase(relaxed, end)):
         return OTHER_PHASE, f"the {name} endpoint {change}"
     same_axes = (
         np.abs(_point_group(start, end)[:, None] - _point_group(relaxed, end)).max(axis=(2, 3)).min(axis=1).max() < 0.1
@@ -141,19 +141,24 @@ def _endpoint(name: str, start: Band, relaxed: Band, end: int) -> tuple[str, str
     return None
 
 
-def _phase_change(old: _Phase, new: _Phase) -> str | None:
+def phase_change(old: PhaseName, new: PhaseName) -> str | None:
     return None if old == new else f"relaxed from {old} into another phase, {new}"
 
 
-def _phase(band: Band, image: int, symprec: float = SYMPREC) -> _Phase:
-    cell = _cell(band, image)
+def name_phase(cell: ArrayLike, positions: ArrayLike, kinds: Sequence[str], symprec: float = SYMPREC) -> PhaseName:
+    """The space group and primitive cell of a structure with these fractional positions."""
+    found = symmetry.Cell(np.array(cell), np.array(positions), np.unique(kinds, return_inverse=True)[1])
     try:
-        if len(cell.numbers) > MANY_ATOMS:
-            cell = symmetry.shrink(symmetry.reduce_cell(cell), symprec)
-        dataset = symmetry.find_dataset(cell, symprec)
+        if len(kinds) > MANY_ATOMS:
+            found = symmetry.shrink(symmetry.reduce_cell(found), symprec)
+        dataset = symmetry.find_dataset(found, symprec)
     except CrystMatchError:
-        return _Phase(0, "", 0)
-    return _Phase(int(dataset.number), str(dataset.international), len(set(dataset.mapping_to_primitive)))
+        return PhaseName(0, "", 0)
+    return PhaseName(int(dataset.number), str(dataset.international), len(set(dataset.mapping_to_primitive)))
+
+
+def _phase(band: Band, image: int, symprec: float = SYMPREC) -> PhaseName:
+    return name_phase(band.cells[image], band.positions[image], band.kinds, symprec)
 
 
 def _point_group(band: Band, image: int) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -137,11 +138,15 @@ def _ranking(driver: Driver, plan: Plan) -> Ranking:
             )
         )
     calls = phase_calls(driver.records) + sum(each.force_calls for each in barriers)
+    structures = {phase: driver.structure(phase) for phase in PHASES}
+    structures |= {f"{phase}_fallen": driver.structure(phase, fallen=True) for phase in PHASES}
+    known = {name: structure for name, structure in structures.items() if structure is not None}
+    ranking = Ranking(barriers, calls, request=driver.request, phases=driver.phases, structures=known)
     if plan.survey is None:
-        return Ranking(barriers, calls, request=driver.request)
+        return ranking
     course = plan.course(driver.records)
     summary, column = course.summary(), course.columns(len(driver.matches))[ESTIMATE]
     estimates = {int(row): float(column[row]) for row in np.flatnonzero(np.isfinite(column))}
     left_out = {each["name"]: each["left_out"] for each in summary["rounds"]} | {BANDS.name: summary["bands_left_out"]}
     left_out = {name: count for name, count in left_out.items() if count}
-    return Ranking(barriers, calls + course.calls, estimates, left_out, summary, driver.request)
+    return replace(ranking, force_calls=calls + course.calls, estimates=estimates, left_out=left_out, survey=summary)

@@ -7,12 +7,14 @@ WorkChains are the other.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from aiida_crystmatch.settings import PHASES
 from aiida_crystmatch.tasks.records import FINISHED, Record
 
+from .phases import Obstacle, find_obstacle
 from .survey import Course, Entrants, EstimateOrder, follow_survey
 
 
@@ -31,7 +33,7 @@ Order = RelaxOrder | EstimateOrder | BandOrder
 
 @dataclass
 class Records:
-    phases: dict[str, Record] = field(default_factory=dict)
+    phases: dict[str, Record] = field(default_factory=dict)  #: as `report_phase` gives them
     estimates: dict[tuple[int, int], list[Record]] = field(default_factory=dict)  #: by round and row
     bands: dict[Any, Any] = field(default_factory=dict)  #: by match; the plan only looks whether there is one
 
@@ -44,6 +46,7 @@ class Plan:
     matches: Sequence[Any] = ()
     survey: Entrants | None = None
     budget: int | None = None  #: force calls in all
+    pairs: Mapping[Any, Sequence[str]] = field(default_factory=dict)  #: each match's phases, if not initial and final
 
     def next_orders(self, records: Records) -> Sequence[Order]:
         """Orders of one kind, which can run side by side; none at the end."""
@@ -56,13 +59,19 @@ class Plan:
             if course.orders:
                 return course.orders
             matches, calls_left = course.finalists, course.calls_left
-        return [BandOrder(match, _share(calls_left, len(matches))) for match in matches if match not in records.bands]
+        wanted = [match for match in matches if match not in records.bands and not self.obstacle(records, match)]
+        return [BandOrder(match, _share(calls_left, len(matches))) for match in wanted]
+
+    def obstacle(self, records: Records, match: Any = None) -> Obstacle | None:
+        """What the phases of a match have against a band."""
+        reports = [records.phases.get(phase, {}) for phase in self.pairs.get(match, PHASES)]
+        return find_obstacle(*reports) if all("given" in report for report in reports) else None
 
     def course(self, records: Records) -> Course:
-        """That of the survey. Between phases that are not relaxed, no estimate would mean anything."""
+        """That of the survey. Between phases that are not relaxed and sound, no estimate would mean anything."""
         assert self.survey is not None
         calls_left = max(self._budget - phase_calls(records), 0)
-        if all(record["status"] == FINISHED for record in records.phases.values()):
+        if all(record["status"] == FINISHED for record in records.phases.values()) and not self.obstacle(records):
             return follow_survey(self.survey, records.estimates, calls_left)
         return Course(self.survey, self.survey.race(), calls_left)
 

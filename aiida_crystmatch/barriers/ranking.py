@@ -41,6 +41,14 @@ def failed_row(match: Mapping[str, Any], exit_code: str, message: str) -> Row:
     return band_row(match, dict.fromkeys(_NUMBERS) | verdict) | {"exit_code": exit_code}
 
 
+def obstacle_row(match: Mapping[str, Any], obstacle: Mapping[str, Any]) -> Row:
+    """That of a match whose phases ruled a band out; `obstacle` has the fields of an `Obstacle`."""
+    if obstacle["exit_code"]:
+        return failed_row(match, obstacle["exit_code"], obstacle["notes"])
+    verdict = {"status": obstacle["status"], "flags": [obstacle["flag"]], "notes": obstacle["notes"]}
+    return band_row(match, dict.fromkeys(_NUMBERS) | verdict | {"converged": False, VERIFIED: False})
+
+
 def rank_rows(rows: Iterable[Row]) -> list[Row]:
     """The lowest barrier first. One that is not verified follows every one that is, however low it seems."""
     ordered = enumerate(sorted(rows, key=_place), 1)
@@ -70,6 +78,15 @@ def refined_columns(row: Row) -> dict[str, Any]:
 
 def _place(row: Row) -> tuple[int, bool, float, int, int]:
     """Of barriers that agree as far as they are printed, that of the fewest steps is first."""
-    group = -1 if row["status"] in RANKED else UNRANKED.index(row["status"])
+    group = -1 if row["status"] in RANKED else UNRANKED.index(row["status"].partition(":")[0])
     barrier = math.inf if row[BARRIER] is None else round(row[BARRIER], 2)
     return group, not row[VERIFIED], barrier, row["steps"] or 0, row[INDEX]
+
+
+def notes_of(rows: Iterable[Row]) -> list[str]:
+    """A line for each note, with the matches that share it."""
+    matches: dict[str, list[str]] = {}
+    for row in rows:
+        if row["notes"]:
+            matches.setdefault(row["notes"], []).append(str(row[INDEX]))
+    return [f"{'Matches' if len(own) > 1 else 'Match'} {', '.join(own)}: {notes}" for notes, own in matches.items()]

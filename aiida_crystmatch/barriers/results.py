@@ -15,10 +15,13 @@ from aiida_crystmatch.columns import BARRIER, FORCE_CALLS, INDEX, VERIFIED, Grou
 from aiida_crystmatch.matching import CSM, CSMList
 
 from .findings import Minimum
+from .phases import describe_phases
+from .ranking import notes_of
 from .survey import describe_losses
 
 if TYPE_CHECKING:
     import pandas
+    from pymatgen.core import Structure
 
 _FIRST_COLUMNS = (INDEX, "period", BARRIER, VERIFIED, "steps", FORCE_CALLS, "notes")
 _PRINTED = (INDEX, "period", BARRIER, "status", VERIFIED, "steps", FORCE_CALLS)
@@ -61,6 +64,9 @@ class Ranking:
     left_out: dict[str, int] = field(default_factory=dict)  #: the matches that a budget kept from each round
     survey: dict[str, Any] | None = field(default=None, repr=False)  #: as the output `survey` of a WorkChain
     request: Request | None = field(default=None, repr=False)  #: for `refine_barriers`
+    phases: dict[str, Any] | None = field(default=None, repr=False)  #: what the calculator made of both phases
+    #: Those phases as `initial` and `final`, and where an unstable one falls, as `initial_fallen` or `final_fallen`.
+    structures: dict[str, Structure] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.barriers)
@@ -79,7 +85,8 @@ class Ranking:
         return table + "".join(f"<p>{html.escape(remark)}</p>" for remark in self._remarks())
 
     def _remarks(self) -> list[str]:
-        notes = [f"Match {each.index}: {each.notes}" for each in self if each.notes]
+        notes = notes_of({INDEX: each.index, "notes": each.notes} for each in self)
+        notes += describe_phases(self.phases) if self.phases else []
         return notes + (describe_losses(self.survey) if self.survey else [])
 
     def to_dataframe(self) -> pandas.DataFrame:

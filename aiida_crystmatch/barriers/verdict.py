@@ -7,19 +7,23 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from aiida_crystmatch.bands.band import Band
-from aiida_crystmatch.bands.profile import Profile
+from aiida_crystmatch.bands.profile import LEAST_DIP, Profile, allowance
+from aiida_crystmatch.calculators.quality import CalculatorQuality
 from aiida_crystmatch.calculators.stops import NotVerified, OutOfCalls, OutOfSteps
 from aiida_crystmatch.saddles.settings import LOOSEST_VERIFIED, NebSettings
 from aiida_crystmatch.tasks.records import FAILED, FINISHED, Record
 
-from .findings import OTHER_PHASE, Minimum, inspect_band, name_minima
+from .findings import OTHER_PHASE, UNSTABLE_ENDPOINT, Minimum, inspect_band, name_minima, name_phase
+from .phases import COLLAPSED, NO_BARRIER, OTHER, SAME_PHASE, unstable_notes, unstable_status
 
 #: The statuses of a barrier of the transition that was asked for.
 RANKED = ("converged", "no saddle")
 #: The statuses that another run may improve on.
 UNFINISHED = ("unconverged", FAILED)
 #: The statuses without a rank, in the order in which they follow the others.
-UNRANKED = ("other phase", *UNFINISHED)
+UNRANKED = (NO_BARRIER, OTHER, SAME_PHASE, COLLAPSED, *UNFINISHED)
+MOST_NEGLIGIBLE = 5.0  # meV/atom; a phase that falls further is unstable, however high the barrier
+WRONG_WORK = 0.25  # the share by which the work along a band's short steps may miss the change of the enthalpy
 #: The ends of a task that leave its band as it stood, to be shown without a rank.
 GAVE_UP = (NotVerified.__name__, OutOfCalls.__name__, OutOfSteps.__name__)
 
@@ -37,6 +41,7 @@ class BandResult:
     band: Band | None = None  #: the relaxed images, one for each value of the profile
     verified: bool = False  #: whether its top is known to be a first-order saddle, with no higher peak between images
     minima: Sequence[Minimum] = ()  #: between the steps of a verified path
+    no_barrier: str | None = None  #: the status, if a phase is unstable in the band's cell
 
 
 def read_record(record: Record, start: Band, settings: NebSettings, calculator: str, pressure: float) -> BandResult:
@@ -44,13 +49,52 @@ def read_record(record: Record, start: Band, settings: NebSettings, calculator: 
     band, profile, converged = Band(**record["band"]), Profile(**record["profile"]), record["status"] == FINISHED
     verified = converged and record["verified"]
     minima = name_minima(band, profile, record["minima"]) if verified else None
-    findings = inspect_band(start, band, profile, minima, record["unstable_endpoints"])
+    unsettled = [phase for phase in record["unstable_endpoints"] if phase not in record["falls"]]
+    findings, no_barrier = inspect_band(start, band, profile, minima, unsettled), None
+    negligible = min(allowance(max(profile.barrier, profile.reverse_barrier)), MOST_NEGLIGIBLE)
+    for phase, end in (("final", -1), ("initial", 0)):
+        if (fall := record["falls"].get(phase)) is None or fall["gain"] < LEAST_DIP:
+            continue
+        given = name_phase(band.cells[end], band.positions[end], band.kinds)
+        minimum, gain = name_phase(fall["cell"], fall["positions"], band.kinds), fall["gain"]
+        if gain < negligible and profile.saddle is not None:
+            findings["soft_endpoint"] = (
+                f"the {phase} phase distorts by itself into {minimum}; "
+ f"measured from that, its barrier is {gain:.1f} meV/atom higher"
+            )
+        else:
+            findings[UNSTABLE_ENDPOINT] = f"in the band's cell {unstable_notes(phase, given, minimum, gain)}"
+            no_barrier = unstable_status(given, minimum, gain) if settings.check_phases else None
+    findings |= _of_calculator(record, settings)
     if record["status"] in GAVE_UP:
         findings["not_verified"] = record["message"]
-    elif converged and not verified and settings.verify:
+    elif converged and not verified and settings.verify and "calculator_fault" not in findings:
         findings["not_verified"] = f"a max_force above {LOOSEST_VERIFIED:g} eV/Å is too loose to verify a saddle"
     calls = record["force_calls"]
-    return BandResult(profile, converged, calculator, pressure, findings, calls, band, verified, minima or ())
+    return BandResult(
+        profile, converged, calculator, pressure, findings, calls, band, verified, minima or (), no_barrier
+    )
+
+
+def _of_calculator(record: Record, settings: NebSettings) -> dict[str, str]:
+    quality, findings = CalculatorQuality(**record["quality"] or {}), {}
+    if quality.fault:
+        findings["calculator_fault"] = f"the check of the calculator was overruled: {quality.fault}"
+    elif quality.doubt:
+        findings["calculator_doubt"] = quality.doubt
+    elif record["work_mismatch"] > WRONG_WORK and not quality.noise:
+        findings["calculator_doubt"] = (
+            f"along this path the work of the calculator's forces misses the change of its energy by "
+            f"{record['work_mismatch']:.0%}"
+        )
+    if (max_force := settings.for_noise(quality.noise).max_force) > settings.max_force:
+        findings["noise"] = (
+            f"the calculator's forces have a noise of {1000 * quality.noise:.2g} meV/Å, so max_force was raised to "
+            f"{max_force:.2g} eV/Å and the modes were probed over longer steps"
+        )
+    if failed := record.get("failed_calls"):
+        findings["failed_calls"] = f"{failed} of the calculator's calls failed, and were tried again"
+    return findings
 
 
 def collision_findings(start: Band) -> dict[str, str]:
@@ -65,7 +109,9 @@ def judge(result: BandResult, atoms: int | None) -> dict[str, Any]:
     if not result.converged:
         status = "unconverged"
     elif OTHER_PHASE in result.findings:
-        status = "other phase"
+        status = OTHER
+    elif result.no_barrier:
+        status = result.no_barrier
     else:
         status = "no saddle" if profile.saddle is None else "converged"
     verified = bool(result.verified) and status in RANKED

@@ -15,6 +15,7 @@ from aiida_crystmatch.band_options import BandOptions
 from aiida_crystmatch.barriers.ends import start_of
 from aiida_crystmatch.barriers.race import ROUNDS
 from aiida_crystmatch.calculators import registry
+from aiida_crystmatch.calculators.quality import CalculatorQuality
 from aiida_crystmatch.data import CsmListData
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSMList
@@ -26,7 +27,7 @@ from aiida_crystmatch.tasks.records import MOST_ESTIMATE_CALLS, parse_records
 
 from .calculator import get_parameters
 from .espresso import kpoint_mesh, split_parameters
-from .job import CalculatorJob, refusal
+from .job import CalculatorJob, define_quality, given_quality, refusal
 
 __all__ = ["EstimateCalculation"]
 
@@ -61,7 +62,7 @@ class EstimateCalculation(CalculatorJob):
 
     settings = EstimateSettings
     parser_name = "crystmatch.estimate"
-    subjects = ()  # each of its records names its match
+    subjects = ("quality",)  # each of its records names its match
     carried = (*CalculatorJob.carried, (job_files.ESTIMATES_FILE, job_files.EARLIER_ESTIMATES_FILE))
 
     @classmethod
@@ -76,6 +77,7 @@ class EstimateCalculation(CalculatorJob):
             validator=refusal(lambda count: check_range("max_calls_each", count.value, 1, MOST_ESTIMATE_CALLS)),
             help=f"The force calls allowed for one match; at most and by default {MOST_ESTIMATE_CALLS}.",
         )
+        define_quality(spec)
         spec.output("estimates", valid_type=orm.SinglefileData, help="A line of JSON for each match that it reached.")
 
     @classmethod
@@ -97,9 +99,10 @@ class EstimateCalculation(CalculatorJob):
         csms, settings = self.inputs.matches.get_csms(), self.given_settings()
         is_espresso = self.inputs.calculator.name.value == registry.ESPRESSO
         max_calls = int(self.inputs.get("max_calls_each", MOST_ESTIMATE_CALLS))
+        noise = (given_quality(self.inputs) or CalculatorQuality()).noise
         matches: list[dict[str, Any]] = []
         for row, key in match_keys(csms, self.inputs.rows.get_list()).items():
-            task = EstimateTask(start_of(csms[row], settings), settings.round)
+            task = EstimateTask(start_of(csms[row], settings), settings.round, noise)
             matches.append({"key": key, "task": to_json(task), "max_calls": max_calls})
             if is_espresso:
                 mesh = split_parameters(get_parameters(self.inputs.calculator))[1]

@@ -17,6 +17,7 @@ from aiida.engine import CalcJob, CalcJobProcessSpec
 import aiida_crystmatch
 from aiida_crystmatch.calculators import espresso_files, registry
 from aiida_crystmatch.calculators.moments import moments_by_kind
+from aiida_crystmatch.calculators.quality import CalculatorQuality
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.ranges import check_pressure, check_range
 from aiida_crystmatch.tasks import files as job_files
@@ -51,12 +52,25 @@ def refusal(check: Callable[[Any], object]) -> Callable[[Any, Any], str | None]:
     return validator
 
 
+def define_quality(spec: CalcJobProcessSpec) -> None:
+    spec.input(
+        "quality",
+        valid_type=orm.Dict,
+        required=False,
+        help="What the check of the calculator showed when the phases were relaxed, so that it is not made again.",
+    )
+
+
+def given_quality(inputs: Mapping[str, Any]) -> CalculatorQuality | None:
+    return CalculatorQuality(**inputs["quality"].get_dict()) if "quality" in inputs else None
+
+
 class CalculatorJob(CalcJob):
     """A job of `aiida_crystmatch.tasks.job`."""
 
     settings: ClassVar[Any]  #: what `parameters` holds: a dataclass with `from_mapping`
     parser_name: ClassVar[str]
-    subjects: ClassVar[tuple[str, ...]] = ("band", "structure")  #: the inputs that hold what it works on
+    subjects: ClassVar[tuple[str, ...]] = ("band", "structure", "quality")  #: the inputs that hold what it works on
     #: The files that it takes from `restart`, each with its name there and here.
     carried: ClassVar[tuple[tuple[str, str], ...]] = (
         (job_files.RESULT_FILE, job_files.RESTART_FILE),

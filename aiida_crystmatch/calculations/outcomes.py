@@ -57,6 +57,7 @@ JOB = (
     _of_stop(312, stops.NotFinite),
     _of_stop(313, stops.NoStress),
     _of_stop(314, stops.Collapsed),
+    _of_stop(315, stops.CalculatorRefused),
     _of_stop(400, stops.OutOfTime, Meaning.UNFINISHED, invalidates_cache=True),
     _of_stop(410, stops.OutOfSteps, Meaning.UNFINISHED),
     _of_stop(412, stops.OutOfCalls, Meaning.STOPPED),

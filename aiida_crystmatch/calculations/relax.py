@@ -10,11 +10,11 @@ from aiida.common.folders import Folder
 from aiida.engine import CalcJobProcessSpec
 
 from aiida_crystmatch.bands.band import PhaseCell
+from aiida_crystmatch.barriers.phases import relax_task
 from aiida_crystmatch.errors import StructureError
 from aiida_crystmatch.matching.layers import complete_cell
 from aiida_crystmatch.saddles.settings import RelaxSettings
-from aiida_crystmatch.tasks.definitions import RelaxTask, to_json
-from aiida_crystmatch.tasks.records import FAILED, FINISHED, Record
+from aiida_crystmatch.tasks.definitions import to_json
 
 from .job import CalculatorJob, refusal
 
@@ -31,10 +31,13 @@ def for_layer(inputs: Mapping[str, Any], plane: Sequence[float]) -> dict[str, An
     return {**inputs, "parameters": orm.Dict({**dict(inputs.get("parameters", {})), "layer_plane": list(plane)})}
 
 
-def phase_record(job: orm.CalcJobNode) -> Record:
-    """What a plan needs to know of a relaxation that has ended."""
-    calls = job.outputs.cost["force_calls"] if "cost" in job.outputs else 0
-    return {"status": FINISHED if job.is_finished_ok else FAILED, "force_calls": calls}
+def phase_cell(structure: orm.StructureData) -> PhaseCell:
+    cell, element_of = (
+        complete_cell(structure.cell, structure.pbc),
+        {kind.name: kind.symbol for kind in structure.kinds},
+    )
+    kinds, positions = structure.get_site_kindnames(), np.array([site.position for site in structure.sites])
+    return PhaseCell([element_of[kind] for kind in kinds], kinds, cell, positions @ np.linalg.inv(cell))
 
 
 class RelaxCalculation(CalculatorJob):
@@ -49,6 +52,13 @@ class RelaxCalculation(CalculatorJob):
         spec.input("structure", valid_type=orm.StructureData, validator=refusal(_check_structure), help="The phase.")
         spec.output("structure", valid_type=orm.StructureData, help="The relaxed phase, in the same Cartesian frame.")
         spec.output("cost", valid_type=orm.Dict, help="Its force_calls, and the seconds_per_call of its atoms.")
+        spec.output(
+            "report",
+            valid_type=orm.Dict,
+            required=False,
+            help="The phase before and after, and the calculator's check.",
+        )
+        spec.output("fallen", valid_type=orm.StructureData, required=False, help="What an unstable phase falls into.")
         spec.exit_code(420, "ERROR_OTHER_PHASE", "The structure {message}.")
 
     @classmethod
@@ -59,9 +69,5 @@ class RelaxCalculation(CalculatorJob):
         return [(site.kind_name, elements[site.kind_name]) for site in inputs["structure"].sites]
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
-        structure = self.inputs.structure
-        cell = complete_cell(structure.cell, structure.pbc)
-        kinds, elements = zip(*self.get_atoms(self.inputs), strict=True)
-        positions = np.array([site.position for site in structure.sites]) @ np.linalg.inv(cell)
-        task = RelaxTask(PhaseCell(elements, kinds, cell, positions), self.given_settings())
-        return self.write_job(folder, cell[None], task=to_json(task))
+        phase = phase_cell(self.inputs.structure)
+        return self.write_job(folder, phase.cell[None], task=to_json(relax_task(phase, self.given_settings())))

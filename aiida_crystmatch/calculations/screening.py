@@ -12,6 +12,7 @@ from aiida.engine import calcfunction
 from aiida_crystmatch import columns, settings
 from aiida_crystmatch.analysis import Selection
 from aiida_crystmatch.analysis.crystallography.isostructure import are_duplicates
+from aiida_crystmatch.barriers.phases import phase_columns
 from aiida_crystmatch.barriers.ranking import doubts_of, is_route, refined_columns
 from aiida_crystmatch.columns import (
     BARRIER,
@@ -51,6 +52,7 @@ PAIR_COLUMNS = (
     *("lambda2_minus_1", "lambda2_misfit", "strain_1", "strain_2", "strain_3"),
     "notes",
     *(STATUS, FLAGS, BARRIER_NOTES, REFINED_STATUS),
+    *columns.names(Group.PHASES),
 )
 ROUTE_COLUMNS = ("formula", "initial", "final", BARRIER, INDEX, "search_uuid", VERIFIED, STATUS, FLAGS)
 
@@ -139,6 +141,10 @@ def tabulate_screening(
 def _best(nodes: Mapping[str, Any], ranked: list[dict[str, Any]], chooser: Selection) -> dict[str, Any]:
     """The limits of a pair's search, and its candidate with the lowest barrier, or else the first one chosen."""
     row = {**nodes["matches"].limits, "matches": nodes["matches"].count} if "matches" in nodes else {}
+    if ranking := nodes.get("ranking"):
+        for verdict in ranking.get("phases", []):
+            row |= phase_columns(verdict)
+        row |= doubts_of(ranking["rows"][0])
     if ranked:
         lowest = ranked[0]
         band = {name: lowest.get(name) for name in (*columns.names(Group.BARRIER, Group.PATH), VERIFIED)}

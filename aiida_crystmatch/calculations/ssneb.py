@@ -17,7 +17,7 @@ from aiida_crystmatch.tasks import files as job_files
 from aiida_crystmatch.tasks.definitions import BandTask, to_json
 
 from .band import band_from_trajectory
-from .job import CalculatorJob, refusal
+from .job import CalculatorJob, define_quality, given_quality, refusal
 from .outcomes import NOT_VERIFIED
 
 __all__ = ["SsnebCalculation"]
@@ -51,6 +51,7 @@ class SsnebCalculation(CalculatorJob):
             validator=refusal(_check_band),
             help="The starting images with both endpoints, each with its cell. Positions are taken unwrapped.",
         )
+        define_quality(spec)
         spec.output("band", valid_type=orm.TrajectoryData, help="The relaxed images with both endpoints.")
         spec.output("profile", valid_type=orm.ArrayData, help="reaction_coordinate, enthalpy (meV/atom) and slopes.")
         spec.output("results", valid_type=orm.Dict, help="The barriers, convergence, force calls and findings.")
@@ -82,4 +83,6 @@ class SsnebCalculation(CalculatorJob):
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
         band = band_from_trajectory(self.inputs.band)
-        return self.write_job(folder, band.cells, task=to_json(BandTask(band, self.given_settings())))
+        return self.write_job(
+            folder, band.cells, task=to_json(BandTask(band, self.given_settings(), quality=given_quality(self.inputs)))
+        )

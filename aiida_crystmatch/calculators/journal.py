@@ -5,6 +5,7 @@ A job asks the same questions on every run. So it goes on by running from the st
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from pathlib import Path
 
@@ -12,26 +13,29 @@ import numpy as np
 
 SAME_POINT = 1e-6  # Å; another processor may round differently
 
-#: The energy, the forces and the 3×3 stress.
+#: The energy, the forces and the 3×3 stress. The energy of a call that failed is NaN.
 Answer = tuple[float, np.ndarray, np.ndarray]
 
 
-def row_bytes(atoms: int) -> int:
-    return 8 * (2 * 3 * (atoms + 3) + 1)
+def read_rows(content: bytes) -> list[np.ndarray]:
+    """Each call's number of atoms, cell, positions, energy, forces and stress, which are little-endian doubles."""
+    stored, rows, start = np.frombuffer(content, "<f8", len(content) // 8), [], 0
+    # A job that was killed may have left half a row.
+    while start < len(stored) and (end := start + 6 * int(stored[start]) + 20) <= len(stored):
+        rows.append(stored[start:end])
+        start = end
+    return rows
 
 
 class Journal:
-    """It answers from `file` as long as it is asked the same questions, and then adds to it.
+    """It answers from `file` as long as it is asked the same questions, and then adds to it."""
 
-    The file holds the cell, the positions, the energy, the forces and the stress of each call as little-endian doubles.
-    """
-
-    def __init__(self, file: Path, atoms: int) -> None:
-        self._file, self._rows, self._asked = file, 0, 3 * (atoms + 3)
-        width = row_bytes(atoms) // 8
-        stored = np.fromfile(file, "<f8") if file.exists() else np.zeros(0)
-        # A job that was killed may have left half a row.
-        self._earlier = deque(stored[: len(stored) - len(stored) % width].reshape(-1, width))
+    def __init__(self, file: Path) -> None:
+        self._file, self._bytes = file, 0
+        self._earlier = deque(read_rows(file.read_bytes() if file.exists() else b""))
+        # The failures that ended a job are tried anew, since their cause may have been cured.
+        while self._earlier and math.isnan(_answer(self._earlier[-1])[0]):
+            self._earlier.pop()
 
     @property
     def to_replay(self) -> int:
@@ -41,16 +45,21 @@ class Journal:
         """The next answer, if it is to this question. If not, all the later ones are dropped too."""
         if not self._earlier:
             return None
-        row = self._earlier.popleft()
-        if np.abs(row[: self._asked] - np.append(cell, positions)).max() > SAME_POINT:
+        row, question = self._earlier.popleft(), np.append(cell, positions)
+        if row[0] != len(positions) or np.abs(row[1 : 1 + len(question)] - question).max() > SAME_POINT:
             self._earlier.clear()
             return None
-        self._rows += 1
-        return float(row[self._asked]), row[self._asked + 1 : -9].reshape(-1, 3).copy(), row[-9:].reshape(3, 3).copy()
+        self._bytes += row.nbytes
+        return _answer(row)
 
     def add(self, cell: np.ndarray, positions: np.ndarray, answer: Answer) -> None:
-        row = np.concatenate([cell, positions, *answer], axis=None).astype("<f8")
+        row = np.concatenate([len(positions), cell, positions, *answer], axis=None).astype("<f8")
         with self._file.open("ab") as stream:
-            stream.truncate(self._rows * row.nbytes)
+            stream.truncate(self._bytes)
             stream.write(row.tobytes())
-        self._rows += 1
+        self._bytes += row.nbytes
+
+
+def _answer(row: np.ndarray) -> Answer:
+    place = 3 * int(row[0]) + 10
+    return float(row[place]), row[place + 1 : -9].reshape(-1, 3).copy(), row[-9:].reshape(3, 3).copy()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -17,6 +18,8 @@ from aiida_crystmatch.kinds import KIND
 from .journal import Answer, Journal
 from .stops import CalculatorCrashed, NoStress, NotFinite, OutOfCalls, OutOfTime
 
+#: What may pass at another try, or at another point.
+MISHAPS = (CalculatorCrashed, NotFinite)
 _TIMED_CALLS = 20
 _VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
 
@@ -36,20 +39,20 @@ class Probe:
     """The calculator of `atoms`, with its calls counted, checked, and stopped before `max_seconds` would be passed.
 
     What the file `journal` can answer is no call, but counts towards `max_calls`. `before_call` is called before each
-    call, and may raise.
+    call, and may raise. A call that fails is tried once more.
     """
 
     def __init__(
         self, atoms: Atoms, max_seconds: float = math.inf, journal: Path | None = None, max_calls: int | None = None
     ) -> None:
-        self.calls = self.replayed = 0
+        self.calls = self.replayed = self.failures = 0
         self.seconds: list[float] = []  #: of the first few calls
         self._max_calls = max_calls
         self.before_call: Callable[[], None] = lambda: None
-        self._atoms = atoms
+        self._atoms, self._cells = atoms, {len(atoms): atoms}
         self._deadline = time.monotonic() + max_seconds
         self._longest_call = 0.0
-        self._journal = None if journal is None else Journal(journal, len(atoms))
+        self._journal = None if journal is None else Journal(journal)
 
     @property
     def spent(self) -> int:
@@ -62,16 +65,54 @@ class Probe:
         return 0 if self._journal is None else self._journal.to_replay
 
     def __call__(self, cell: np.ndarray, positions: np.ndarray) -> Answer:
-        """The energy, forces and 3×3 stress at fractional positions, in ASE's units and signs."""
+        """The energy, forces and 3×3 stress at fractional positions, in ASE's units and signs.
+
+        The positions may be those of several copies of the atoms, one copy after the other.
+        """
         cartesian = positions @ cell
         if self._journal is None:
-            return self._call(cell, cartesian)
-        if (answer := self._journal.look_up(cell, cartesian)) is None:
-            answer = self._call(cell, cartesian)
-            self._journal.add(cell, cartesian, answer)
-        else:
+            return self._insist(cell, cartesian)
+        if (answer := self._journal.look_up(cell, cartesian)) is not None:
             self.replayed += 1
+            if math.isnan(answer[0]):
+                self.failures += 1
+                raise CalculatorCrashed("it failed at this point in an earlier job")
+            return answer
+        try:
+            answer = self._insist(cell, cartesian)
+        except MISHAPS:
+            self._journal.add(cell, cartesian, (math.nan, np.zeros_like(cartesian), np.zeros((3, 3))))
+            raise
+        self._journal.add(cell, cartesian, answer)
         return answer
+
+    def _insist(self, cell: np.ndarray, positions: np.ndarray) -> Answer:
+        try:
+            return self._call(cell, positions)
+        except MISHAPS:
+            self._recover("reset", "calm_down")
+        try:
+            return self._call(cell, positions)
+        except MISHAPS:
+            self._recover("reset")
+            raise
+
+    def _recover(self, *methods: str) -> None:
+        """Make the calculator forget a call that failed, with those of these methods that it has."""
+        self.failures += 1
+        calculator = self._atoms.calc
+        for method in methods:
+            with contextlib.suppress(Exception):  # it is the user's code, and the next call will tell
+                getattr(calculator, method)()
+        with contextlib.suppress(AttributeError):
+            calculator.results, calculator.atoms = {}, None
+
+    def _atoms_for(self, count: int) -> Atoms:
+        if count not in self._cells:
+            single = self._cells[min(self._cells)]
+            self._cells[count] = single[np.arange(count) % len(single)]
+            self._cells[count].calc = single.calc
+        return self._cells[count]
 
     def _call(self, cell: np.ndarray, positions: np.ndarray) -> Answer:
         self.before_call()
@@ -80,6 +121,7 @@ class Probe:
         start = time.monotonic()
         if start + 1.5 * self._longest_call > self._deadline:
             raise OutOfTime("the wall time ran out")
+        self._atoms = self._atoms_for(len(positions))
         self._atoms.cell.array[:] = cell
         self._atoms.positions = positions
         self.calls += 1

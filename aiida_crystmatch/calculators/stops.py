@@ -58,6 +58,15 @@ class NoStress(Stop):
     label, sentence = "ERROR_NO_STRESS", "{message}, which a changing cell needs; choose another calculator."
 
 
+class CalculatorRefused(Stop):
+    """Its forces or its stress are not the derivatives of its energy."""
+
+    label = "ERROR_CALCULATOR_REFUSED"
+    sentence = (
+        "The calculator would give a wrong barrier: {message}. The setting check_calculator=false overrules this."
+    )
+
+
 class Collapsed(Stop):
     """The cell became flat, or the search's own algebra failed on what the calculator returned."""
 

@@ -24,6 +24,8 @@ from aiida_crystmatch.columns import (
 )
 from aiida_crystmatch.settings import SETTINGS
 
+from .phases import printable
+from .relaxed_phases import offer, print_phases
 from .remarks import remarks
 from .survey import print_lowest, print_refinement, print_rounds
 from .tables import limit_text
@@ -112,6 +114,7 @@ def print_matches(
 
 def print_energies(result: Result) -> None:
     """All that calculators have added to a search."""
+    print_phases(result.phases)
     print_rounds(result)
     _print_barriers(result)
     print_lowest(result)
@@ -120,6 +123,7 @@ def print_energies(result: Result) -> None:
 
 def _print_barriers(result: Result) -> None:
     """The candidates, ranked by their barriers where these were computed."""
+    from aiida_crystmatch.barriers.ranking import notes_of
     from aiida_crystmatch.barriers.verdict import UNFINISHED, status_in_words
     from aiida_crystmatch.report.tables import format_table
 
@@ -136,10 +140,9 @@ def _print_barriers(result: Result) -> None:
     barriers = result.barriers
     table["node"] = [barriers[row["index"]].pk if row["index"] in barriers else None for row in rows]
     click.echo(f"\nThe candidates, by barrier:\n{format_table(table)}")
-    for row in rows:
-        if row["notes"]:
-            click.echo(f"Match {row['index']}: {row['notes']}")
-    if any(row["status"] in UNFINISHED for row in rows):
+    for line in filter(None, [*notes_of(rows), offer(result.phases)]):
+        click.echo(printable(line))
+    if any(row["status"] in UNFINISHED for row in rows) and not (result.phases or {}).get("obstacle"):
         click.echo("The same command goes on with each band that was cut off; --max-jobs lets a band take more jobs.")
     if any(row["rank"] is not None and not row["verified"] for row in rows):
         click.echo("A barrier that is not verified may lie on a ridge and be too high, or miss a peak and be too low.")

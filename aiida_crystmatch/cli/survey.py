@@ -9,6 +9,7 @@ import click
 from aiida_crystmatch.columns import BARRIER, ESTIMATE, FORCE_CALLS, INDEX, REFINED, SAME_PATH
 
 from .phases import printable
+from .relaxed_phases import print_phases
 
 if TYPE_CHECKING:
     from aiida_crystmatch.queries import Result
@@ -70,6 +71,7 @@ def _ranked(result: Result) -> dict[int, float]:
 
 
 def print_refinement(result: Result) -> None:
+    from aiida_crystmatch.barriers.ranking import notes_of
     from aiida_crystmatch.barriers.verdict import status_in_words
     from aiida_crystmatch.report.tables import format_table
 
@@ -82,6 +84,6 @@ def print_refinement(result: Result) -> None:
     table["status"] = [status_in_words(row["status"], row["verified"]) for row in rows]
     table["node"] = [nodes[row["key"]].pk if row["key"] in nodes else None for row in rows]
     click.echo(f"\nThe lowest paths under the second calculator:\n{format_table(table)}")
-    for row in rows:
-        if row["notes"]:
-            click.echo(f"Match {row[INDEX]}: {row['notes']}")
+    for line in notes_of(rows):
+        click.echo(printable(line))
+    print_phases(result.refined_phases)

@@ -19,7 +19,8 @@ class BarrierData(VersionedData):
     """The enthalpy profile of one candidate's band, with its barriers in the attributes.
 
     `status` is "converged"; "no saddle", if the enthalpy is highest at an endpoint; "other phase", if an endpoint
-    relaxed into one; or "unconverged". Only the first two are barriers of the transition that was asked for.
+    relaxed into one; "no barrier: …", if one is unstable; or "unconverged". Only the first two are barriers of the
+    transition that was asked for.
 
     A barrier is `verified` if its top is a first-order saddle, or an endpoint, and no higher peak lies between its
     images. Format 1 has no verified barrier, no steps, no barrier per cell and no arrays of the band.
@@ -30,7 +31,9 @@ class BarrierData(VersionedData):
     index = attribute("index", "The index of its candidate.")
     barrier_mev_per_atom = attribute("barrier_mev_per_atom", "The highest enthalpy above the initial phase.")
     reverse_barrier_mev_per_atom = attribute("reverse_barrier_mev_per_atom", "The same above the final phase.")
-    status = attribute("status", "converged, no saddle, other phase or unconverged.")
+    status = attribute(
+        "status", "converged, no saddle, other phase, unconverged, or a sentence that begins with no barrier."
+    )
     converged = attribute("converged", "Whether the band converged between the two phases, with a saddle or without.")
     pressure_gpa = attribute("pressure_gpa", "None if the cell was fixed.")
     method = attribute("method", "The name of the NEB adapter.")
@@ -57,11 +60,13 @@ class BarrierData(VersionedData):
         band: Band | None = None,
         verified: bool = False,
         minima: Sequence[Minimum] = (),
+        no_barrier: str | None = None,
         **kwargs: Any,
     ) -> None:
         """`converged` says whether the forces are small, and `findings` holds a sentence for each flag.
 
-        `atoms` are those of the band's cell, and `band` is the relaxed one.
+        `atoms` are those of the band's cell, and `band` is the relaxed one. `no_barrier` is the status if a phase is
+        unstable.
         """
         if not isinstance(profile, Profile):
             raise ParameterError(f"BarrierData takes a Profile, not {type(profile).__name__}; give one.")
@@ -76,7 +81,16 @@ class BarrierData(VersionedData):
             if values is not None:
                 self.set_array(name, np.array(values))
         result = BandResult(
-            profile, converged, calculator, pressure_gpa, findings or {}, force_calls, band, verified, minima
+            profile,
+            converged,
+            calculator,
+            pressure_gpa,
+            findings or {},
+            force_calls,
+            band,
+            verified,
+            minima,
+            no_barrier,
         )
         self.base.attributes.set_many(
             {

@@ -38,6 +38,7 @@ class SsnebParser(JobParser):
             "force_calls": result["force_calls"],
             "pressure_gpa": found.pressure,
             "calculator": found.calculator,
+            "no_barrier": found.no_barrier,
             "findings": dict(found.findings),
             "minima": [asdict(minimum) for minimum in found.minima],
         }

@@ -130,6 +130,15 @@ class Result:
         return next((row for row, _ in selection.classes(self.matches, self.columns)), 0)
 
     @property
+    def phases(self) -> dict[str, Any] | None:
+        """What the calculator made of both phases; the second calculator's verdict is `refined_phases`."""
+        return _verdict(self.outputs.get("ranking"))
+
+    @property
+    def refined_phases(self) -> dict[str, Any] | None:
+        return _verdict(self.outputs.get("refined_ranking"))
+
+    @property
     def lowest_of_each_period(self) -> list[dict[str, Any]]:
         """The best ranked row of each period, the shortest period first."""
         best = {row["period"]: row for row in reversed(self.ranking) if row["rank"] is not None}
@@ -180,6 +189,10 @@ class Result:
         if any(trouble.job.paused for trouble in troubles):
             lines.append("Once that is mended, run the same command again, or `verdi process play --all`.")
         return "\n".join(lines)
+
+
+def _verdict(ranking: orm.Dict | None) -> dict[str, Any] | None:
+    return None if ranking is None else next(iter(ranking.get("phases", [])), None)
 
 
 def load_result(node: orm.Node | int | str) -> Result:

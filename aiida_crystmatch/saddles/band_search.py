@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.bands.metric import BandMetric
 from aiida_crystmatch.bands.profile import Profile
+from aiida_crystmatch.calculators.checks import measure_quality
 from aiida_crystmatch.calculators.probe import Probe
+from aiida_crystmatch.calculators.quality import CalculatorQuality
 from aiida_crystmatch.calculators.stops import OutOfSteps
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.ranges import check_pressure
@@ -28,6 +31,18 @@ from .surface import Sample, Surface
 ENDPOINTS = ("initial", "final")
 
 
+class Fall(NamedTuple):
+    """The minimum that a phase falls into."""
+
+    cell: np.ndarray
+    positions: np.ndarray  #: fractional
+    gain: float  #: meV/atom
+
+    @classmethod
+    def between(cls, phase: Sample, minimum: Sample, metric: BandMetric) -> Fall:
+        return cls(*metric.image(minimum.point), 1000 * (phase.enthalpy - minimum.enthalpy) / metric.atoms)
+
+
 @dataclass(frozen=True, eq=False)
 class NebResult:
     """Where a search stands."""
@@ -41,13 +56,17 @@ class NebResult:
     verified: bool = False  #: whether the top is a first-order saddle or an endpoint, and nothing higher is hidden
     minima: tuple[int, ...] = ()  #: the images of a verified band that are intermediate minima
     unstable_endpoints: tuple[str, ...] = ()  #: "initial" or "final", if it is no minimum in the band's cell
+    falls: Mapping[str, Fall] = field(default_factory=dict)  #: where each endpoint falls, once the path is verified
+    quality: CalculatorQuality | None = None  #: of the calculator, if it was checked
+    work_mismatch: float = 0.0  #: the share by which the work along short steps missed the change of the enthalpy
 
 
 class BandSearch:
     """A search that can be asked for its result at any time, also after a `Stop`.
 
     `resume` is the band that another search of `band` reached. What the probe's journal answers counts towards no
-    limit. `on_call` is called before each new force call.
+    limit. `on_call` is called before each new force call. Unless its `quality` is known, the calculator is checked
+    before a path is verified.
     """
 
     def __init__(
@@ -58,6 +77,7 @@ class BandSearch:
         settings: NebSettings,
         resume: Band | None = None,
         on_call: Callable[[], None] = lambda: None,
+        quality: CalculatorQuality | None = None,
     ) -> None:
         check_pressure(pressure)
         if len(band) < 3:
@@ -73,23 +93,43 @@ class BandSearch:
         self._neb: Neb | None = None
         self._route_finder: RouteFinder | None = None
         self._route: list[Step] | None = None
-        self._steps = 0
+        self._steps, self._quality = 0, quality
+        self._falls: dict[str, Fall] = {}
         self._explored_from = 0  # the calls before the route finder began
 
     def run(self) -> None:
         """Return once the band has converged, or else raise a `Stop`."""
+        self._check_calculator()
         first, last = self._relax(0), self._relax(-1)
-        samples = [first, *map(self._surface.sample, self._points[1:-1]), last]
+        samples = [first, *self._surface.along(self._points), last]
         if self._settings.verifies:
             self._explored_from = self._surface.probe.calls
             self._route_finder = RouteFinder(
                 self._surface, self._start.elements, samples, self._images, self._settings, self._random
             )
-            self._route = self._route_finder.find_route()
+            route = self._route_finder.find_route()
+            for end, phase in enumerate((first, last)):
+                self._falls[ENDPOINTS[end]] = Fall.between(phase, self._route_finder.fall_from(end), self._metric)
+            self._route = route
         else:
             self._converge([PlainImage(sample) for sample in samples])
 
     def result(self) -> NebResult:
+        state = self._state()
+        is_trusted = self._quality is None or self._quality.fault is None
+        more = {"falls": dict(self._falls), "quality": self._quality, "work_mismatch": self._surface.work.mismatch}
+        return replace(state, verified=state.verified and is_trusted, **more)  # type: ignore[arg-type]
+
+    def _check_calculator(self) -> None:
+        if self._quality is None and self._settings.verifies:
+            self._quality = measure_quality(self._surface.probe, self._start.cells[0], self._start.positions[0])
+        if self._quality is not None:
+            if self._settings.check_calculator:
+                self._quality.refuse_if_wrong()
+            self._surface.noise = self._quality.noise
+            self._settings = self._settings.for_noise(self._quality.noise)
+
+    def _state(self) -> NebResult:
         calls = self._surface.probe.calls
         if self._route_finder is None:
             if self._neb is None:

@@ -66,7 +66,9 @@ def descend(
             return trail
         curvatures, modes = np.linalg.eigh(image.hessian)
         step = _step_down(metric, curvatures, modes, image.gradient @ modes, radius)
-        reached, size = surface.sample(image.point + step), metric.size(step)
+        reached = surface.step(image.point, step)
+        step = reached.point - image.point
+        size = metric.size(step)
         expected = step @ (image.gradient + image.hessian @ step / 2)
         change = _rise(metric, image.sample, reached)
         image.learn(step, reached.gradient - image.gradient)
@@ -82,7 +84,8 @@ def drop(surface: Surface, image: Image, mode: np.ndarray, distance: float) -> b
     """Move off a stationary point along a falling mode, by `distance` or as much less as keeps the way downhill."""
     top, step = image.sample, mode * distance / surface.metric.size(mode)
     for _ in range(5):
-        reached = surface.sample(top.point + step)
+        reached = surface.step(top.point, step)
+        step = reached.point - top.point
         image.learn(step, reached.gradient - top.gradient)
         if _rise(surface.metric, top, reached) < 0 and reached.gradient @ step < 0:
             image.sample = reached

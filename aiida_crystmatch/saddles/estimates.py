@@ -33,7 +33,7 @@ class Estimate:
 def on_straight_path(start: Start, surface: Surface) -> Estimate:
     """The highest of three images."""
     points = _points(start, surface, FEW_IMAGES)
-    return _highest([surface.sample(point) for point in points[:-1]], surface)
+    return _highest([surface.sample(points[0]), *surface.along(points)], surface)
 
 
 def across_straight_path(start: Start, surface: Surface) -> Estimate:
@@ -63,11 +63,12 @@ def across_straight_path(start: Start, surface: Surface) -> Estimate:
 def over_saddles(start: Start, surface: Surface) -> Estimate:
     """The search of a verified band, with looser forces and without its last checks."""
     ends, points = start.ends, _points(start, surface, start.images)
+    rough = ROUGH.for_noise(surface.noise)
     first, last = (Relaxation(surface, points[end]) for end in (0, -1))  # a substrate strains the final phase
     for endpoint in (first, last):
-        endpoint.run(ROUGH.stationary_force, ROUGH.max_relaxation_steps)
-    samples = [first.sample, *map(surface.sample, points[1:-1]), last.sample]
-    route = RouteFinder(surface, ends.elements, samples, start.images, ROUGH, np.random.default_rng(0)).rough_route()
+        endpoint.run(rough.stationary_force, rough.max_relaxation_steps)
+    samples = [first.sample, *surface.along(points), last.sample]
+    route = RouteFinder(surface, ends.elements, samples, start.images, rough, np.random.default_rng(0)).rough_route()
     turns = [samples[0], *(sample for step in route for sample in (step.samples[step.top], step.samples[-1]))]
     path = surface.metric.band(ends, np.array([samples[0].point, *(p for step in route for p in _outline(step))]))
     enthalpies = [1000 * (sample.enthalpy - samples[0].enthalpy) / surface.metric.atoms for sample in turns]

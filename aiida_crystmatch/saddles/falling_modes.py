@@ -17,18 +17,24 @@ DOUBT = 0.01  # about the chance of missing a mode that barely falls; that for a
 STEADY = 0.1  # the share by which the lowest curvature may still fall in the last call
 UNSURE = 0.15  # eV/Å²; a curvature nearer to zero is measured again, from both sides
 PROBE = 0.005  # Å, in `BandMetric.size`
+NOISY_PROBE, LONGEST_PROBE = 30.0, 0.05  # under noise: Å for each eV/Å of it, and the limit of that
 
 
 class Modes:
     """The curvatures about one image. What is measured also goes into the image's Hessian."""
 
-    def __init__(self, surface: Surface, image: Image, springs: Springs, random: np.random.Generator) -> None:
+    def __init__(
+        self, surface: Surface, image: Image, springs: Springs, random: np.random.Generator, probe: float = PROBE
+    ) -> None:
         self._surface, self._image, self._random = surface, image, random
         self._model = springs.hessian(image.point)
         self._factor = np.linalg.cholesky(self._model)
         self._whiten = np.linalg.inv(self._factor)
         self._directions: list[np.ndarray] = []
         self._responses: list[np.ndarray] = []
+        self._probe = float(np.clip(NOISY_PROBE * surface.noise, probe, LONGEST_PROBE))
+        self._flat = max(FLAT, 2 * surface.noise / self._probe)
+        self.softest = np.zeros_like(image.point)  #: the direction of the lowest curvature that the last search met
 
     @property
     def stiffness(self) -> float:
@@ -71,7 +77,7 @@ class Modes:
             vector = unit(start @ self._factor) + 0.3 * vector
         basis, responses = np.zeros((0, len(whiten))), np.zeros((0, len(whiten)))
         vector = vector - (excluded @ vector) @ excluded
-        flat = FLAT / np.diag(self._model).mean()
+        flat = self._flat / np.diag(self._model).mean()
         lowest_before = np.inf
         for count in range(1, freedom + 1):
             basis = np.vstack([basis, unit(vector)])
@@ -95,9 +101,10 @@ class Modes:
                 continue
             mode = np.copysign(1, vectors[0, 0]) * vectors[:, 0] @ basis @ whiten
             curvature = values[0] / (mode @ mode)
+            self.softest = unit(mode)
             if abs(curvature) < UNSURE:
                 curvature = self._curvature(unit(mode))
-            if curvature < -FLAT:
+            if curvature < -self._flat:
                 return unit(mode)
             if values[0] >= -flat:
                 return None
@@ -106,7 +113,7 @@ class Modes:
 
     def _response(self, direction: np.ndarray) -> np.ndarray:
         """The Hessian times `direction`, in one call."""
-        share = PROBE / self._surface.metric.size(direction)
+        share = self._probe / self._surface.metric.size(direction)
         reached = self._surface.sample(self._image.point + share * direction)
         self._directions.append(direction)
         self._responses.append((reached.gradient - self._image.gradient) / share)
@@ -114,7 +121,7 @@ class Modes:
 
     def _curvature(self, mode: np.ndarray) -> float:
         """Along a unit vector, from a central difference."""
-        share = PROBE / self._surface.metric.size(mode)
+        share = self._probe / self._surface.metric.size(mode)
         ahead, back = (self._surface.sample(self._image.point + sign * share * mode) for sign in (1, -1))
         return float((ahead.gradient - back.gradient) @ mode / (2 * share))
 

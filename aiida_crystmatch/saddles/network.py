@@ -81,6 +81,11 @@ class Network:
         alike = (saddle for saddle in self.saddles if abs(saddle.enthalpy - sample.enthalpy) < 50 * self.tie)
         return any(self._metric.size(sample.point - saddle.point) < self._same for saddle in alike)
 
+    def falls_from(self, minimum: int) -> list[Sample]:
+        """The minima that are reached from this one with no saddle on the way."""
+        steps = (way for step in self.steps for way in (step, step.backwards))
+        return [self.minima[step.end] for step in steps if step.start == minimum and step.top == 0]
+
     def forget(self, step: Step) -> None:
         """Take a step out, whichever way it is taken, so that it may be found anew."""
         top = step.samples[step.top]

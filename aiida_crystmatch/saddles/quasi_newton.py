@@ -46,8 +46,8 @@ class Image:
         self.hessian = self.hessian + half + half.T
 
     def move(self, step: np.ndarray, surface: Surface) -> None:
-        reached = surface.sample(self.point + step)
-        change = reached.gradient - self.gradient
+        reached = surface.step(self.point, step)
+        step, change = reached.point - self.point, reached.gradient - self.gradient
         miss = change - self.hessian @ step
         if miss @ miss > self.gradient @ self.gradient:
             self.radius = max(surface.metric.size(step) / 2, 0.01)

@@ -79,6 +79,13 @@ class RouteFinder:
         self._lower()
         return self._connect()
 
+    def fall_from(self, end: int) -> Sample:
+        """The lowest minimum that an endpoint is known to fall into, or else the endpoint itself."""
+        network, other = self.network, self.network.minima[FINAL if end == INITIAL else INITIAL]
+        if end in self.unstable and not network.falls_from(end):
+            self._step_finder.leave(end, other.point - network.minima[end].point, straight=False)
+        return min([network.minima[end], *network.falls_from(end)], key=lambda sample: sample.enthalpy)
+
     def _is_confirmed(self, highest: Step) -> bool:
         """One random start can miss a falling mode, so the saddle that sets the barrier gets a second."""
         has_saddle = 0 < highest.top < len(highest.samples) - 1
@@ -129,9 +136,9 @@ class RouteFinder:
         retries, width = self._retries(start, end), self._metric.size(last.point - first.point)
         count = int(np.clip(math.ceil(width / ROUGH_SPACING), 3, 7)) + 2 * retries
         bend = self._metric.random_direction(self._random) * min(FIRST_BEND + MORE_BEND * retries, width / 3)
-        along = np.linspace(0, 1, count + 2)[1:-1, None]
+        along = np.linspace(0, 1, count + 2)[:, None]
         points = first.point + along * (last.point - first.point) + 4 * along * (1 - along) * bend
-        return self._rough_band([first, *map(self._surface.sample, points), last])
+        return self._rough_band([first, *self._surface.along(points), last])
 
     def _rough_band(self, samples: Sequence[Sample]) -> Neb:
         inner = [self._step_finder.image(sample) for sample in samples[1:-1]]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Self
 
 from aiida_crystmatch.errors import ParameterError
@@ -12,6 +12,7 @@ from aiida_crystmatch.ranges import check_range
 
 SADDLE_TIGHTER = 5  # saddles and minima set the barrier, so their forces must be this many times smaller
 DEFAULT_RUNS = 5  # the jobs that a task may take, as in AiiDA's BaseRestartWorkChain
+NOISE_MARGIN = 6  # the force on a saddle or a minimum need not be less than so many times the noise
 LOOSEST_VERIFIED = 0.1  # eV/Å; under a looser `max_force`, a point that passes for a saddle need not be near one
 
 
@@ -29,6 +30,11 @@ class Settings:
     def _check(self, name: str, least: float, most: float = math.inf, *, whole: bool = False) -> None:
         check_range(name, getattr(self, name), least, most, whole=whole)
 
+    def _check_flags(self, *names: str) -> None:
+        for name in names:
+            if not isinstance(getattr(self, name), bool):
+                raise ParameterError(f"{name} is {getattr(self, name)!r}; give true or false.")
+
 
 @dataclass(frozen=True)
 class NebSettings(Settings):
@@ -42,6 +48,8 @@ class NebSettings(Settings):
     verify: bool = True  #: False gives the plain NEB, which keeps the band's symmetry and its number of images
     max_attempts: int = 100  #: how many gaps between minima the search may try to close, over all runs
     detours: float = 0.5  #: the calls spent on ways round the highest saddle, as a share of those of the first path
+    check_calculator: bool = True  #: False goes on with a calculator that fails its check, and verifies nothing then
+    check_phases: bool = True  #: False gives bands and ranks to phases that are unstable or relax into another
 
     def __post_init__(self) -> None:
         self._check("max_force", 1e-6, 10)
@@ -52,8 +60,11 @@ class NebSettings(Settings):
         self._check("seed", 0, whole=True)
         self._check("max_attempts", 1, whole=True)
         self._check("detours", 0, 100)
-        if not isinstance(self.verify, bool):
-            raise ParameterError(f"verify is {self.verify!r}; give true or false.")
+        self._check_flags("verify", "check_calculator", "check_phases")
+
+    def for_noise(self, noise: float) -> NebSettings:
+        """The same, with a limit on the force that a calculator with this noise in eV/Å can meet."""
+        return replace(self, max_force=min(max(self.max_force, SADDLE_TIGHTER * NOISE_MARGIN * noise), 10))
 
     @property
     def verifies(self) -> bool:
@@ -71,7 +82,13 @@ class NebSettings(Settings):
 
     def of_phases(self, layer_plane: Any = None) -> RelaxSettings:
         """With room to spare, so that a band finds its endpoints relaxed in any cell."""
-        return RelaxSettings(self.stationary_force / 2, self.max_relaxation_steps, layer_plane=layer_plane)
+        return RelaxSettings(
+            self.stationary_force / 2,
+            self.max_relaxation_steps,
+            layer_plane=layer_plane,
+            check_calculator=self.check_calculator,
+            check_phases=self.check_phases,
+        )
 
 
 @dataclass(frozen=True)
@@ -81,9 +98,12 @@ class RelaxSettings(Settings):
     max_force: float = 0.001  #: eV/Å
     max_relaxation_steps: int = 200
     layer_plane: Any = field(default=None, kw_only=True)  #: three Miller indices of a layer, whose box stays
+    check_calculator: bool = field(default=True, kw_only=True)  #: False goes on with one that fails its check
+    check_phases: bool = field(default=False, kw_only=True)  #: whether to see if the relaxed phase is a minimum
 
     def __post_init__(self) -> None:
         self._check("max_force", 1e-7, 10)
+        self._check_flags("check_calculator", "check_phases")
         self._check("max_relaxation_steps", 1, whole=True)
 
 

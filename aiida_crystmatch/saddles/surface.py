@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
 from ase import units
 
 from aiida_crystmatch.bands.metric import BandMetric
-from aiida_crystmatch.calculators.probe import Probe
+from aiida_crystmatch.calculators.probe import MISHAPS, Probe
+
+from .work_check import WorkCheck
 
 MAX_STEP = 0.15  # Å, in `BandMetric.size`
 STIFFNESS = 15.0  # eV/Å², the first guess of every curvature
+_SHORTER = (1.0, 0.5, 0.2)  # the shares of a step that are tried in turn
 
 
 class Sample(NamedTuple):
@@ -23,12 +27,13 @@ class Sample(NamedTuple):
 
 
 class Surface:
-    """H = E + PV over the points of a metric, with the pressure in GPa."""
+    """H = E + PV over the points of a metric, with the pressure in GPa. `noise` is that of a force, in eV/Å."""
 
-    def __init__(self, probe: Probe, metric: BandMetric, pressure: float) -> None:
-        self.probe, self.metric, self._pressure = probe, metric, pressure * units.GPa
+    def __init__(self, probe: Probe, metric: BandMetric, pressure: float, noise: float = 0.0) -> None:
+        self.probe, self.metric, self._pressure, self.noise = probe, metric, pressure * units.GPa, noise
         self._compression = self._pressure * np.eye(3)
         self.samples = 0  #: how many it has given
+        self.work = WorkCheck(metric)
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The enthalpy of the cell in eV, and its gradient in eV/Å."""
@@ -40,4 +45,23 @@ class Surface:
     def sample(self, point: np.ndarray) -> Sample:
         enthalpy, gradient = self(point.reshape(-1, 3))
         self.samples += 1
+        self.work.add(point.flatten(), enthalpy, gradient.ravel())
         return Sample(point.flatten(), enthalpy, gradient.ravel())
+
+    def step(self, start: np.ndarray, step: np.ndarray) -> Sample:
+        """The sample at the end of a step, or of a shorter one if the calculator fails there."""
+        for share in _SHORTER[:-1]:
+            with contextlib.suppress(*MISHAPS):
+                return self.sample(start + share * step)
+        return self.sample(start + _SHORTER[-1] * step)
+
+    def along(self, points: np.ndarray) -> list[Sample]:
+        """The samples of a band's inner images; one where the calculator fails moves towards the image before."""
+        samples: list[Sample] = []
+        for point in points[1:-1]:
+            before = samples[-1].point if samples else points[0].ravel()
+            try:
+                samples.append(self.sample(point))
+            except MISHAPS:
+                samples.append(self.step(before, (point.ravel() - before) / 2))
+        return samples

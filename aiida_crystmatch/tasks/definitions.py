@@ -9,15 +9,18 @@ import numpy as np
 
 from aiida_crystmatch.bands.band import Band, PhaseCell
 from aiida_crystmatch.bands.interpolation import Start
+from aiida_crystmatch.bands.symmetry import Symmetry
+from aiida_crystmatch.calculators.quality import CalculatorQuality
 from aiida_crystmatch.saddles.settings import ElasticSettings, NebSettings, RelaxSettings
 
 
 @dataclass(frozen=True, eq=False)
 class RelaxTask:
-    """Relax a phase. With `ElasticSettings`, its elastic tensor follows."""
+    """Check the calculator, relax a phase, and see if it is stable. With `ElasticSettings`, its tensor follows."""
 
     phase: PhaseCell
     settings: RelaxSettings
+    symmetry: Symmetry | None = None
 
     @property
     def atoms(self) -> PhaseCell:
@@ -30,6 +33,7 @@ class EstimateTask:
 
     start: Start
     round: int  #: from 1
+    noise: float = 0.0  #: of the calculator's forces, in eV/Å
 
     @property
     def atoms(self) -> Band:
@@ -43,6 +47,7 @@ class BandTask:
     band: Band
     settings: NebSettings
     resume: Band | None = None  #: the images that a search of that band has reached under other settings
+    quality: CalculatorQuality | None = None  #: of the calculator, if the phases have shown it
 
     @property
     def atoms(self) -> Band:
@@ -51,7 +56,19 @@ class BandTask:
 
 Task = RelaxTask | EstimateTask | BandTask
 
-_PARTS = (RelaxTask, EstimateTask, BandTask, Band, PhaseCell, Start, NebSettings, RelaxSettings, ElasticSettings)
+_PARTS = (
+    RelaxTask,
+    EstimateTask,
+    BandTask,
+    Band,
+    PhaseCell,
+    Start,
+    NebSettings,
+    RelaxSettings,
+    ElasticSettings,
+    Symmetry,
+    CalculatorQuality,
+)
 _BY_NAME: dict[str, Any] = {part.__name__: part for part in _PARTS}
 
 

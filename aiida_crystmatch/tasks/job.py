@@ -94,7 +94,7 @@ class Job:
 
     def _estimate(self, match: dict[str, Any], max_calls: int) -> Record:
         task = from_json(match["task"])
-        self._write(key=match["key"], atoms=len(task.atoms.elements))
+        self._write(key=match["key"])
         if "kpts" in match:
             self._built_calculator().parameters["kpts"] = match["kpts"]
         record = self._run(task, max_calls)

@@ -6,17 +6,19 @@ import math
 import time
 import traceback
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 from aiida_crystmatch.bands.band import Band
-from aiida_crystmatch.bands.metric import BandMetric
+from aiida_crystmatch.bands.metric import BandMetric, plane_normal
+from aiida_crystmatch.calculators.checks import measure_quality
 from aiida_crystmatch.calculators.probe import Probe
 from aiida_crystmatch.calculators.stops import Collapsed, Stop
-from aiida_crystmatch.saddles.band_search import BandSearch, NebResult
+from aiida_crystmatch.saddles.band_search import BandSearch, Fall, NebResult
 from aiida_crystmatch.saddles.elastic_tensor import elastic_tensor
 from aiida_crystmatch.saddles.estimates import ESTIMATES
 from aiida_crystmatch.saddles.relaxation import relax_phase
-from aiida_crystmatch.saddles.settings import ElasticSettings
+from aiida_crystmatch.saddles.settings import NOISE_MARGIN, ElasticSettings
+from aiida_crystmatch.saddles.stability import fall_of
 from aiida_crystmatch.saddles.surface import Surface
 
 from .definitions import BandTask, EstimateTask, RelaxTask, Task
@@ -46,18 +48,41 @@ def run_task(task: Task, probe: Probe, pressure: float, report: Report | None = 
         if stop.__cause__:
             record["traceback"] = "".join(traceback.format_exception(stop.__cause__))
     # A first call may load the calculator.
-    return record | {"force_calls": probe.spent, "seconds_per_call": min(probe.seconds, default=None)}
+    return record | {
+        "force_calls": probe.spent,
+        "failed_calls": probe.failures,
+        "seconds_per_call": min(probe.seconds, default=None),
+    }
 
 
 def _relax(task: RelaxTask, probe: Probe, pressure: float, record: Record) -> None:
-    relaxed = relax_phase(task.phase, probe, pressure, task.settings)
-    record.update(cell=relaxed.cell.tolist(), positions=(relaxed.positions @ relaxed.cell).tolist())
-    if isinstance(task.settings, ElasticSettings):
-        record["voigt"] = elastic_tensor(relaxed, probe, task.settings).tolist()
+    phase, settings = task.phase, task.settings
+    quality = measure_quality(probe, phase.cell, phase.positions)
+    record["quality"] = asdict(quality)
+    if settings.check_calculator:
+        quality.refuse_if_wrong()
+    metric = BandMetric(phase.cell, len(phase.elements), plane_normal(phase.cell, settings.layer_plane))
+    surface = Surface(probe, metric, pressure, quality.noise)
+    relaxed = relax_phase(phase, surface, settings, task.symmetry)
+    cell, positions = metric.image(relaxed.point)
+    record.update(cell=cell.tolist(), positions=(positions @ cell).tolist(), enthalpy=relaxed.enthalpy / metric.atoms)
+    if settings.check_phases:
+        before, max_force = probe.spent, max(2 * settings.max_force, NOISE_MARGIN * quality.noise)
+        minimum = fall_of(surface, phase.elements, relaxed, max_force)
+        record["fall"] = minimum and _of_fall(Fall.between(relaxed, minimum, metric))
+        record["stability_calls"] = probe.spent - before
+    if isinstance(settings, ElasticSettings):
+        record["voigt"] = elastic_tensor(replace(phase, cell=cell, positions=positions), probe, settings).tolist()
+
+
+def _of_fall(fall: Fall) -> Record:
+    return {"cell": fall.cell.tolist(), "positions": fall.positions.tolist(), "gain": fall.gain}
 
 
 def _estimate(task: EstimateTask, probe: Probe, pressure: float, record: Record) -> None:
-    estimate = ESTIMATES[task.round - 1](task.start, Surface(probe, BandMetric.of(task.start.ends), pressure))
+    estimate = ESTIMATES[task.round - 1](
+        task.start, Surface(probe, BandMetric.of(task.start.ends), pressure, task.noise)
+    )
     record.update(barrier=estimate.barrier, enthalpies=list(estimate.enthalpies))
     if estimate.path is not None:
         record["path"] = band_to_json(estimate.path)
@@ -73,7 +98,7 @@ def _search(task: BandTask, probe: Probe, pressure: float, record: Record, repor
             reported = time.monotonic()
 
     band = _rounded(task.band) if task.settings.verifies else task.band
-    search = BandSearch(band, probe, pressure, task.settings, task.resume, report_now_and_then)
+    search = BandSearch(band, probe, pressure, task.settings, task.resume, report_now_and_then, task.quality)
     try:
         search.run()
     finally:
@@ -94,4 +119,7 @@ def _of_band(state: NebResult) -> Record:
         "verified": state.verified,
         "minima": list(state.minima),
         "unstable_endpoints": list(state.unstable_endpoints),
+        "falls": {phase: _of_fall(fall) for phase, fall in state.falls.items()},
+        "quality": state.quality and asdict(state.quality),
+        "work_mismatch": state.work_mismatch,
     }

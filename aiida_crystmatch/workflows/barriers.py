@@ -16,9 +16,9 @@ from aiida_crystmatch.barriers.ends import LAYER_PLANE
 from aiida_crystmatch.barriers.plan import Plan, Records, RelaxOrder
 from aiida_crystmatch.calculations.job import refusal
 from aiida_crystmatch.calculations.outcomes import was_cut_off
-from aiida_crystmatch.calculations.phases import extract_phases
+from aiida_crystmatch.calculations.phases import examine_phases, extract_phases
 from aiida_crystmatch.calculations.ranking import rank_barriers
-from aiida_crystmatch.calculations.relax import RelaxCalculation, for_layer, phase_record
+from aiida_crystmatch.calculations.relax import RelaxCalculation, for_layer
 from aiida_crystmatch.calculations.supervision import supervision
 from aiida_crystmatch.data.barrier import BarrierData
 from aiida_crystmatch.data.candidate import CandidateData
@@ -32,6 +32,7 @@ from aiida_crystmatch.matching.preparation import check_real_atoms
 from aiida_crystmatch.ranges import check_range
 from aiida_crystmatch.saddles.settings import DEFAULT_RUNS
 from aiida_crystmatch.settings import PHASES
+from aiida_crystmatch.tasks.records import FAILED
 
 from .adapters import DEFAULT_ADAPTER, load_adapter
 from .adapters.steps import prepare_band, record_barrier
@@ -86,6 +87,13 @@ class BarriersWorkChain(PooledWorkChain):
             help="By the keys of candidates: a path that the band starts from, carried to its endpoints.",
         )
         spec.input("relax_phases", valid_type=orm.Bool, required=False, help="False if the phases are relaxed already.")
+        spec.input_namespace(
+            "reports",
+            valid_type=orm.Dict,
+            dynamic=True,
+            required=False,
+            help="If they are: the `report` of each one's relaxation, as `initial` and `final`.",
+        )
         spec.input(
             "adapter",
             valid_type=orm.Str,
@@ -163,17 +171,35 @@ class BarriersWorkChain(PooledWorkChain):
         candidates = dict(self.inputs.get("candidates", {}))
         nodes = {f"candidate_{key}": node for key, node in candidates.items()}
         nodes |= {f"barrier_{key}": node for key, node in self.ctx.barriers.items()}
+        nodes |= {f"phases_{key}": found["verdict"] for key in candidates if (found := self._examined(key))}
         ranking = self.call_once("rank", rank_barriers, failures=orm.Dict(self.ctx.failures), **nodes).outputs.result
         self.out("ranking", ranking)
         self.out("barriers", dict(self.ctx.barriers))
-        if candidates and not self.ctx.barriers:
+        if candidates and all(row["status"] == FAILED for row in ranking["rows"]):
             return self.exit_codes.ERROR_ALL_BANDS_FAILED.format(message=ranking["rows"][0]["notes"])
         return None
 
     def _next_orders(self) -> Any:
-        phases = {label: phase_record(jobs[-1]) for label, jobs in self.ctx.jobs.items()}
+        phases = {label: {"force_calls": 0} for label in self.ctx.jobs}  # a job may have left no report
+        phases |= {label: node.get_dict() for label, node in self._reports().items()}
+        pairs = {key: list(labels.values()) for key, labels in self.ctx.phases.items()}
         records = Records(phases, bands=self.ctx.barriers | self.ctx.failures)
-        return Plan(list(self.ctx.given), self._keys()).next_orders(records)
+        return Plan(list(self.ctx.given), self._keys(), pairs=pairs).next_orders(records)
+
+    def _reports(self) -> dict[str, Any]:
+        """Those of the phases, by their labels."""
+        jobs = {label: jobs[-1] for label, jobs in self.ctx.jobs.items()}
+        own = {label: job.outputs.report for label, job in jobs.items() if "report" in job.outputs}
+        return dict(self.inputs.get("reports", {})) | own
+
+    def _examined(self, key: str) -> dict[str, Any]:
+        """The outputs of `examine_phases` for a candidate, if both its phases have a report."""
+        labels, reports = self.ctx.phases.get(key) or dict(zip(PHASES, PHASES, strict=True)), self._reports()
+        if not reports.keys() >= set(labels.values()):
+            return {}
+        pair = {phase: reports[label] for phase, label in labels.items()}
+        node = self.call_once(f"examine_{'_'.join(labels.values())}", examine_phases, **pair)
+        return node.base.links.get_outgoing().nested()
 
     def _inputs_of_phase(self, label: str) -> dict[str, Any]:
         inputs = {**self._relaxation_inputs(), "structure": self.ctx.given[label]}
@@ -203,8 +229,10 @@ class BarriersWorkChain(PooledWorkChain):
                 self._fail(key, exit_label(job), f"The {phase} phase is not relaxed. {cause(job)}", job)
                 return None
         # A phase whose job failed is left to its bands, which say why.
-        relaxed = {phase: job.outputs.structure for phase, job in jobs.items() if job.is_finished_ok}
+        relaxed = {phase: job.outputs.structure for phase, job in jobs.items() if "structure" in job.outputs}
         start = {"settings": self.inputs.band, "path": self.inputs.get("paths", {}).get(key), **relaxed}
+        examined = self._examined(key)
+        start["phases"] = examined.get("verdict")
         node = self.call_once(f"prepare_{key}", prepare_band, **start, **self._identity(key))
         if not node.is_finished_ok:
             self._fail(key, "ERROR_NO_BAND", str(node.exit_message), node)
@@ -214,6 +242,8 @@ class BarriersWorkChain(PooledWorkChain):
         for sentence in self.ctx.prepared[key]["warnings"].get_dict().values():
             self.report(f"{key}: {sentence}")
         inputs = adapter.get_inputs(prepared, copy_inputs(self.inputs.neb))
+        if "quality" in examined:
+            inputs = adapter.with_quality(inputs, examined["quality"])
         return self.submit_once(f"neb_{key}", adapter.process_class, **inputs)
 
     def _record(self, key: str, child: orm.ProcessNode) -> None:

@@ -36,6 +36,10 @@ class EnergySteps(PooledWorkChain):
     def relax_phases(self) -> ExitCode | ToContext | None:
         if self._computes_tensors:
             inputs = copy_inputs(self.inputs.elastic_calculation)
+            if self.should_survey():  # these relaxations are the survey's too
+                of_bands = SsnebAdapter().relaxation_inputs(self.inputs.barriers.neb)["parameters"]
+                checks = {name: of_bands[name] for name in ("check_calculator", "check_phases")}
+                inputs["parameters"] = orm.Dict(checks | dict(inputs.get("parameters", {})))
         else:
             inputs = SsnebAdapter().relaxation_inputs(self.inputs.barriers.neb)
         budget = self.inputs.budget.value if "budget" in self.inputs else None
@@ -52,9 +56,17 @@ class EnergySteps(PooledWorkChain):
         return self.run_jobs(len(PHASES), process, jobs.__getitem__)
 
     def inspect_phases(self) -> ExitCode | None:
+        """Phases that rule a barrier out are searched as they were given, so that each candidate's row can say why."""
+        jobs = {phase: self.ctx.jobs[self._label(phase)][-1] for phase in PHASES}
+        reports = {phase: job.outputs.report for phase, job in jobs.items() if "report" in job.outputs}
+        if self.should_survey() and len(reports) == len(PHASES):
+            self.ctx.reports = reports
+            obstacle = Plan().obstacle(Records({phase: node.get_dict() for phase, node in reports.items()}))
+            self.ctx.has_obstacle = obstacle is not None and obstacle.exit_code is None
+            if self.ctx.has_obstacle and not self._computes_tensors:
+                return None
         self.ctx.phases, self.ctx.costs = {}, {}
-        for phase in PHASES:
-            job = self.ctx.jobs[self._label(phase)][-1]
+        for phase, job in jobs.items():
             if not job.is_finished_ok:
                 name = "ERROR_TENSOR_FAILED" if self._computes_tensors else "ERROR_RELAXATION_FAILED"
                 return self.exit_codes[name].format(phase=phase, message=cause(job))
@@ -66,13 +78,15 @@ class EnergySteps(PooledWorkChain):
         return None
 
     def should_survey(self) -> bool:
-        return bool(self.inputs.get("survey"))
+        return bool(self.inputs.get("survey")) and not self.ctx.get("has_obstacle")
 
     def should_find_barriers(self) -> bool:
         return bool(self.inputs.get("barriers"))
 
     def run_barriers(self) -> ToContext:
         inputs = self._with_band("barriers")
+        if "reports" in self.ctx:
+            inputs |= {"reports": self.ctx.reports, "relax_phases": orm.Bool(False)}
         if not self.should_survey():
             bands = self.submit_once("barriers", BarriersWorkChain, **inputs, candidates=self.ctx.candidates)
             return ToContext(bands=bands)

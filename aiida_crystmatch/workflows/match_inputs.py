@@ -116,13 +116,13 @@ def define_inputs(spec: ProcessSpec) -> None:
     spec.expose_inputs(
         BarriersWorkChain,
         namespace="barriers",
-        exclude=["candidates", "paths"],
+        exclude=["candidates", "paths", "reports"],
         namespace_options={**optional, "help": "Find the barrier of each candidate; five unless `selection` is given."},
     )
     spec.expose_inputs(
         BarriersWorkChain,
         namespace="refine",
-        exclude=["candidates", "paths"],
+        exclude=["candidates", "paths", "reports"],
         namespace_options={**optional, "help": "Take the lowest paths of `barriers` on to a second calculator."},
     )
     define_survey(spec)

@@ -220,4 +220,6 @@ def _inspect(search: Any) -> tuple[dict[str, Any], dict[str, orm.Data]]:
             status = NO_BARRIER if len(unranked) == len(rows) else OK
             cause = f"{len(unranked)} of {len(rows)} bands gave no barrier. Match {first['index']}: {first['status']}"
             cause += f" ({first['notes']})" if first["notes"] else "."
+            if any(verdict["obstacle"] for verdict in found["ranking"].get("phases", [])):
+                cause = f"{first['notes']}."
     return {"status": status, "cause": cause, "search_uuid": search.uuid}, found

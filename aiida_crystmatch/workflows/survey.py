@@ -15,6 +15,7 @@ from aiida_crystmatch.barriers.survey import EstimateOrder
 from aiida_crystmatch.calculations.estimate import EstimateCalculation, match_keys, read_records
 from aiida_crystmatch.calculations.job import refusal
 from aiida_crystmatch.calculations.outcomes import ran_out_of_time, was_cut_off
+from aiida_crystmatch.calculations.phases import examine_phases
 from aiida_crystmatch.calculations.selection import select_candidates
 from aiida_crystmatch.calculations.supervision import supervision
 from aiida_crystmatch.calculations.survey import plan_survey, stored_plan, stored_records, tabulate_survey
@@ -227,6 +228,8 @@ class SurveyWorkChain(PooledWorkChain):
         shared: dict[str, Any] = {
             name: job[name] for name in ("code", "calculator", "pressure", "metadata") if name in job
         }
+        if reports := self.inputs.barriers.get("reports"):
+            shared["quality"] = self.call_once("examine", examine_phases, **reports).outputs.quality
         return {**shared, "matches": self.inputs.matches, "parameters": settings}
 
     def _earlier_jobs(self) -> list[orm.CalcJobNode]:

@@ -54,6 +54,10 @@ class NebAdapter(ABC):
         """The inputs of `RelaxCalculation` but for `structure`, if the bands are to start between relaxed phases."""
         return None
 
+    def with_quality(self, inputs: dict[str, Any], quality: orm.Dict) -> dict[str, Any]:
+        """The work chain's full inputs, with what those relaxations showed of the calculator, if it can use that."""
+        return inputs
+
     def warn(self, band: Band) -> dict[str, str]:
         """A sentence for each flag that the method earns on this band."""
         return {}

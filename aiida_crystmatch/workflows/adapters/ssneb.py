@@ -36,6 +36,10 @@ class SsnebAdapter(NebAdapter):
         }
         return {**shared, "parameters": orm.Dict(vars(settings.of_phases()))}
 
+    def with_quality(self, inputs: dict[str, Any], quality: orm.Dict) -> dict[str, Any]:
+        inputs["ssneb"]["quality"] = quality
+        return inputs
+
     def collect(self, node: orm.ProcessNode) -> dict[str, orm.Data]:
         return {name: node.outputs[name] for name in ("results", "profile", "band") if "results" in node.outputs}
 
@@ -51,6 +55,7 @@ class SsnebAdapter(NebAdapter):
             band=band_from_trajectory(collected["band"]) if "band" in collected else None,
             verified=results.get("verified", False),
             minima=[Minimum(**minimum) for minimum in results.get("minima", [])],
+            no_barrier=results.get("no_barrier"),
         )
 
     def default_inputs(

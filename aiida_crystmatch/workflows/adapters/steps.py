@@ -28,11 +28,12 @@ def prepare_band(  # type: ignore[no-untyped-def]
     initial: orm.StructureData | None = None,
     final: orm.StructureData | None = None,
     path: orm.TrajectoryData | BarrierData | None = None,
+    phases: orm.Dict | None = None,
 ):
     """Build a candidate's starting band, its warnings, and the nodes that the adapter makes of it.
 
     `initial` and `final` are the candidate's phases as `extract_phases` gives them, relaxed. Without a `path` to start
-    from, the band is straight.
+    from, the band is straight. `phases` is the verdict on them, whose doubts the band takes over.
     """
     method = load_adapter(adapter.value)
     try:
@@ -41,7 +42,7 @@ def prepare_band(  # type: ignore[no-untyped-def]
         prepared = method.prepare(band)
     except CrystMatchError as error:
         return exit_code(error)
-    warnings = method.warn(band) | collision_findings(band)
+    warnings = method.warn(band) | collision_findings(band) | ({} if phases is None else phases["findings"])
     return {**prepared, "starting_band": trajectory_from_band(band), "warnings": orm.Dict(warnings)}
 
 
@@ -72,4 +73,5 @@ def record_barrier(
         band=result.band,
         verified=result.verified,
         minima=result.minima,
+        no_barrier=result.no_barrier,
     )
