@@ -60,7 +60,7 @@ def read_record(record: Record, start: Band, settings: NebSettings, calculator: 
         if gain < negligible and profile.saddle is not None:
             findings["soft_endpoint"] = (
                 f"the {phase} phase distorts by itself into {minimum}; "
- f"measured from that, its barrier is {gain:.1f} meV/atom higher"
+                f"measured from that, its barrier is {gain:.1f} meV/atom higher"
             )
         else:
             findings[UNSTABLE_ENDPOINT] = f"in the band's cell {unstable_notes(phase, given, minimum, gain)}"

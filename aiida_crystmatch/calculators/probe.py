@@ -13,10 +13,11 @@ import numpy as np
 from ase import Atoms
 from ase.calculators.calculator import PropertyNotImplementedError
 
+from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.kinds import KIND
 
 from .journal import Answer, Journal
-from .stops import CalculatorCrashed, NoStress, NotFinite, OutOfCalls, OutOfTime
+from .stops import CalculatorCrashed, CalculatorUnavailable, NoStress, NotFinite, OutOfCalls, OutOfTime
 
 #: What may pass at another try, or at another point.
 MISHAPS = (CalculatorCrashed, NotFinite)
@@ -129,6 +130,8 @@ class Probe:
             energy, forces, stress = self._properties()
         except NoStress:
             raise
+        except ParameterError as error:  # one of our own calculators, which will never take these atoms
+            raise CalculatorUnavailable(str(error)) from error
         except Exception as error:  # a calculator is the user's code and may raise anything
             if time.monotonic() > self._deadline:  # a scheduler may end the calculator's program before this one
                 raise OutOfTime("the wall time ran out") from error

@@ -18,9 +18,8 @@ class RelaxParser(JobParser):
     def attach(self, result: dict[str, Any]) -> ExitCode | None:
         inputs = self.node.inputs
         given = inputs.structure
-        settings = self.node.process_class.settings.from_mapping(
-            inputs.parameters.get_dict() if "parameters" in inputs else {}
-        )  # type: ignore[attr-defined]
+        process: Any = self.node.process_class
+        settings = process.settings.from_mapping(inputs.parameters.get_dict() if "parameters" in inputs else {})
         report = report_phase(phase_cell(given), settings, inputs.pressure.value, result)
         if "relaxed" in report:
             report["relaxed"]["uuid"] = self._put("structure", result["cell"], result["positions"])

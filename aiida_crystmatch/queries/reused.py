@@ -9,7 +9,7 @@ _NOUNS = {"relax": "relaxation", "elastic": "elastic tensor", "estimate": "job o
 _PLURALS = {"job of estimates": "jobs of estimates"}
 
 
-def describe_reuse(root: orm.ProcessNode) -> str | None:
+def describe_reuse(root: orm.Node) -> str | None:
     """A sentence that counts the jobs behind its results which are older than itself, if there are any."""
     counts: Counter[str] = Counter()
     waiting = [link.node for link in root.base.links.get_outgoing(link_type=LinkType.RETURN).all()]

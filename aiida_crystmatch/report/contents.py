@@ -48,6 +48,7 @@ class Contents:
     lowest_of_each_period: list[dict[str, Any]] = field(default_factory=list)
     barriers: dict[int, BarrierData] = field(default_factory=dict)  #: in the order of the ranking
     message: str | None = None
+    phases: list[str] = field(default_factory=list)  #: sentences on what the calculator made of both phases
     best_row: int = 0  #: as `Result.best`
 
     def __len__(self) -> int:
@@ -89,6 +90,7 @@ def load_contents(node: orm.Node | int | str) -> Contents:
     """Read a search, a list, a single match, a pressure series or its spectrum; a pk or a UUID will do."""
     from aiida import orm
 
+    from aiida_crystmatch.barriers.phases import describe_phases
     from aiida_crystmatch.data import CandidateData, SlmListData
     from aiida_crystmatch.data.spectrum import SpectrumData
     from aiida_crystmatch.queries import Result, load_result
@@ -123,6 +125,7 @@ def load_contents(node: orm.Node | int | str) -> Contents:
         lowest_of_each_period=result.lowest_of_each_period,
         barriers={row["index"]: barriers[row["index"]] for row in result.ranking if row["index"] in barriers},
         message=result.message,
+        phases=describe_phases(result.phases) if result.phases else [],
         best_row=result.best if result.matches_node.count else 0,
     )
 

@@ -47,6 +47,7 @@ class Case:
     parameters: dict = field(default_factory=dict)
     moments: dict = field(default_factory=dict)
     survey: dict = field(default_factory=dict)
+    settings: dict = field(default_factory=dict)
 
     @property
     def choice(self):
@@ -58,7 +59,8 @@ class Case:
     def by_library(self, matches=None):
         crystals = [as_crystal(file, **self.crystals) for file in self.files]
         matches = matches or find_representatives(enumerate_slms(*crystals, **self.limits), **self.shuffles)
-        keywords = {"count": self.count, "magnetic_moments": self.moments, **self.band, **self.substrate}
+        keywords = {"count": self.count, "magnetic_moments": self.moments, "settings": self.settings}
+        keywords |= self.band | self.substrate
         if self.survey:
             return survey_barriers(matches, self.calculator(), budget=self.survey["budget"], **keywords)
         return find_barriers(matches, self.calculator(**self.parameters), **keywords)
@@ -68,7 +70,7 @@ class Case:
         overrides = {**self.limits, **self.crystals, **self.shuffles, **self.substrate, **self.survey}
         overrides |= {
             "selection": {"count": self.count},
-            "barriers": barrier_inputs(nodes[0], self.choice, **self.band),
+            "barriers": barrier_inputs(nodes[0], self.choice, neb_parameters=self.settings, **self.band),
         }
         return load_result(
             run_get_node(CrystMatchWorkChain.get_builder_from_protocol(*nodes, overrides=overrides)).node
@@ -78,6 +80,7 @@ class Case:
         options = {**self.limits, **self.crystals, **self.shuffles, **self.band, **self.substrate, **self.survey}
         options |= {"barriers": self.count, "calculator": self.choice.name, "no_reuse": True}
         options |= {"calculator_parameter": self.parameters, "magnetic_moment": self.moments}
+        options["neb_parameter"] = self.settings
         if self.choice.files:
             options["calculator_file"] = faulty.__file__
         return load_result(stored_pk(invoke("run", *self.files, *words(options), *more)))
@@ -128,12 +131,13 @@ def test_a_layer(tmp_path):
 
 
 def test_kept_bonds(tmp_path):
-    """A molecule of N₂ between sheets of platinum turns from one axis to another."""
+    """A molecule of N₂ slides between sheets of platinum. EMT holds neither phase, so its way is long."""
     phases = (
         Structure([[2.6, 0, 0], [0, 2.6, 0], [0, 0, 5]], ["Pt", "N", "N"], [[0, 0, 0], [x, x, 0.39], [x, x, 0.61]])
         for x in (0, 0.5)
     )
     case = Case(written(tmp_path, *phases), 1, {"max_multiplicity": 1, "max_rmss": 0.05}, {}, {"keep_bonds": ["N-N"]})
+    case.settings = {"check_phases": False}
     (row,) = case.same_rows()
     assert row["barrier_mev_per_atom"] is not None
 
@@ -146,11 +150,13 @@ def test_a_calculator_that_crashes_on_one_band():
 
 
 def test_a_survey_under_a_budget():
-    """The library is given the list between the relaxed phases, so its budget lacks only their relaxation."""
+    """The library is given the list between the relaxed phases, whose relaxation is then shorter."""
     case = Case(COPPER, 2, {"max_multiplicity": 2, "max_rmss": 0.2}, survey={"survey": True, "budget": 900})
     stored, printed = case.by_work_chain(), case.by_command()
     summary = stored.outputs["survey"].get_dict()
-    case.survey["budget"] -= summary["force_calls"] - sum(each["force_calls"] for each in summary["rounds"]) - 2
+    of_phases = summary["force_calls"] - sum(each["force_calls"] for each in summary["rounds"])
+    own = find_barriers(stored.matches, EMT(), count=1)
+    case.survey["budget"] += own.force_calls - own[0].force_calls - of_phases
     ranking = case.by_library(stored.matches)
     assert ranking.left_out and ranking[0].verified
     for result in (stored, printed):

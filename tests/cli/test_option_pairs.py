@@ -148,6 +148,7 @@ def test_limits_that_vary_with_the_multiplicity_meet_the_other_options(name):
     usable = [flag for flag in of_search if not options.complete([flag]) & left_out and not options.traits([flag])]
     row = options.complete(usable)
     barriers = "--barriers", 1, "--calculator", TERSOFF, "--pressure", 8, "--neb-parameter", "max_force=10"
+    barriers += "--neb-parameter", "check_phases=false"
     words = command_line(options, row)[3:]
     [search] = check_result(name, invoke(name, *SILICON, *words, *barriers))
     assert isinstance(load_result(search).limits["max_rmss"], dict)

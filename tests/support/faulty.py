@@ -5,6 +5,7 @@ import signal
 import time
 from pathlib import Path
 
+import numpy as np
 from ase.calculators.emt import EMT
 
 
@@ -32,6 +33,30 @@ class Faulty(EMT):
                 signal.pause()
             case "lose_an_hour" if self.calls == 30 and not Path("restart.json").exists():
                 _lose_an_hour()
+
+
+class Rough(EMT):
+    """EMT with seeded `noise` in eV/Å, with `forces` times as large as they should be, or with each `every` call lost.
+
+    It always fails at the structures whose places, in the order of their first calls, are among the `holes`.
+    """
+
+    def __init__(self, noise=0.0, forces=1.0, every=0, holes=(), dtype=float):
+        super().__init__()
+        self.noise, self.factor, self.every, self.dtype = noise, forces, every, dtype
+        self.random, self.calls, self.holes, self.seen = np.random.default_rng(1), 0, holes, {}
+
+    def calculate(self, atoms, properties, system_changes):
+        self.calls += 1
+        if self.every and self.calls % self.every == 0:
+            raise RuntimeError("no convergence")
+        if self.seen.setdefault(atoms.positions.tobytes() + atoms.cell.array.tobytes(), len(self.seen)) in self.holes:
+            raise RuntimeError("no convergence")
+        super().calculate(atoms, properties, system_changes)
+        results = self.results
+        results["forces"] = self.factor * results["forces"] + self.random.normal(0, self.noise, (len(atoms), 3))
+        results["stress"] = results["stress"] + self.random.normal(0, self.noise / 10, 6)
+        self.results = {name: np.asarray(value, self.dtype).astype(float)[()] for name, value in results.items()}
 
 
 class Magnetic(EMT):

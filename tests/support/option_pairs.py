@@ -67,7 +67,7 @@ SAMPLES = {
     "--pressure": sample(0.1),
     "--images": sample(3),
     "--supercell": sample("1x2x1"),
-    "--neb-parameter": sample("max_force=10"),
+    "--neb-parameter": sample("max_force=10", "--neb-parameter", "check_phases=false"),
     "--adapter": sample("crystmatch.ssneb"),
     "--calculator": sample("emt"),
     "--calculator-parameter": sample("asap_cutoff=true"),
@@ -78,6 +78,9 @@ SAMPLES = {
     "--pw-code": sample("stub-pw", sets=_ESPRESSO, needs=("--pseudo-family",), is_run=False),
     "--job-option": sample("max_wallclock_seconds=3000"),
     "--budget": sample(5000, needs=("--survey",)),
+    "--refine-neb-parameter": sample(
+        "max_force=10", "--refine-neb-parameter", "check_phases=false", needs=("--refine",)
+    ),
     "--refine": sample(1, needs=("--refine-calculator",)),
     "--detach": sample(is_run=False),
     "--profile": sample("{profile}"),
@@ -89,6 +92,7 @@ _OF_BARRIERS = ("Barriers", "The calculator", "The survey, and a second calculat
 CONFLICTS = [
     ("--layer", "--bulk"),
     ("--layer", "--substrate", "--barriers"),
+    ("--layer", "--refine-substrate"),
     ("--layer", "--elastic"),
     ("--layer", "--compute-elastic"),
     ("--elastic", "--compute-elastic"),

@@ -89,6 +89,7 @@ def command(
     from aiida_crystmatch.engine.ports import check_columns, check_search
     from aiida_crystmatch.engine.reuse import stored_twin
     from aiida_crystmatch.queries import load_result
+    from aiida_crystmatch.queries.reused import describe_reuse
     from aiida_crystmatch.workflows.match import CrystMatchWorkChain, inputs_from_protocol
 
     nodes, tensor_files = [phase.to_node() for phase in phases], given["elastic"] or [given["csmcar"]]
@@ -130,6 +131,8 @@ def command(
     results.print_counts(result)
     if result.outputs:
         click.echo(f"Stored as node {result.node.pk}; print it again with: aiida-crystmatch show {result.node.pk}")
+    if reused := describe_reuse(result.node):
+        click.echo(reused)
     if result.has_matches:
         if len(result.matches):
             results.print_matches(result.matches, result.columns, where, sort, top, result.settings)
