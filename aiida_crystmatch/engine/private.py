@@ -6,6 +6,7 @@ from typing import Any
 
 from aiida import orm
 from aiida.engine import WorkChain
+from aiida.manage import get_manager
 
 #: The extra that holds a node's hash, by which its twins can be queried.
 HASH_EXTRA = "_aiida_hash"
@@ -68,3 +69,8 @@ def terminated(pks: list[int]) -> list[int]:
         return []
     filters = {"id": {"in": pks}, "attributes.process_state": {"in": ["finished", "excepted", "killed"]}}
     return orm.QueryBuilder().append(orm.ProcessNode, filters=filters, project="id").all(flat=True)
+
+
+def manager_has_runner() -> bool:
+    """Asking the manager for its runner would make one, which waits for the broker."""
+    return get_manager()._runner is not None

@@ -9,7 +9,8 @@ from aiida import orm
 from aiida.engine import WorkChain
 
 import aiida_crystmatch
-from aiida_crystmatch.engine.private import HASH_EXTRA
+from aiida_crystmatch.engine.private import HASH_EXTRA, manager_has_runner
+from aiida_crystmatch.engine.runner import local_runner
 
 ADVICE = "AiiDA has changed how a WorkChain waits or saves itself; adapt LeanWorkChain in engine/private.py."
 
@@ -25,6 +26,12 @@ def test_a_work_chain_waits_through_the_methods_that_we_take_over():
 def test_each_step_links_outputs_and_encodes_inputs_through_the_methods_that_we_take_over():
     assert "self.update_outputs()" in inspect.getsource(WorkChain.on_entered), ADVICE
     assert "self.encode_input_args(self.raw_inputs)" in inspect.getsource(plumpy.Process.save_instance_state), ADVICE
+
+
+def test_the_manager_tells_whether_it_has_a_runner():
+    with local_runner(checkpoints=False):
+        assert manager_has_runner()
+    assert not manager_has_runner()
 
 
 def test_a_stored_node_has_its_hash_in_the_extra_that_we_query():
