@@ -1,11 +1,10 @@
-"""LAMMPS as an ASE calculator, for the potential files that matscipy does not read. It is only ever called."""
+"""LAMMPS as an ASE calculator for its potential files. It is only ever called."""
 
 from __future__ import annotations
 
 import contextlib
 import ctypes
 import importlib.metadata
-import shutil
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
@@ -28,11 +27,26 @@ class Lammps(BaseCalculator):
 
     implemented_properties = ["energy", "free_energy", "forces", "stress"]  # noqa: RUF012
 
-    def __init__(self, potential: str, library: str | None = None, elements: Sequence[str] | None = None) -> None:
+    def __init__(
+        self,
+        potential: str,
+        library: str | None = None,
+        elements: Sequence[str] | None = None,
+        library_alone: bool = False,
+        style: str | None = None,
+    ) -> None:
         super().__init__()
-        self._potential = PairPotential.from_files(potential, library, elements)
+        self._potential = PairPotential.from_files(potential, library, elements, style, library_alone)
+        # LAMMPS reads them again for other atoms, when they may have changed or the working folder has.
+        self._contents = [Path(file).read_bytes() for file in self._potential.files]
         self._lammps = _open_lammps()
         self._numbers: list[int] = []
+
+    def reset(self) -> None:
+        """Start afresh. After an error, an instance of LAMMPS may have lost its atoms or its potential."""
+        self._lammps.close()
+        self._lammps = _open_lammps()
+        self._numbers, self.atoms, self.results = [], None, {}
 
     def check_state(self, atoms: Atoms, tol: float = 0.0) -> list[str]:
         """ASE's comparison, within a tolerance, takes half as long as a call."""
@@ -40,6 +54,13 @@ class Lammps(BaseCalculator):
         return [n for n in names if self.atoms is None or not np.array_equal(getattr(self.atoms, n), getattr(atoms, n))]
 
     def calculate(self, atoms: Atoms, properties: Any, system_changes: Any) -> None:
+        try:
+            self._calculate(atoms)
+        except Exception:  # LAMMPS raises no narrower kind
+            self.reset()
+            raise
+
+    def _calculate(self, atoms: Atoms) -> None:
         if atoms.numbers.tolist() != self._numbers:
             self._set_up(atoms)
         cell = compact_basis(atoms.cell.array) @ atoms.cell.array
@@ -85,13 +106,20 @@ class Lammps(BaseCalculator):
         self._lammps.create_atoms(len(atoms), None, numbers, [1.0] * 3 * len(atoms))
         # Under names of our own, no character of a file's name can become a part of the command.
         with tempfile.TemporaryDirectory() as folder:
-            copies = [
-                f'"{shutil.copyfile(file, Path(folder, f"potential-{number}"))}"'
-                for number, file in enumerate(self._potential.files)
-            ]
+            copies = [Path(folder, f"potential-{number}") for number in range(len(self._contents))]
+            for copy, content in zip(copies, self._contents, strict=True):
+                copy.write_bytes(content)
             self._lammps.command(f"pair_style {self._potential.style}")
-            self._lammps.command(f"pair_coeff * * {self._potential.coefficients(copies, symbols)}")
+            self._lammps.command(f"pair_coeff * * {self._potential.coefficients(list(map(str, copies)), symbols)}")
         self._numbers = atoms.numbers.tolist()
+
+
+def has_lammps() -> bool:
+    try:
+        _open_lammps().close()
+    except (ImportError, OSError):  # the second if its library, or that of MPI, does not load
+        return False
+    return True
 
 
 def _open_lammps() -> Any:

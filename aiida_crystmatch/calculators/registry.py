@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import importlib
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from aiida_crystmatch.errors import ParameterError
 
-from .potential_files import pair_style
+from .learned import chgnet_calculator, sevennet_calculator
+from .model_files import check_unchanged
+from .potential_files import EAM_STYLES, pair_style
 
 EAM, ESPRESSO, LAMMPS = "eam", "espresso", "lammps"
 NEP, NEP89 = "nep", "nep89"
@@ -30,11 +32,15 @@ def check_name(name: str) -> None:
         )
 
 
-def build_calculator(name: str, parameters: Mapping[str, Any]) -> Any:
-    """Call the class or function behind `name` with `parameters` as its keyword arguments."""
+def build_calculator(name: str, parameters: Mapping[str, Any], checksums: Iterable[Sequence[str]] = ()) -> Any:
+    """Call the class or function behind `name` with `parameters` as its keyword arguments.
+
+    `checksums` has rows of a path and the SHA-256 that this file must have.
+    """
     from ase.calculators.calculator import get_calculator_class
 
     check_name(name)
+    check_unchanged(checksums)
     if ":" not in name:
         return (_BUILDERS.get(name) or get_calculator_class(name))(**parameters)
     module, path = name.split(":")
@@ -58,36 +64,22 @@ def eam_kind(filename: str) -> str | None:
     return next((kind for ending, kind in EAM_KINDS.items() if filename.lower().endswith(ending)), None)
 
 
-def _eam(potential: str, kind: str | None = None) -> Any:
-    """matscipy's EAM, which is 20 times as quick as ASE's."""
-    from ase.data import atomic_numbers
-    from matscipy.calculators.eam import EAM as TabulatedEAM
-    from matscipy.calculators.eam import read_eam, write_eam
-
-    kind = kind or eam_kind(potential) or "eam/alloy"
-    if kind == "eam":
-        from ase.calculators.eam import EAM as SingleElementEAM
-
-        return SingleElementEAM(potential=potential, form="eam")
-    source, header, *tables = read_eam(potential, kind=kind)
-    numbers = [atomic_numbers[symbol] for symbol in header.symbols]
-    if numbers != list(header.atomic_numbers):
-        # LAMMPS goes by the symbols, so many published files have wrong atomic numbers; matscipy goes by those.
-        potential = f"renumbered-{Path(potential).name}"
-        write_eam(source, header._replace(atomic_numbers=numbers), *tables, potential, kind=kind)
-    return TabulatedEAM(potential, kind=kind)
+def eam_style(potential: str, kind: str | None) -> str:
+    """The pair style of an EAM file: the `kind` that was given, or that of its ending."""
+    if kind and kind not in EAM_STYLES:
+        raise ParameterError(f"kind is {kind!r}; give one of {', '.join(EAM_STYLES)}.")
+    return kind or eam_kind(str(potential)) or "eam/alloy"
 
 
-def _chgnet(**parameters: Any) -> Any:
-    from chgnet.model.dynamics import CHGNetCalculator
+def _eam(potential: str, kind: str | None = None, elements: Sequence[str] | None = None) -> Any:
+    """LAMMPS where it is installed, or else our own EAM, which gives the same more slowly."""
+    from .eam import Eam
+    from .lammps import Lammps, has_lammps
 
-    return CHGNetCalculator(**parameters)
-
-
-def _sevennet(model: str = "7net-0", **parameters: Any) -> Any:
-    from sevenn.calculator import SevenNetCalculator
-
-    return SevenNetCalculator(model, **parameters)
+    style = eam_style(potential, kind)
+    if has_lammps():
+        return Lammps(potential, elements=elements, style=style)
+    return Eam(potential, style, elements)
 
 
 def _lammps(**parameters: Any) -> Any:
@@ -119,7 +111,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     LAMMPS: _lammps,
     NEP: _nep,
     NEP89: _nep89,
-    "chgnet": _chgnet,
-    "sevennet": _sevennet,
+    "chgnet": chgnet_calculator,
+    "sevennet": sevennet_calculator,
     ESPRESSO: _espresso,
 }
