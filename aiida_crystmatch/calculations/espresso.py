@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from aiida_crystmatch.calculators.moments import valence_share
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.ranges import check_range
 
@@ -15,16 +16,36 @@ _MESH_KEYS = ("kpoints", "kpoints_distance")
 _DEFAULTS = {"occupations": "smearing", "smearing": "cold", "degauss": 0.02}
 _FIXED = {"calculation": "scf", "tprnfor": True, "tstress": True}
 _RESERVED = {*_FIXED, "pseudo_dir", "outdir", "ibrav", "nat", "ntyp"}
+# They steer the way to self-consistency, or what is written on it. Not so mixing_fixed_ns, which can pick a state.
+_NEUTRAL = {
+    *("mixing_beta", "mixing_mode", "mixing_ndim", "electron_maxstep", "diagonalization", "startingwfc"),
+    *("verbosity", "iprint", "title", "prefix", "disk_io", "wf_collect", "wfcdir", "max_seconds"),
+}
+
+
+def decisive_keywords(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The flat keywords that can change an energy. Without `scf_must_converge`, all can."""
+    keywords = _flat(parameters)
+    if keywords.get("scf_must_converge", True) is not True:
+        return keywords
+    keywords.pop("scf_must_converge", None)
+    return {key: value for key, value in keywords.items() if key not in _NEUTRAL and not key.startswith("diago_")}
+
+
+def _flat(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    from ase.io.espresso_namelist.keys import pw_keys
+
+    flat: dict[str, Any] = {}
+    for key, value in parameters.items():
+        flat.update(value if isinstance(value, Mapping) and key.lower() in pw_keys else {key: value})
+    return {key.lower(): value for key, value in flat.items()}
 
 
 def split_parameters(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
     """Check the parameters, flat or in namelists; return the flat keywords, and those that choose the k-mesh."""
     from ase.io.espresso_namelist.keys import pw_keys
 
-    flat: dict[str, Any] = {}
-    for key, value in parameters.items():
-        flat.update(value if isinstance(value, Mapping) and key.lower() in pw_keys else {key: value})
-    keywords = {key.lower(): value for key, value in flat.items()}
+    keywords = _flat(parameters)
     mesh = {key: keywords.pop(key) for key in _MESH_KEYS if key in keywords}
     known = {key.lower() for keys in pw_keys.values() for key in keys}
     for key, value in keywords.items():
@@ -76,5 +97,4 @@ def starting_magnetization(
     moments: Mapping[str, float], kinds: Mapping[str, str], pseudos: Mapping[str, Any]
 ) -> dict[str, float]:
     """The kinds' moments in Bohr magnetons as shares of the valence electrons, which every pw.x reads alike."""
-    shares = {kind: moment / pseudos[kinds[kind]].z_valence for kind, moment in moments.items()}
-    return {kind: min(max(share, -1.0), 1.0) for kind, share in shares.items()}
+    return {kind: valence_share(moment / pseudos[kinds[kind]].z_valence) for kind, moment in moments.items()}

@@ -19,16 +19,24 @@ from ase.io.espresso_namelist.namelist import Namelist
 from aiida_crystmatch.kinds import KIND, plain_names
 
 from .espresso_files import ESPRESSO_FOLDER, PSEUDO_FOLDER
+from .moments import check_spin, valence_share
 
 FIRST_WITH_HUBBARD_CARD = (7, 1)
 _LONGEST_NAME = 3  # of a species, before pw.x 7
+_MIXING_BETA, _ELECTRON_MAXSTEP = 0.7, 100  # the defaults of pw.x
 
 
-def pw_calculator(command: Sequence[str], **parameters: Any) -> GenericFileIOCalculator:
+class PwCalculator(GenericFileIOCalculator):
+    def calm_down(self) -> None:
+        """Let the next call, and only that, mix half as much and take twice the steps."""
+        self.template.gentle = True
+
+
+def pw_calculator(command: Sequence[str], **parameters: Any) -> PwCalculator:
     """`parameters` are those of `pw_input`."""
     profile = EspressoProfile(shlex.join(command), pseudo_dir=f"../{PSEUDO_FOLDER}")
     template = _Template(command)
-    return GenericFileIOCalculator(template=template, profile=profile, directory=ESPRESSO_FOLDER, parameters=parameters)
+    return PwCalculator(template=template, profile=profile, directory=ESPRESSO_FOLDER, parameters=parameters)
 
 
 def pw_input(
@@ -37,6 +45,7 @@ def pw_input(
     kpts: Sequence[int],
     hubbard: Mapping[str, Any] | None = None,
     as_card: bool = False,
+    gentle: bool = False,
 ) -> str:
     """The text of an input file. The initial moments of `atoms` are shares of their valence electrons.
 
@@ -49,6 +58,11 @@ def pw_input(
     namelist = Namelist({**input_data, "pseudo_dir": f"../{PSEUDO_FOLDER}"})
     namelist.to_nested("pw")
     system, moments = namelist["system"], atoms.get_initial_magnetic_moments()
+    check_spin(system, moments)
+    if gentle:
+        electrons = namelist["electrons"]
+        electrons["mixing_beta"] = electrons.get("mixing_beta", _MIXING_BETA) / 2
+        electrons["electron_maxstep"] = 2 * electrons.get("electron_maxstep", _ELECTRON_MAXSTEP)
     system.update(ibrav=0, nat=len(atoms), ntyp=len(names))
     if moments.any() and not system.get("noncolin"):
         system["nspin"] = 2
@@ -57,7 +71,7 @@ def pw_input(
         element, moment = elements[kinds.index(kind)], moments[kinds.index(kind)]
         lines.append(f"{name} {atomic_masses[atomic_numbers[element]]} {element}.upf")
         if moments.any() or system.get("nspin") == 2:
-            system[f"starting_magnetization({numbers[kind]})"] = float(moment)
+            system[f"starting_magnetization({numbers[kind]})"] = valence_share(moment)
     lines += ["K_POINTS automatic", "{} {} {} 0 0 0".format(*kpts), "CELL_PARAMETERS angstrom", *map(_row, atoms.cell)]
     lines.append("ATOMIC_POSITIONS angstrom")
     lines += [f"{names[kind]} {_row(position)}" for kind, position in zip(kinds, atoms.positions, strict=True)]
@@ -79,10 +93,13 @@ class _Template(EspressoTemplate):
     def __init__(self, command: Sequence[str]) -> None:
         super().__init__()
         self._command = command
+        self.gentle = False  #: for the next input
 
     def write_input(self, profile: Any, directory: Path, atoms: Atoms, parameters: Any, properties: Any) -> None:
         as_card = bool(parameters.get("hubbard")) and self._version >= FIRST_WITH_HUBBARD_CARD
-        (directory / self.inputname).write_text(pw_input(atoms, **parameters, as_card=as_card), encoding="utf-8")
+        gentle, self.gentle = self.gentle, False
+        text = pw_input(atoms, **parameters, as_card=as_card, gentle=gentle)
+        (directory / self.inputname).write_text(text, encoding="utf-8")
 
     @functools.cached_property
     def _version(self) -> tuple[int, int]:

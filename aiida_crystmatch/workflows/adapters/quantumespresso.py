@@ -13,7 +13,7 @@ from aiida_crystmatch.bands.profile import Profile
 from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
 from aiida_crystmatch.calculations.espresso import DEFAULT_KPOINTS_DISTANCE, split_parameters, starting_magnetization
 from aiida_crystmatch.calculations.hubbard import is_hubbard_keyword
-from aiida_crystmatch.calculators.moments import moments_by_kind
+from aiida_crystmatch.calculators.moments import check_spin, moments_by_kind
 from aiida_crystmatch.calculators.registry import ESPRESSO
 from aiida_crystmatch.engine import localhost
 from aiida_crystmatch.engine.calculators import CalculatorChoice, load_code, load_pseudos, to_dict_node, with_cutoffs
@@ -93,6 +93,7 @@ class QuantumEspressoAdapter(NebAdapter):
             )
         code = localhost.get_espresso_code("neb.x") if calculator.code is None else load_code(calculator.code)
         moments = starting_magnetization(moments_by_kind(calculator.magnetic_moments, kinds), kinds, pseudos)
+        check_spin(keywords, moments.values())
         neb = {
             "code": code,
             "parameters": to_dict_node({"PATH": dict(parameters)}),
