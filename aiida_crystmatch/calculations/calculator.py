@@ -8,12 +8,12 @@ from aiida.engine import CalcJobProcessSpec
 from aiida_pseudo.data.pseudo import UpfData
 
 from aiida_crystmatch.calculators import espresso_files, registry
-from aiida_crystmatch.calculators.moments import moments_by_kind
+from aiida_crystmatch.calculators.moments import check_spin, moments_by_kind
 from aiida_crystmatch.calculators.potential_files import MEAM, PairPotential, is_meam_library, pair_style
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.tasks import files as job_files
 
-from .espresso import split_parameters
+from .espresso import decisive_keywords, split_parameters
 from .hubbard import hubbard_terms
 
 PACKAGE = "aiida_crystmatch"
@@ -28,7 +28,7 @@ def define_calculator(spec: CalcJobProcessSpec) -> None:
     spec.input(
         "calculator.name",
         valid_type=orm.Str,
-        help="emt, eam, lammps, nep, nep89, chgnet, sevennet, espresso, another of ASE's names, or package.module:Class.",
+        help="emt, eam, lammps, nep, nep89, chgnet, sevennet, espresso, another of ASE's names, or module:Class.",
     )
     spec.input("calculator.parameters", valid_type=orm.Dict, required=False, help="Its keyword arguments.")
     spec.input(
@@ -43,6 +43,12 @@ def define_calculator(spec: CalcJobProcessSpec) -> None:
         dynamic=True,
         required=False,
         help="Files that it reads or imports, copied into the job's folder under their file names.",
+    )
+    spec.input(
+        "calculator.checksums",
+        valid_type=orm.List,
+        required=False,
+        help="Rows of a path and its SHA-256, for the files on the job's computer that the parameters name.",
     )
     spec.input("calculator.pw_code", valid_type=orm.AbstractCode, required=False, help="For espresso: pw.x.")
     spec.input_namespace(
@@ -67,6 +73,13 @@ def get_parameters(calculator: Mapping[str, Any]) -> dict[str, Any]:
     return parameters
 
 
+def what_decides_answers(calculator: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The calculator's inputs, without the parameters that only steer how it gets to an answer."""
+    if "parameters" not in calculator or getattr(calculator.get("name"), "value", None) != registry.ESPRESSO:
+        return calculator
+    return {**calculator, "parameters": orm.Dict(decisive_keywords(calculator["parameters"].get_dict()))}
+
+
 def check_calculator(calculator: Mapping[str, Any], code: orm.AbstractCode | None, kinds: Mapping[str, str]) -> None:
     """Refuse, before a job is sent, what is certain to fail for these kinds, each with its element."""
     name, elements = calculator["name"].value, list(kinds.values())
@@ -78,6 +91,9 @@ def check_calculator(calculator: Mapping[str, Any], code: orm.AbstractCode | Non
         if filename in _RESERVED or filenames.count(filename) > 1:
             raise ParameterError(f"the job's folder already has a {filename}; rename that file of the calculator.")
     moments_by_kind(dict(calculator.get("magnetic_moments", {})), kinds)
+    for row in calculator.get("checksums", ()):
+        if not isinstance(row, list) or [type(item) for item in row] != [str, str]:
+            raise ParameterError(f"checksums has the row {row!r}; give rows of a path and its SHA-256.")
     if name == registry.ESPRESSO:
         _check_espresso(calculator, code, kinds)
     elif "pw_code" in calculator or calculator.get("pseudos"):
@@ -107,6 +123,7 @@ def _check_espresso(calculator: Mapping[str, Any], code: orm.AbstractCode | None
     keywords, _ = split_parameters(get_parameters(calculator))
     if kinds:
         hubbard_terms(keywords, kinds)
+        check_spin(keywords, moments_by_kind(dict(calculator.get("magnetic_moments", {})), kinds).values())
 
 
 def _check_eam(calculator: Mapping[str, Any], elements: Collection[str]) -> None:
@@ -115,18 +132,17 @@ def _check_eam(calculator: Mapping[str, Any], elements: Collection[str]) -> None
     potential = str(parameters.get("potential"))
     if potential not in files:
         raise ParameterError("eam has no potential; give one file, such as Fe_mm.eam.fs, as the calculator's file.")
-    if parameters.get("kind", registry.eam_kind(potential)) != "eam":
-        lines = _text(files[potential]).split("\n", 4)
-        count, *symbols = (lines[3].split() if len(lines) == 5 else None) or [""]
-        if count != str(len(symbols)):
-            raise ParameterError(f"{potential} does not list its elements in line 4; give an eam/alloy or eam/fs file.")
-        _check_covered(potential, symbols, elements, "give another potential")
+    _check_known(registry.EAM, parameters, ["potential", "kind", "elements"])
+    style = registry.eam_style(potential, parameters.get("kind"))
+    texts = {potential: _text(files[potential])}
+    described = PairPotential.from_texts(texts, potential, None, parameters.get("elements"), style)
+    if elements:
+        described.types(elements)
 
 
 def _check_lammps(calculator: Mapping[str, Any], elements: Collection[str]) -> None:
-    parameters = {"potential": None, "library": None, "elements": None}
-    if unknown := sorted(get_parameters(calculator).keys() - parameters.keys()):
-        raise ParameterError(f"lammps has no parameter {unknown[0]!r}; choose from {', '.join(parameters)}.")
+    parameters = {"potential": None, "library": None, "elements": None, "library_alone": False}
+    _check_known(registry.LAMMPS, get_parameters(calculator), parameters)
     given: dict[str, Any] = parameters | get_parameters(calculator)
     texts = {file.filename: _text(file) for file in calculator.get("files", {}).values()}
     if given["potential"] not in list(texts) or given["library"] not in [None, *texts]:
@@ -140,9 +156,7 @@ def _check_nep(calculator: Mapping[str, Any], elements: Collection[str]) -> None
     from aiida_crystmatch.calculators.nep import NEP89_ELEMENTS, check_nep_elements, nep_elements
 
     name, parameters = calculator["name"].value, get_parameters(calculator)
-    known = ["backend"] if name == registry.NEP89 else ["potential", "backend"]
-    if unknown := sorted(parameters.keys() - set(known)):
-        raise ParameterError(f"{name} has no parameter {unknown[0]!r}; choose from {', '.join(known)}.")
+    _check_known(name, parameters, ["backend"] if name == registry.NEP89 else ["potential", "backend"])
     files = {file.filename: file for file in calculator.get("files", {}).values()}
     potential = str(parameters.get("potential"))
     if name == registry.NEP89:
@@ -153,6 +167,11 @@ def _check_nep(calculator: Mapping[str, Any], elements: Collection[str]) -> None
         check_nep_elements(potential, held, elements)
     elif not potential.startswith("/"):
         raise ParameterError("nep has no potential; give one file, such as nep.txt, as the calculator's file.")
+
+
+def _check_known(name: str, given: Collection[str], known: Collection[str]) -> None:
+    if unknown := sorted(set(given) - set(known)):
+        raise ParameterError(f"{name} has no parameter {unknown[0]!r}; choose from {', '.join(known)}.")
 
 
 def _text(file: orm.SinglefileData) -> str:

@@ -23,7 +23,7 @@ from aiida_crystmatch.ranges import check_pressure, check_range
 from aiida_crystmatch.tasks import files as job_files
 from aiida_crystmatch.tasks import job
 
-from .calculator import PACKAGE, STDOUT, check_calculator, define_calculator, get_parameters
+from .calculator import PACKAGE, STDOUT, check_calculator, define_calculator, get_parameters, what_decides_answers
 from .espresso import calculator_arguments, starting_magnetization
 from .outcomes import JOB, define_exit_codes
 
@@ -128,7 +128,8 @@ class CalculatorJob(CalcJob):
         settings = vars(cls.settings.from_mapping(dict(inputs.get("parameters", {}))))
         steering = {name: value for name, value in settings.items() if name not in _LIMITS}
         nodes = {name: node for name, node in inputs.items() if name in cls.subjects}
-        nodes["calculator"] = {name: node for name, node in inputs["calculator"].items() if name != "pw_code"}
+        calculator = what_decides_answers(inputs["calculator"])
+        nodes["calculator"] = {name: node for name, node in calculator.items() if name != "pw_code"}
         pressure = float(inputs.get("pressure", 0))
         return make_hash([aiida_crystmatch.__version__, cls.parser_name, _hashes(nodes), pressure, steering])
 
@@ -162,7 +163,7 @@ class CalculatorJob(CalcJob):
         request.update(
             format_version=job_files.FORMAT_VERSION,
             identity=self.identity(self.inputs),
-            calculator={"name": name, "parameters": parameters},
+            calculator={"name": name, "parameters": parameters, "checksums": list(calculator.get("checksums", ()))},
             magnetic_moments=moments,
             pressure=self.inputs.pressure.value,
             max_calls=self.inputs.max_calls.value if "max_calls" in self.inputs else None,

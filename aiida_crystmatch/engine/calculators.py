@@ -16,6 +16,7 @@ from aiida_crystmatch.errors import FormatError, ParameterError
 from aiida_crystmatch.ranges import check_pressure
 
 from . import localhost
+from .model_files import pin_model_files
 
 __all__ = ["CalculatorChoice"]
 
@@ -58,6 +59,11 @@ def job_inputs(choice: CalculatorChoice, elements: Collection[str], pressure: fl
         calculator["pw_code"] = pw_code or localhost.get_espresso_code("pw.x", _beside(code, "pw.x"))
     elif pw_code is not None or choice.pseudo_family is not None:
         raise ParameterError(f"{name} takes neither pw.x nor pseudopotentials; leave them out, or choose espresso.")
+    else:
+        copied = [Path(file).name for file in files]
+        parameters, checksums = pin_model_files(parameters, copied, None if code is None else code.computer)
+        if checksums:
+            calculator["checksums"] = orm.List(checksums)
     if parameters:
         calculator["parameters"] = to_dict_node(parameters)
     return {

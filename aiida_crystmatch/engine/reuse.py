@@ -13,6 +13,7 @@ from aiida.common.hashing import make_hash
 
 from aiida_crystmatch import __version__
 from aiida_crystmatch.barriers.verdict import UNFINISHED
+from aiida_crystmatch.calculations.calculator import what_decides_answers
 from aiida_crystmatch.calculations.job import IDENTITY, CalculatorJob
 from aiida_crystmatch.calculations.outcomes import BAND_PROCESS, NOT_VERIFIED, is_answer
 from aiida_crystmatch.data import CsmListData, SlmListData
@@ -39,7 +40,7 @@ def fingerprint(process: Any, inputs: Mapping[str, Any], *, exact: bool = False)
     Unless it is to be `exact`, it passes over what changes no result.
     """
     given = {name: value for name, value in inputs.items() if name != "restart"}
-    return make_hash([__version__, _process_type(process), _content(given, set() if exact else _IGNORED)])
+    return make_hash([__version__, _process_type(process), _content(given, exact)])
 
 
 def content_hash(node: orm.Node) -> str:
@@ -146,12 +147,14 @@ def _process_type(process: Any) -> str:
     return kind.build_process_type()
 
 
-def _content(value: Any, ignored: set[str]) -> Any:
+def _content(value: Any, exact: bool) -> Any:
     if isinstance(value, orm.Node):
         return content_hash(value)
     if isinstance(value, orm.Computer):
         return value.uuid
     if isinstance(value, Mapping):
-        parts = {name: _content(item, ignored) for name, item in value.items() if name not in ignored}
+        if not exact and isinstance(value.get("calculator"), Mapping):
+            value = {**value, "calculator": what_decides_answers(value["calculator"])}
+        parts = {name: _content(item, exact) for name, item in value.items() if exact or name not in _IGNORED}
         return {name: part for name, part in parts.items() if part != {}}
     return value

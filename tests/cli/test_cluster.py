@@ -1,5 +1,6 @@
 """Runs on a real SLURM over ssh: whatever cuts one off, the same command finishes it and pays for no call twice."""
 
+import hashlib
 import re
 import shutil
 import signal
@@ -172,3 +173,27 @@ def test_the_recipe_of_the_manual_with_and_without_a_daemon(cluster, user):
     assert first == second
     outputs = [file.read_text() for file in (cluster.folder / "work").rglob("espresso.pwo")]
     assert len(outputs) == 6 and all(re.search(r"running on +2 processors", text) for text in outputs)
+
+
+CHECKSUMS = """
+from aiida_crystmatch.engine.calculators import CalculatorChoice, job_inputs
+from aiida_crystmatch.errors import ParameterError
+
+try:
+    choice = CalculatorChoice("emt", {{"model": {model!r}, "other": "/not/there"}}, code="python@quick")
+    print(job_inputs(choice, ["Cu"], 0)["calculator"]["checksums"].get_list())
+except ParameterError as error:
+    print(error)
+"""
+
+
+def test_a_model_file_gets_its_checksum_on_the_cluster(cluster, user, tmp_path):
+    model, script = tmp_path / "it's a $model.pt", tmp_path / "checksums.py"
+    model.write_bytes(b"weights")
+    script.write_text(CHECKSUMS.format(model=str(model)))
+    assert str([[str(model), hashlib.sha256(b"weights").hexdigest()]]) in user.call("verdi", "run", script)
+    cluster.stop_sshd()
+    try:
+        assert "quick cannot be reached" in user.call("verdi", "run", script)
+    finally:
+        cluster.start_sshd()
