@@ -26,7 +26,8 @@ from .relaxation import Relaxation
 from .route_finder import RouteFinder
 from .route_images import slopes_along
 from .settings import NebSettings
-from .surface import Sample, Surface
+from .spring_hessian import uniform_guess
+from .surface import STIFFNESS, Sample, Surface
 
 ENDPOINTS = ("initial", "final")
 
@@ -112,7 +113,7 @@ class BandSearch:
                 self._falls[ENDPOINTS[end]] = Fall.between(phase, self._route_finder.fall_from(end), self._metric)
             self._route = route
         else:
-            self._converge([PlainImage(sample) for sample in samples])
+            self._converge([PlainImage(sample, uniform_guess(self._metric, STIFFNESS)) for sample in samples])
 
     def result(self) -> NebResult:
         state = self._state()
@@ -196,7 +197,7 @@ class BandSearch:
     def _relax(self, end: int) -> Sample:
         """Relax one endpoint, and carry the images along in proportion."""
         limit = self._settings.max_relaxation_steps
-        relaxation = Relaxation(self._surface, self._points[end].copy())
+        relaxation = Relaxation(self._surface, self._start.elements, self._points[end].copy())
         try:
             done = relaxation.run(self._settings.stationary_force, limit + self._surface.probe.to_replay)
         finally:

@@ -11,7 +11,7 @@ from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.bands.interpolation import Start, starting_band
 
 from .network import Step
-from .quasi_newton import Image, compliance_across, unit
+from .quasi_newton import Image, solve_across, unit
 from .relaxation import Relaxation
 from .route_finder import RouteFinder
 from .settings import NebSettings
@@ -46,14 +46,13 @@ def across_straight_path(start: Start, surface: Surface) -> Estimate:
     )
     first, nudge = surface.sample(points[0]), BEND * metric.random_direction(random)
     springs, tangent = Springs(metric, ends.elements, [points[0], points[-1]]), unit(points[-1] - points[0])
-    stiffness = (surface.sample(first.point + nudge).gradient - first.gradient) @ nudge
-    springs.bond = max(stiffness / (nudge @ springs.hessian(first.point) @ nudge), 1e-2)
+    springs.calibrate(first, surface.step(first.point, nudge))
     samples = [first]
     for point in points[1:-1]:
-        image = Image(surface.sample(point + nudge - (nudge @ tangent) * tangent), springs.hessian(point))
+        image = Image(surface.step(point, nudge - (nudge @ tangent) * tangent), springs.guess(point))
         lowest = image.sample
         for _ in range(STEPS_ACROSS):
-            step = -compliance_across(image.hessian, tangent, 0.0) @ image.gradient
+            (step,) = solve_across(image.hessian, tangent, 0.0, -image.gradient)
             image.move(step * image.radius / max(metric.size(step), image.radius), surface)
             lowest = min(lowest, image.sample, key=lambda sample: sample.enthalpy)
         samples.append(lowest)
@@ -64,7 +63,9 @@ def over_saddles(start: Start, surface: Surface) -> Estimate:
     """The search of a verified band, with looser forces and without its last checks."""
     ends, points = start.ends, _points(start, surface, start.images)
     rough = ROUGH.for_noise(surface.noise)
-    first, last = (Relaxation(surface, points[end]) for end in (0, -1))  # a substrate strains the final phase
+    first, last = (
+        Relaxation(surface, ends.elements, points[end]) for end in (0, -1)
+    )  # a substrate strains the final phase
     for endpoint in (first, last):
         endpoint.run(rough.stationary_force, rough.max_relaxation_steps)
     samples = [first.sample, *surface.along(points), last.sample]

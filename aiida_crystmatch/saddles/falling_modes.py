@@ -27,9 +27,7 @@ class Modes:
         self, surface: Surface, image: Image, springs: Springs, random: np.random.Generator, probe: float = PROBE
     ) -> None:
         self._surface, self._image, self._random = surface, image, random
-        self._model = springs.hessian(image.point)
-        self._factor = np.linalg.cholesky(self._model)
-        self._whiten = np.linalg.inv(self._factor)
+        self._guess = springs.guess(image.point)
         self._directions: list[np.ndarray] = []
         self._responses: list[np.ndarray] = []
         self._probe = float(np.clip(NOISY_PROBE * surface.noise, probe, LONGEST_PROBE))
@@ -40,7 +38,7 @@ class Modes:
     def stiffness(self) -> float:
         """The curvature along the first direction that was tried, over that of the springs."""
         direction = self._directions[0]
-        return abs(float(direction @ self._responses[0] / (direction @ self._model @ direction)))
+        return abs(float(direction @ self._responses[0] / (direction @ self._guess.times(direction))))
 
     def falls(self, direction: np.ndarray) -> bool:
         return self._curvature(unit(direction)) < 0
@@ -69,19 +67,19 @@ class Modes:
 
     def _search(self, normals: list[np.ndarray], start: np.ndarray | None) -> np.ndarray | None:
         """Lanczos's method among the directions that are normal to `normals`, in the springs' whitened coordinates."""
-        whiten, rigid = self._whiten, self._surface.metric.rigid
-        excluded = np.linalg.qr(whiten @ np.vstack([rigid, *normals]).T)[0].T
-        freedom = len(whiten) - len(excluded)
-        vector = unit(self._random.normal(size=len(whiten)))
+        guess, rigid = self._guess, self._surface.metric.rigid
+        excluded = np.linalg.qr(guess.whiten(np.vstack([rigid, *normals])).T)[0].T
+        freedom = rigid.shape[1] - len(excluded)
+        vector = unit(self._random.normal(size=rigid.shape[1]))
         if start is not None:
-            vector = unit(start @ self._factor) + 0.3 * vector
-        basis, responses = np.zeros((0, len(whiten))), np.zeros((0, len(whiten)))
+            vector = unit(guess.whiten(guess.times(start))) + 0.3 * vector
+        basis, responses = np.zeros((0, rigid.shape[1])), np.zeros((0, rigid.shape[1]))
         vector = vector - (excluded @ vector) @ excluded
-        flat = self._flat / np.diag(self._model).mean()
+        flat = self._flat / guess.mean_stiffness
         lowest_before = np.inf
         for count in range(1, freedom + 1):
             basis = np.vstack([basis, unit(vector)])
-            responses = np.vstack([responses, whiten @ self._response(basis[-1] @ whiten)])
+            responses = np.vstack([responses, guess.whiten(self._response(guess.unwhiten(basis[-1])))])
             reduced = basis @ responses.T
             values, vectors = np.linalg.eigh((reduced + reduced.T) / 2)
             vector = responses[-1]
@@ -99,7 +97,7 @@ class Modes:
             lowest_before = values[0]
             if not (settled or is_last):
                 continue
-            mode = np.copysign(1, vectors[0, 0]) * vectors[:, 0] @ basis @ whiten
+            mode = guess.unwhiten(np.copysign(1, vectors[0, 0]) * vectors[:, 0] @ basis)
             curvature = values[0] / (mode @ mode)
             self.softest = unit(mode)
             if abs(curvature) < UNSURE:
@@ -114,7 +112,8 @@ class Modes:
     def _response(self, direction: np.ndarray) -> np.ndarray:
         """The Hessian times `direction`, in one call."""
         share = self._probe / self._surface.metric.size(direction)
-        reached = self._surface.sample(self._image.point + share * direction)
+        reached = self._surface.step(self._image.point, share * direction)
+        share = (reached.point - self._image.point) @ direction / (direction @ direction)
         self._directions.append(direction)
         self._responses.append((reached.gradient - self._image.gradient) / share)
         return self._responses[-1]
@@ -122,15 +121,14 @@ class Modes:
     def _curvature(self, mode: np.ndarray) -> float:
         """Along a unit vector, from a central difference."""
         share = self._probe / self._surface.metric.size(mode)
-        ahead, back = (self._surface.sample(self._image.point + sign * share * mode) for sign in (1, -1))
-        return float((ahead.gradient - back.gradient) @ mode / (2 * share))
+        ahead, back = (self._surface.step(self._image.point, sign * share * mode) for sign in (1, -1))
+        return float((ahead.gradient - back.gradient) @ mode / ((ahead.point - back.point) @ mode))
 
     def _teach(self) -> None:
         """The least change of the image's Hessian, as the springs weigh it, that gives every measured response."""
         directions, responses = np.array(self._directions), np.array(self._responses)
-        weighted = directions @ self._model
+        weighted = self._guess.times(directions)
         duals = np.linalg.pinv(weighted @ directions.T, 1e-3, hermitian=True) @ weighted
-        misses = responses - directions @ self._image.hessian
+        misses = responses - self._image.hessian.times(directions)
         overlaps = misses @ directions.T
-        change = misses.T @ duals - duals.T @ overlaps @ duals / 2
-        self._image.hessian = self._image.hessian + change + change.T
+        self._image.hessian = self._image.hessian.plus(misses - overlaps.T @ duals / 2, duals)

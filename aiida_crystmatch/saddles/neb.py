@@ -10,9 +10,9 @@ import numpy as np
 
 from aiida_crystmatch.bands.metric import arc_lengths
 
-from .quasi_newton import Image, compliance_across, unit
+from .quasi_newton import Image, solve_across, towards_saddle, unit
 from .settings import SADDLE_TIGHTER
-from .surface import STIFFNESS, Sample, Surface
+from .surface import Surface
 
 CLIMB_BELOW = 0.15  # eV/Å: the highest image climbs once the force across the band is this small
 RIVAL = 0.6  # a second hump climbs too if its highest image reaches this share of the first
@@ -20,20 +20,19 @@ UNEVEN = 0.15  # an image this far from its place, in spacings, is moved along t
 
 
 class PlainImage(Image):
-    """An image of a band that is relaxed to the end, with no springs to guess its Hessian from."""
-
-    def __init__(self, sample: Sample) -> None:
-        super().__init__(sample, STIFFNESS * np.eye(sample.point.size))
+    """An image of a band that is relaxed to the end."""
 
     def learn(self, step: np.ndarray, change: np.ndarray) -> None:
         """Bofill's update (J. Comput. Chem. 15, 1), which here takes a tenth fewer calls than the weighted one."""
-        miss = change - self.hessian @ step
+        miss = change - self.hessian.times(step)
         length, overlap, error = step @ step, miss @ step, miss @ miss
         if length < 1e-14 or error < 1e-20:
             return
         share = overlap**2 / (length * error)
-        powell = (np.outer(miss, step) + np.outer(step, miss) - overlap / length * np.outer(step, step)) / length
-        self.hessian = self.hessian + overlap / (length * error) * np.outer(miss, miss) + (1 - share) * powell
+        powell = (1 - share) / length * (miss - overlap / (2 * length) * step)
+        self.hessian = self.hessian.plus(
+            np.array([powell, overlap / (2 * length * error) * miss]), np.array([step, miss])
+        )
 
 
 class Neb:
@@ -141,18 +140,17 @@ class Neb:
             spring = abs(image.gradient @ tangent) / max(distance, 1e-3)
             pull = spring * steps[uphill]
         along = self._capped(slide * tangent, image)
-        compliance = compliance_across(image.hessian, tangent, spring)
-        return along + self._capped(compliance @ (pull - image.gradient - image.hessian @ along), image)
+        (across,) = solve_across(image.hessian, tangent, spring, pull - image.gradient - image.hessian.times(along))
+        return along + self._capped(across, image)
 
     def _climb(self, i: int) -> np.ndarray:
         """Newton's step to the saddle, but less than half-way to a neighbour: it never passes an endpoint."""
         image, tangent = self.images[i], self.tangent(i)
-        compliance = compliance_across(image.hessian, tangent, 0.0)
-        across = self._capped(-compliance @ image.gradient, image)
-        valley = tangent - compliance @ image.hessian @ tangent
-        slope, curvature = valley @ image.gradient, valley @ image.hessian @ valley
+        across, valley = towards_saddle(image, tangent)
+        slope, curvature = valley @ image.gradient, valley @ image.hessian.times(valley)
         room = 0.4 * float(np.linalg.norm(self.images[i + 1 if slope > 0 else i - 1].point - image.point))
-        return across + self._capped(np.clip(slope / max(abs(curvature), 1e-3), -room, room) * valley, image)
+        along = np.clip(slope / max(abs(curvature), 1e-3), -room, room) * valley
+        return self._capped(across, image) + self._capped(along, image)
 
     def _capped(self, step: np.ndarray, image: Image) -> np.ndarray:
         return step * image.radius / max(self.surface.metric.size(step), image.radius)

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from .hessians import Guess, Hessian
 from .surface import MAX_STEP, Sample, Surface
 
 SOFTEST = 0.2  # eV/Å², the least curvature that a step trusts
@@ -15,8 +16,8 @@ SOFTEST = 0.2  # eV/Å², the least curvature that a step trusts
 class Image:
     """A sample with an estimate of its Hessian, which starts as the positive definite `guess`, and a trust radius."""
 
-    def __init__(self, sample: Sample, guess: np.ndarray) -> None:
-        self.sample, self.hessian, self.radius = sample, guess, MAX_STEP
+    def __init__(self, sample: Sample, guess: Guess) -> None:
+        self.sample, self.hessian, self.radius = sample, guess.hessian(), MAX_STEP
         self._guess = guess
 
     def copy(self) -> Image:
@@ -39,16 +40,15 @@ class Image:
         """The update TS-BFGS, which allows the negative curvature along a path, weighted with the first guess."""
         if step @ step < 1e-14:
             return
-        miss, guessed = change - self.hessian @ step, self._guess @ step
+        miss, guessed = change - self.hessian.times(step), self._guess.times(step)
         weights = (change @ step) * change + (guessed @ step) * guessed
         weights /= weights @ step
-        half = np.outer(miss - (miss @ step) / 2 * weights, weights)
-        self.hessian = self.hessian + half + half.T
+        self.hessian = self.hessian.plus(miss - (miss @ step) / 2 * weights, weights)
 
     def move(self, step: np.ndarray, surface: Surface) -> None:
         reached = surface.step(self.point, step)
         step, change = reached.point - self.point, reached.gradient - self.gradient
-        miss = change - self.hessian @ step
+        miss = change - self.hessian.times(step)
         if miss @ miss > self.gradient @ self.gradient:
             self.radius = max(surface.metric.size(step) / 2, 0.01)
         else:
@@ -57,12 +57,16 @@ class Image:
         self.sample = reached
 
 
-def compliance_across(hessian: np.ndarray, tangent: np.ndarray, spring: float) -> np.ndarray:
-    """The inverse of the Hessian across `tangent`, with every curvature made positive and `spring` added."""
-    across = np.eye(len(tangent)) - np.outer(tangent, tangent)
-    curvatures, modes = np.linalg.eigh(across @ hessian @ across)
-    modes = across @ modes
-    return (modes / (np.maximum(np.abs(curvatures), SOFTEST) + spring)) @ modes.T
+def solve_across(hessian: Hessian, tangent: np.ndarray, spring: float, *forces: np.ndarray) -> np.ndarray:
+    """Newton's step for each force, across `tangent`, with every curvature made positive and `spring` added."""
+    curvatures, modes = hessian.modes(*forces, across=tangent)
+    return (np.array(forces) @ modes / (np.maximum(np.abs(curvatures), SOFTEST * hessian.softness) + spring)) @ modes.T
+
+
+def towards_saddle(image: Image, tangent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Newton's step across `tangent`, and the direction of the valley that runs along it."""
+    across, bend = solve_across(image.hessian, tangent, 0.0, -image.gradient, image.hessian.times(tangent))
+    return across, tangent - bend
 
 
 def unit(vector: np.ndarray) -> np.ndarray:

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 
 import numpy as np
-from ase import Atoms
-from ase.optimize import BFGS
-from ase.utils.abc import Optimizable
 
 from aiida_crystmatch.bands.band import PhaseCell
 from aiida_crystmatch.bands.symmetry import Symmetry
 from aiida_crystmatch.calculators.stops import OutOfSteps
 
+from .climb_and_descend import descend
+from .quasi_newton import Image
 from .settings import NOISE_MARGIN, RelaxSettings
+from .spring_hessian import Springs
 from .surface import MAX_STEP, STIFFNESS, Sample, Surface
 
 
@@ -21,7 +21,7 @@ def relax_phase(
     phase: PhaseCell, surface: Surface, settings: RelaxSettings, symmetry: Symmetry | None = None
 ) -> Sample:
     """Relax cell and atoms, within their `symmetry`. The cell is only stretched, so it keeps its Cartesian frame."""
-    relaxation = Relaxation(surface, surface.metric.point(phase.cell, phase.positions), symmetry)
+    relaxation = Relaxation(surface, phase.elements, surface.metric.point(phase.cell, phase.positions), symmetry)
     max_force = max(settings.max_force, NOISE_MARGIN * surface.noise / 2)
     if not relaxation.run(max_force, settings.max_relaxation_steps + surface.probe.to_replay):
         force = surface.metric.size(relaxation.sample.gradient)
@@ -32,39 +32,28 @@ def relax_phase(
     return relaxation.sample
 
 
-class Relaxation(Optimizable):
-    """One point on a surface, as ASE's optimisers take it. It always holds the last point that was evaluated."""
+class Relaxation:
+    """One point on its way down, within its `symmetry` if it has one. `sample` is the lowest so far."""
 
-    def __init__(self, surface: Surface, point: np.ndarray, symmetry: Symmetry | None = None) -> None:
-        self._surface, self._symmetry = surface, symmetry
-        self._keep(surface.sample(point))
+    def __init__(
+        self, surface: Surface, elements: Sequence[str], point: np.ndarray, symmetry: Symmetry | None = None
+    ) -> None:
+        self._surface = surface if symmetry is None else surface.within(symmetry)
+        self._elements, self.sample = elements, self._surface.sample(point)
 
     def run(self, max_force: float, max_steps: int) -> bool:
         """Go downhill; return whether the force fell below `max_force`."""
-        optimiser = BFGS(self, logfile=None, alpha=STIFFNESS, maxstep=MAX_STEP)
-        return bool(optimiser.run(fmax=max_force, steps=max_steps))
-
-    def ndofs(self) -> int:
-        return self.sample.point.size
-
-    def get_x(self) -> np.ndarray:
-        return self.sample.point.copy()
-
-    def set_x(self, x: np.ndarray) -> None:
-        self._keep(self._surface.step(self.sample.point, x - self.sample.point))
-
-    def _keep(self, sample: Sample) -> None:
-        gradient = sample.gradient if self._symmetry is None else self._symmetry.project(sample.gradient)
-        self.sample: Sample = sample._replace(gradient=gradient)
-
-    def get_gradient(self) -> np.ndarray:
-        return self.sample.gradient.copy()
-
-    def get_value(self) -> float:
-        return self.sample.enthalpy
-
-    def gradient_norm(self, gradient: np.ndarray) -> float:
-        return self._surface.metric.size(gradient)
-
-    def iterimages(self) -> Iterator[Atoms]:
-        return iter(())
+        surface, start = self._surface, self.sample
+        if (force := surface.metric.size(start.gradient)) < max_force:
+            return True
+        springs = Springs(surface.metric, self._elements, [start.point])
+        step = -start.gradient * min(1 / STIFFNESS, MAX_STEP / force)
+        reached = surface.step(start.point, step)
+        springs.calibrate(start, reached)
+        image = Image(min(start, reached, key=lambda sample: sample.enthalpy), springs.guess(start.point))
+        image.learn(reached.point - start.point, reached.gradient - start.gradient)
+        try:
+            descend(surface, image, MAX_STEP, max_force, arrived=lambda _: False, max_steps=max_steps - 1)
+        finally:
+            self.sample = image.sample
+        return surface.metric.size(self.sample.gradient) < max_force

@@ -142,7 +142,8 @@ class RouteFinder:
 
     def _rough_band(self, samples: Sequence[Sample]) -> Neb:
         inner = [self._step_finder.image(sample) for sample in samples[1:-1]]
-        first, last = Image(samples[0], inner[0].hessian), Image(samples[-1], inner[-1].hessian)  # they never move
+        first, last = inner[0].copy(), inner[-1].copy()  # they never move, and need no Hessian of their own
+        first.sample, last.sample = samples[0], samples[-1]
         return Neb(self._surface, [first, *inner, last], ROUGH_FORCE, climbs=False)
 
     def _retries(self, start: int, end: int) -> int:

@@ -60,7 +60,7 @@ def stays_below(surface: Surface, samples: Sequence[Sample], limit: float) -> bo
         length = surface.metric.size(last.point - first.point)
         if length < FINEST or (length < COARSEST and _highest_feared(first, last) < limit):
             continue
-        middle = surface.sample((first.point + last.point) / 2)
+        middle = surface.step(first.point, (last.point - first.point) / 2)
         if middle.enthalpy > limit or not stays_below(surface, [first, middle, last], limit):
             return False
     return True
@@ -97,13 +97,13 @@ def _divide_longest(surface: Surface, slopes: list[list[Sample]]) -> None:
     pieces = [(slope, end) for slope in slopes for end in range(1, len(slope))]
     lengths = [np.linalg.norm(slope[end].point - slope[end - 1].point) for slope, end in pieces]
     slope, end = pieces[int(np.round(lengths, 6).argmax())]
-    slope.insert(end, surface.sample((slope[end - 1].point + slope[end].point) / 2))
+    slope.insert(end, surface.step(slope[end - 1].point, (slope[end].point - slope[end - 1].point) / 2))
 
 
 def _smoothed(surface: Surface, springs: Springs, slope: list[Sample]) -> list[Sample]:
     if len(slope) < 3:
         return slope
-    guess = springs.hessian(slope[len(slope) // 2].point)
+    guess = springs.guess(slope[len(slope) // 2].point)
     neb = Neb(surface, [Image(sample, guess) for sample in slope], SMOOTH_FORCE, climbs=False, slides=False)
     for _ in range(SMOOTHING_STEPS):
         neb.step()

@@ -22,7 +22,7 @@ def fall_of(surface: Surface, elements: Sequence[str], phase: Sample, max_force:
     """The lower minimum that a phase falls into when it is pushed along its softest mode, if no wall holds it."""
     metric, random = surface.metric, np.random.default_rng(0)
     springs = Springs(metric, elements, [phase.point])
-    modes = Modes(surface, Image(phase, springs.hessian(phase.point)), springs, random, MATTERS)
+    modes = Modes(surface, Image(phase, springs.guess(phase.point)), springs, random, MATTERS)
     modes.lowest()
     springs.bond *= max(modes.stiffness, 1e-3)
     finder = StepFinder(surface, springs, Network(metric, phase, phase, max_force), max_force, MAX_STEP, random)

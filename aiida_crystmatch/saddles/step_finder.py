@@ -40,7 +40,7 @@ class StepFinder:
         self._max_force, self.spacing = max_force, spacing
 
     def image(self, sample: Sample) -> Image:
-        return Image(sample, self._springs.hessian(sample.point))
+        return Image(sample, self._springs.guess(sample.point))
 
     def modes(self, image: Image) -> Modes:
         return Modes(self._surface, image, self._springs, self._random)
@@ -132,8 +132,9 @@ class StepFinder:
                 image.hessian = unprobed  # what the random probes taught it would lead off the symmetry
                 return first
             if second is None:
-                curvatures, modes = np.linalg.eigh(image.hessian)
-                return modes[:, 0] * np.sign(modes[:, 0] @ first) if curvatures[0] < 0 else first
+                curvatures, modes = image.hessian.modes()
+                lowest = modes[:, curvatures.argmin()]
+                return lowest * np.sign(lowest @ first) if curvatures.min() < 0 else first
             uphill, symmetric = first, False
             self._push(image, second, OFF_RIDGE)
         return None

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 from typing import NamedTuple
 
 import numpy as np
 from ase import units
 
 from aiida_crystmatch.bands.metric import BandMetric
+from aiida_crystmatch.bands.symmetry import Symmetry
 from aiida_crystmatch.calculators.probe import MISHAPS, Probe
 
 from .work_check import WorkCheck
@@ -34,6 +36,13 @@ class Surface:
         self._compression = self._pressure * np.eye(3)
         self.samples = 0  #: how many it has given
         self.work = WorkCheck(metric)
+        self._symmetry: Symmetry | None = None
+
+    def within(self, symmetry: Symmetry) -> Surface:
+        """The same, with only the symmetric part of each gradient."""
+        surface = copy.copy(self)
+        surface._symmetry = symmetry
+        return surface
 
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The enthalpy of the cell in eV, and its gradient in eV/Å."""
@@ -45,6 +54,8 @@ class Surface:
     def sample(self, point: np.ndarray) -> Sample:
         enthalpy, gradient = self(point.reshape(-1, 3))
         self.samples += 1
+        if self._symmetry is not None:
+            gradient = self._symmetry.project(gradient)
         self.work.add(point.flatten(), enthalpy, gradient.ravel())
         return Sample(point.flatten(), enthalpy, gradient.ravel())
 

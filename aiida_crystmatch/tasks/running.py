@@ -14,7 +14,6 @@ from aiida_crystmatch.calculators.checks import measure_quality
 from aiida_crystmatch.calculators.probe import Probe
 from aiida_crystmatch.calculators.stops import Collapsed, Stop
 from aiida_crystmatch.saddles.band_search import BandSearch, Fall, NebResult
-from aiida_crystmatch.saddles.elastic_tensor import elastic_tensor
 from aiida_crystmatch.saddles.estimates import ESTIMATES
 from aiida_crystmatch.saddles.relaxation import relax_phase
 from aiida_crystmatch.saddles.settings import NOISE_MARGIN, ElasticSettings
@@ -72,6 +71,8 @@ def _relax(task: RelaxTask, probe: Probe, pressure: float, record: Record) -> No
         record["fall"] = minimum and _of_fall(Fall.between(relaxed, minimum, metric))
         record["stability_calls"] = probe.spent - before
     if isinstance(settings, ElasticSettings):
+        from aiida_crystmatch.saddles.elastic_tensor import elastic_tensor  # ASE's optimisers are slow to load
+
         record["voigt"] = elastic_tensor(replace(phase, cell=cell, positions=positions), probe, settings).tolist()
 
 
