@@ -15,6 +15,7 @@ class Group(Enum):
     BARRIER = auto()  #: the height of a band, an attribute of `BarrierData`
     OUTCOME = auto()  #: how far that height can be trusted
     PATH = auto()  #: what else is known of a band, an attribute of `BarrierData`
+    SETTLED = auto()  #: how much speaks for its being the lowest, an attribute of `BarrierData`
     SURVEY = auto()  #: what the rounds of a survey found
     REFINED = auto()  #: the barrier under a second calculator
     DOUBT = auto()  #: what speaks against a figure, in words
@@ -98,6 +99,8 @@ _COLUMNS = (
     Column(REFINED, Group.REFINED, "refined", "meV/atom", ".2f", "Refined barrier"),
     Column(FLAGS, Group.DOUBT, "flags"),
     *(Column(name, Group.DOUBT) for name in (BARRIER_NOTES, SURVEY_STATUS, REFINED_STATUS)),
+    Column("times_found", Group.SETTLED, "found", None, ".0f", "Climbs that ended on the saddle"),
+    Column("vain_detours", Group.SETTLED, "detours", None, ".0f", "Attempts at a lower path"),
     Column(ENTHALPY_DIFFERENCE, Group.PHASES, "ΔH", "meV/atom", "z.2f", "Final less initial enthalpy"),
     Column("initial_relaxed", Group.PHASES, "relaxed from"),
     Column("final_relaxed", Group.PHASES, "relaxed to"),
@@ -126,6 +129,7 @@ OF_MATCHES = (
     Group.SURVEY,
     Group.REFINED,
     Group.DOUBT,
+    Group.SETTLED,
 )
 
 

@@ -30,6 +30,8 @@ class Band:
     plane: tuple[float, ...] | None = None  #: Miller indices in these cells, of a layer or of a substrate
     on_substrate: bool = False  #: whether that plane keeps its size and shape; otherwise the box keeps its height
     movable: tuple[Sequence[bool], ...] = ()  #: VASP's flags of selective dynamics, for the files that are written
+    #: If its images are the `outline` of another calculator's path, the least images that its own path is to have.
+    followed: int = 0
 
     def __post_init__(self) -> None:
         cells, positions = np.array(self.cells, dtype=float), np.array(self.positions, dtype=float)

@@ -75,7 +75,7 @@ def outline(band: Band, enthalpies: ArrayLike) -> Band:
     """A path's tops and dips alone, each with one image on the way to the next: all that a new search needs of it."""
     rises = np.diff(np.asarray(enthalpies)) > 0
     turns = np.array([0, *(1 + np.flatnonzero(rises[:-1] != rises[1:])), len(band) - 1])
-    return _sample(band, np.interp(np.arange(2 * len(turns) - 1) / 2, range(len(turns)), turns))
+    return replace(_sample(band, np.interp(np.arange(2 * len(turns) - 1) / 2, range(len(turns)), turns)), followed=1)
 
 
 def carry_band(path: Band, onto: Band) -> Band:

@@ -111,7 +111,7 @@ class Driver:
     def _find_band(self, row: int, max_calls: int | None) -> FoundBand:
         match = self._columns(row)
         try:
-            start = band_of(self._between_relaxed(row), self.options, self.paths.get(row))
+            start = band_of(self._between_relaxed(row), self.options, self.paths.get(row), self.settings.follows)
         except CrystMatchError as error:
             return FoundBand(failed_row(match, "ERROR_NO_BAND", str(error)), None, None, 0)
         # Unless it was given a limit, a band has here the steps of all the jobs that it would get.

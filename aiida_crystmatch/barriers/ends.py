@@ -40,15 +40,22 @@ def start_of(csm: CSM, options: BandOptions) -> Start:
     return Start(ends, options.images or DEFAULT_IMAGES, options.repair)
 
 
-def band_of(csm: CSM, options: BandOptions, path: Band | None = None) -> Band:
-    """The straight band, or else a `path` of the same match that is carried to its endpoints."""
+def band_of(csm: CSM, options: BandOptions, path: Band | None = None, may_follow: bool = True) -> Band:
+    """The straight band, or else a `path` of the same match that is carried to its endpoints.
+
+    A path that is `followed` stays so, if the search `may_follow` it and the band's cell is no larger.
+    """
     start = start_of(csm, options)
     band = interpolation.starting_band(start.ends, start.images, repair=start.repair)
     if path is None:
         return band
+    is_same_cell = len(path.elements) == len(band.elements)
     if len(path.elements) == csm.period:
         path = interpolation.repeat_band(path, options.supercell)
-    return interpolation.fill_band(interpolation.carry_band(path, band), options.images or 0)
+    carried = interpolation.carry_band(path, band)
+    if path.followed and is_same_cell and may_follow:
+        return replace(carried, followed=options.images or 1)
+    return interpolation.fill_band(carried, options.images or 0)
 
 
 def relax_settings(settings: NebSettings, crystal: Crystal) -> RelaxSettings:

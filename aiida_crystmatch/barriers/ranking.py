@@ -23,7 +23,7 @@ from .verdict import RANKED, UNRANKED, status_in_words
 
 Row = dict[str, Any]
 
-_NUMBERS = columns.names(Group.BARRIER, Group.PATH)
+_NUMBERS = columns.names(Group.BARRIER, Group.PATH, Group.SETTLED)
 #: What a row takes from its match.
 OF_MATCH = tuple(name for name in columns.names(Group.MATCH) if name != columns.STRAIN_ENERGY)
 
@@ -31,7 +31,7 @@ OF_MATCH = tuple(name for name in columns.names(Group.MATCH) if name != columns.
 def band_row(match: Mapping[str, Any], verdict: Mapping[str, Any]) -> Row:
     """From the columns of a match, and what `judge` made of its band."""
     row = {name: match[name] for name in OF_MATCH}
-    row |= {name: verdict[name] for name in ("status", "converged", VERIFIED, *_NUMBERS, "notes")}
+    row |= {name: verdict.get(name) for name in ("status", "converged", VERIFIED, *_NUMBERS, "notes")}
     return row | {"flags": ", ".join(verdict["flags"]), "exit_code": None}
 
 
@@ -67,7 +67,8 @@ def is_route(row: Row) -> bool:
 
 def doubts_of(row: Row) -> dict[str, Any]:
     """The columns that go with a row's barrier into every other table."""
-    return {STATUS: row["status"], FLAGS: row["flags"] or None, BARRIER_NOTES: row["notes"] or None}
+    words = {STATUS: row["status"], FLAGS: row["flags"] or None, BARRIER_NOTES: row["notes"] or None}
+    return words | {name: row.get(name) for name in columns.names(Group.SETTLED)}
 
 
 def refined_columns(row: Row) -> dict[str, Any]:

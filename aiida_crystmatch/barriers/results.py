@@ -93,7 +93,7 @@ class Ranking:
         """A row for each barrier. Only a band that converged between the two phases has figures."""
         import pandas
 
-        figures = [name for name in columns.names(Group.BARRIER, Group.PATH) if name != FORCE_CALLS]
+        figures = [name for name in columns.names(Group.BARRIER, Group.PATH, Group.SETTLED) if name != FORCE_CALLS]
         rows = []
         for each in self:
             row = {**each.row, **dict.fromkeys(figures if each.barrier_mev_per_atom is None else ())}

@@ -42,6 +42,8 @@ class BandResult:
     verified: bool = False  #: whether its top is known to be a first-order saddle, with no higher peak between images
     minima: Sequence[Minimum] = ()  #: between the steps of a verified path
     no_barrier: str | None = None  #: the status, if a phase is unstable in the band's cell
+    times_found: int | None = None  #: the climbs that ended on its highest saddle, or on a copy of that by symmetry
+    vain_detours: int | None = None  #: the attempts at a way round that saddle
 
 
 def read_record(record: Record, start: Band, settings: NebSettings, calculator: str, pressure: float) -> BandResult:
@@ -65,6 +67,11 @@ def read_record(record: Record, start: Band, settings: NebSettings, calculator: 
         else:
             findings[UNSTABLE_ENDPOINT] = f"in the band's cell {unstable_notes(phase, given, minimum, gain)}"
             no_barrier = unstable_status(given, minimum, gain) if settings.check_phases else None
+    if record["is_followed"] and converged:
+        findings["followed"] = (
+            "this is the first calculator's path, verified with the second: its highest saddle and the heights on its "
+            "way. Lower saddles, modes of its ends and minima, and detours rest on the first"
+        )
     findings |= _of_calculator(record, settings)
     if record["status"] in GAVE_UP:
         findings["not_verified"] = record["message"]
@@ -72,7 +79,18 @@ def read_record(record: Record, start: Band, settings: NebSettings, calculator: 
         findings["not_verified"] = f"a max_force above {LOOSEST_VERIFIED:g} eV/Å is too loose to verify a saddle"
     calls = record["force_calls"]
     return BandResult(
-        profile, converged, calculator, pressure, findings, calls, band, verified, minima or (), no_barrier
+        profile,
+        converged,
+        calculator,
+        pressure,
+        findings,
+        calls,
+        band,
+        verified,
+        minima or (),
+        no_barrier,
+        record["times_found"],
+        record["vain_detours"],
     )
 
 
@@ -125,6 +143,8 @@ def judge(result: BandResult, atoms: int | None) -> dict[str, Any]:
         "barrier_ev_per_cell": None if atoms is None else profile.barrier * atoms / 1000,
         "steps": len(minima) + 1 if verified else None,
         "largest_step_mev_per_atom": profile.largest_step(minima) if verified else None,
+        "times_found": result.times_found if verified else None,
+        "vain_detours": result.vain_detours if verified else None,
         "force_calls": None if result.force_calls is None else int(result.force_calls),
         "flags": list(result.findings),
         "notes": "; ".join(result.findings.values()),

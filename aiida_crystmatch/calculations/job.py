@@ -75,6 +75,7 @@ class CalculatorJob(CalcJob):
     carried: ClassVar[tuple[tuple[str, str], ...]] = (
         (job_files.RESULT_FILE, job_files.RESTART_FILE),
         (job_files.JOURNAL_FILE,) * 2,
+        (job_files.CHECKPOINT_FILE,) * 2,
     )
 
     @classmethod
@@ -148,7 +149,7 @@ class CalculatorJob(CalcJob):
         calculator, atoms = self.inputs.calculator, self.get_atoms(self.inputs)
         name, parameters = calculator.name.value, get_parameters(calculator)
         copies = [(file.uuid, file.filename, file.filename) for file in calculator.get("files", {}).values()]
-        retrieve: list[Any] = [job_files.RESULT_FILE, job_files.JOURNAL_FILE, STDOUT]
+        retrieve: list[Any] = [job_files.RESULT_FILE, job_files.JOURNAL_FILE, job_files.CHECKPOINT_FILE, STDOUT]
         moments = moments_by_kind(dict(calculator.get("magnetic_moments", {})), dict(atoms))
         if name == registry.ESPRESSO:
             moments = starting_magnetization(moments, dict(atoms), calculator.pseudos)

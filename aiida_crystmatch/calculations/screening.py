@@ -52,7 +52,7 @@ PAIR_COLUMNS = (
     *("lambda2_minus_1", "lambda2_misfit", "strain_1", "strain_2", "strain_3"),
     "notes",
     *(STATUS, FLAGS, BARRIER_NOTES, REFINED_STATUS),
-    *columns.names(Group.PHASES),
+    *columns.names(Group.SETTLED, Group.PHASES),
 )
 ROUTE_COLUMNS = ("formula", "initial", "final", BARRIER, INDEX, "search_uuid", VERIFIED, STATUS, FLAGS)
 

@@ -31,7 +31,8 @@ class Journal:
     """It answers from `file` as long as it is asked the same questions, and then adds to it."""
 
     def __init__(self, file: Path) -> None:
-        self._file, self._bytes = file, 0
+        self.file, self._bytes = file, 0
+        self.rows = 0  #: those that were looked up or added
         self._earlier = deque(read_rows(file.read_bytes() if file.exists() else b""))
         # The failures that ended a job are tried anew, since their cause may have been cured.
         while self._earlier and math.isnan(_answer(self._earlier[-1])[0]):
@@ -49,15 +50,19 @@ class Journal:
         if row[0] != len(positions) or np.abs(row[1 : 1 + len(question)] - question).max() > SAME_POINT:
             self._earlier.clear()
             return None
-        self._bytes += row.nbytes
+        self._bytes, self.rows = self._bytes + row.nbytes, self.rows + 1
         return _answer(row)
+
+    def skip(self, count: int) -> None:
+        self._bytes += sum(self._earlier.popleft().nbytes for _ in range(count))
+        self.rows += count
 
     def add(self, cell: np.ndarray, positions: np.ndarray, answer: Answer) -> None:
         row = np.concatenate([len(positions), cell, positions, *answer], axis=None).astype("<f8")
-        with self._file.open("ab") as stream:
+        with self.file.open("ab") as stream:
             stream.truncate(self._bytes)
             stream.write(row.tobytes())
-        self._bytes += row.nbytes
+        self._bytes, self.rows = self._bytes + row.nbytes, self.rows + 1
 
 
 def _answer(row: np.ndarray) -> Answer:

@@ -53,7 +53,7 @@ class Probe:
         self._atoms, self._cells = atoms, {len(atoms): atoms}
         self._deadline = time.monotonic() + max_seconds
         self._longest_call = 0.0
-        self._journal = None if journal is None else Journal(journal)
+        self.journal = None if journal is None else Journal(journal)
 
     @property
     def spent(self) -> int:
@@ -63,7 +63,15 @@ class Probe:
     @property
     def to_replay(self) -> int:
         """The answers that the journal still holds."""
-        return 0 if self._journal is None else self._journal.to_replay
+        return 0 if self.journal is None else self.journal.to_replay
+
+    def skip_to(self, rows: int) -> bool:
+        """Count the journal's first rows as replayed, if it has so many."""
+        if self.journal is None or not 0 <= (count := rows - self.journal.rows) <= self.to_replay:
+            return False
+        self.journal.skip(count)
+        self.replayed += count
+        return True
 
     def __call__(self, cell: np.ndarray, positions: np.ndarray) -> Answer:
         """The energy, forces and 3×3 stress at fractional positions, in ASE's units and signs.
@@ -71,9 +79,9 @@ class Probe:
         The positions may be those of several copies of the atoms, one copy after the other.
         """
         cartesian = positions @ cell
-        if self._journal is None:
+        if self.journal is None:
             return self._insist(cell, cartesian)
-        if (answer := self._journal.look_up(cell, cartesian)) is not None:
+        if (answer := self.journal.look_up(cell, cartesian)) is not None:
             self.replayed += 1
             if math.isnan(answer[0]):
                 self.failures += 1
@@ -82,9 +90,9 @@ class Probe:
         try:
             answer = self._insist(cell, cartesian)
         except MISHAPS:
-            self._journal.add(cell, cartesian, (math.nan, np.zeros_like(cartesian), np.zeros((3, 3))))
+            self.journal.add(cell, cartesian, (math.nan, np.zeros_like(cartesian), np.zeros((3, 3))))
             raise
-        self._journal.add(cell, cartesian, answer)
+        self.journal.add(cell, cartesian, answer)
         return answer
 
     def _insist(self, cell: np.ndarray, positions: np.ndarray) -> Answer:

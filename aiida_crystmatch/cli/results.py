@@ -106,7 +106,7 @@ def print_matches(
     order = sort or "Pareto fronts of strain and distance"
     click.echo(f"\nThe best {len(rows)} of {allowed.sum()} matches, by {order}:")
     # The table of barriers shows its own columns, so here they stand only if the rows were chosen by them.
-    hidden = {*names(*OF_BANDS, Group.REFINED, Group.DOUBT), ROUND, SAME_PATH} - set(selection.columns)
+    hidden = {*names(*OF_BANDS, Group.REFINED, Group.DOUBT, Group.SETTLED), ROUND, SAME_PATH} - set(selection.columns)
     table = {name: column[rows] for name, column in columns.items() if name not in hidden}
     more, lines = remarks(matches, rows, table, limits or {})
     click.echo("\n".join([format_table({**table, **more}), *lines]))
@@ -136,6 +136,8 @@ def _print_barriers(result: Result) -> None:
     known = [name for name in names(Group.PATH) if any(row[name] is not None for row in rows)]
     shown = ["rank", INDEX, MULTIPLICITY, RMSS, DISTANCE, *names(Group.BARRIER), *known]
     table = {name: [row[name] for row in rows] for name in shown}
+    if any(row["times_found"] for row in rows):
+        table |= {name: [row[name] for row in rows] for name in names(Group.SETTLED)}
     table["status"] = [status_in_words(row["status"], row["verified"]) for row in rows]
     barriers = result.barriers
     table["node"] = [barriers[row["index"]].pk if row["index"] in barriers else None for row in rows]

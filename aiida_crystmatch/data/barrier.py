@@ -44,6 +44,8 @@ class BarrierData(VersionedData):
     barrier_ev_per_cell = attribute("barrier_ev_per_cell", "The barrier of the band's whole cell.")
     steps = attribute("steps", "One more than its intermediate minima; None unless it is verified.")
     largest_step_mev_per_atom = attribute("largest_step_mev_per_atom", "The largest rise from a minimum; likewise.")
+    times_found = attribute("times_found", "The climbs that ended on its highest saddle or a copy of that; likewise.")
+    vain_detours = attribute("vain_detours", "The attempts at a way round that saddle; likewise.")
 
     def __init__(
         self,
@@ -61,6 +63,8 @@ class BarrierData(VersionedData):
         verified: bool = False,
         minima: Sequence[Minimum] = (),
         no_barrier: str | None = None,
+        times_found: int | None = None,
+        vain_detours: int | None = None,
         **kwargs: Any,
     ) -> None:
         """`converged` says whether the forces are small, and `findings` holds a sentence for each flag.
@@ -91,6 +95,8 @@ class BarrierData(VersionedData):
             verified,
             minima,
             no_barrier,
+            times_found,
+            vain_detours,
         )
         self.base.attributes.set_many(
             {

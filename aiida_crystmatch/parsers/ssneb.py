@@ -38,6 +38,8 @@ class SsnebParser(JobParser):
             "force_calls": result["force_calls"],
             "pressure_gpa": found.pressure,
             "calculator": found.calculator,
+            "times_found": found.times_found,
+            "vain_detours": found.vain_detours,
             "no_barrier": found.no_barrier,
             "findings": dict(found.findings),
             "minima": [asdict(minimum) for minimum in found.minima],

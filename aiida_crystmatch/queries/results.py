@@ -89,6 +89,10 @@ class Result:
         for index, own in words:
             for name in (name for name in names(Group.DOUBT) if name in own):
                 table.setdefault(name, np.full(len(self.matches), "", dtype=object))[index] = own[name] or ""
+        for name in names(Group.SETTLED) if self.ranking else ():
+            table[name] = np.full(len(self.matches), np.nan)
+            for row in (row for row in self.ranking if row[name] is not None):
+                table[name][row[INDEX]] = row[name]
         if "estimates" in self.outputs and SURVEY_STATUS in self.outputs["estimates"].get_arraynames():
             table[SURVEY_STATUS] = self.outputs["estimates"].get_array(SURVEY_STATUS).astype(object)
         return table
@@ -109,7 +113,9 @@ class Result:
     def ranking(self) -> list[dict[str, Any]]:
         """One row for each candidate that was handed to an NEB, the lowest barrier first."""
         rows = self.outputs["ranking"]["rows"] if "ranking" in self.outputs else []
-        return [{**dict.fromkeys(names(Group.PATH)), VERIFIED: False, **row} for row in rows]  # format 1 lacks these
+        return [
+            {**dict.fromkeys(names(Group.PATH, Group.SETTLED)), VERIFIED: False, **row} for row in rows
+        ]  # format 1 lacks these
 
     @property
     def refined_ranking(self) -> list[dict[str, Any]]:

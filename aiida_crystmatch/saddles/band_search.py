@@ -19,8 +19,10 @@ from aiida_crystmatch.calculators.stops import OutOfSteps
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.ranges import check_pressure
 
+from .checkpoint import Checkpoints
 from .neb import Neb, PlainImage
 from .network import Step
+from .path_follower import PathFollower
 from .quasi_newton import Image
 from .relaxation import Relaxation
 from .route_finder import RouteFinder
@@ -60,6 +62,9 @@ class NebResult:
     falls: Mapping[str, Fall] = field(default_factory=dict)  #: where each endpoint falls, once the path is verified
     quality: CalculatorQuality | None = None  #: of the calculator, if it was checked
     work_mismatch: float = 0.0  #: the share by which the work along short steps missed the change of the enthalpy
+    times_found: int = 0  #: the climbs that ended on its highest saddle, or on a copy of that by symmetry
+    vain_detours: int = 0  #: the attempts at a way round that saddle
+    is_followed: bool = False  #: whether another calculator's path was verified, with no search of its own
 
 
 class BandSearch:
@@ -93,6 +98,8 @@ class BandSearch:
             self._points += self._bend()
         self._neb: Neb | None = None
         self._route_finder: RouteFinder | None = None
+        self._follower: PathFollower | None = None
+        self._is_resumed = resume is not None
         self._route: list[Step] | None = None
         self._steps, self._quality = 0, quality
         self._falls: dict[str, Fall] = {}
@@ -103,17 +110,29 @@ class BandSearch:
         self._check_calculator()
         first, last = self._relax(0), self._relax(-1)
         samples = [first, *self._surface.along(self._points), last]
-        if self._settings.verifies:
-            self._explored_from = self._surface.probe.calls
-            self._route_finder = RouteFinder(
-                self._surface, self._start.elements, samples, self._images, self._settings, self._random
-            )
-            route = self._route_finder.find_route()
-            for end, phase in enumerate((first, last)):
-                self._falls[ENDPOINTS[end]] = Fall.between(phase, self._route_finder.fall_from(end), self._metric)
-            self._route = route
-        else:
+        if not self._settings.verifies:
             self._converge([PlainImage(sample, uniform_guess(self._metric, STIFFNESS)) for sample in samples])
+            return
+        self._explored_from = self._surface.probe.calls
+        if self._start.followed and not self._is_resumed:
+            self._follower = PathFollower(self._surface, self._start.elements, samples, self._settings, self._random)
+            self._route = self._follower.find_route(self._start.followed)
+        if self._route is None:
+            self._explore(samples)
+
+    def _explore(self, samples: list[Sample]) -> None:
+        probe, self._follower = self._surface.probe, None
+        self._route_finder = finder = RouteFinder(
+            self._surface, self._start.elements, samples, self._images, self._settings, self._random
+        )
+        if probe.journal is not None:
+            checkpoints = Checkpoints(finder, probe, probe.journal)
+            checkpoints.resume()
+            finder.between_attempts = checkpoints.write_if_due
+        route = finder.find_route()
+        for end, phase in enumerate((samples[0], samples[-1])):
+            self._falls[ENDPOINTS[end]] = Fall.between(phase, finder.fall_from(end), self._metric)
+        self._route = route
 
     def result(self) -> NebResult:
         state = self._state()
@@ -132,16 +151,23 @@ class BandSearch:
 
     def _state(self) -> NebResult:
         calls = self._surface.probe.calls
-        if self._route_finder is None:
-            if self._neb is None:
-                return NebResult(self._metric.band(self._start, self._points), None, False, None, 0, calls)
-            return self._of_neb(self._neb, self._neb.converged)
-        route = self._route or self._route_finder.network.route()
-        if route is None:
-            return self._of_neb(self._route_finder.first_band, False)
+        finder, follower = self._route_finder, self._follower
+        route = self._route or (finder and finder.network.route())
+        if not route:
+            if finder is not None:
+                return self._of_neb(finder.first_band, False)
+            if follower is not None:
+                return self._of_neb(
+                    Neb(self._surface, [image.copy() for image in follower.images], 0, climbs=False), False
+                )
+            if self._neb is not None:
+                return self._of_neb(self._neb, self._neb.converged)
+            return NebResult(self._metric.band(self._start, self._points), None, False, None, 0, calls)
+        highest = max(route, key=lambda step: step.height)
         samples = [route[0].samples[0], *(sample for step in route for sample in step.samples[1:])]
         band, profile = self._band(samples, slopes_along(route))
-        stationary = [sample for step in route for sample in (step.samples[0], step.samples[step.top], samples[-1])]
+        stationary = [sample for step in route for sample in (step.samples[0], samples[-1])]
+        stationary += [step.samples[step.top] for step in (route if follower is None else [highest])]
         joints = np.cumsum([len(step.samples) - 1 for step in route[:-1]], dtype=int)
         verified = self._route is not None
         return NebResult(
@@ -154,6 +180,9 @@ class BandSearch:
             verified=verified,
             minima=profile.deep_minima(joints.tolist()) if verified else (),
             unstable_endpoints=self._unstable(),
+            times_found=max(finder.network.times_found(highest.height), 1) if finder else 1,
+            vain_detours=finder.detours.in_vain if finder else 0,
+            is_followed=follower is not None,
         )
 
     def _of_neb(self, neb: Neb, converged: bool) -> NebResult:
@@ -172,7 +201,7 @@ class BandSearch:
 
     def _before_call(self) -> None:
         """For the route finder, a step is as many calls as a step of the whole starting band would take."""
-        if self._route_finder is not None:
+        if self._route_finder is not None or self._follower is not None:
             calls = self._surface.probe.calls - self._explored_from
             if calls >= self._settings.step_limit * self._images:
                 raise OutOfSteps(f"after {self._steps} steps the path is not verified")

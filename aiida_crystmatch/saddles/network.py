@@ -6,6 +6,7 @@ import bisect
 import itertools
 import math
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,6 +59,7 @@ class Network:
         self.minima = [initial, final]
         self.steps: list[Step] = []
         self.saddles: list[Sample] = []
+        self.arrivals: list[float] = []  #: the height of the saddle that each climb ended on, new or known
         self.attempts: Counter[frozenset[int]] = Counter()
         self._points = np.array([initial.point, final.point])
 
@@ -65,6 +67,35 @@ class Network:
         self.minima.append(minimum)
         self._points = np.vstack([self._points, minimum.point])
         return len(self.minima) - 1
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        """All that it holds. Each sample is a row, and the others refer to it by its number."""
+        groups = [self.minima, self.saddles, *(step.samples for step in self.steps)]
+        samples = {id(sample): sample for group in groups for sample in group}
+        numbers = {key: number for number, key in enumerate(samples)}
+        return {
+            "samples": np.array([np.hstack(sample) for sample in samples.values()]),
+            "members": np.array([numbers[id(sample)] for group in groups for sample in group]),
+            "sizes": np.array([len(group) for group in groups]),
+            "steps": np.array([(step.start, step.end, step.top) for step in self.steps], dtype=int),
+            "attempts": np.array([(*pair, count) for pair, count in self.attempts.items()], dtype=int),
+            "arrivals": np.array(self.arrivals),
+        }
+
+    def from_arrays(self, arrays: Mapping[str, np.ndarray]) -> None:
+        size = self._points.shape[1]
+        samples = [Sample(row[:size], float(row[size]), row[size + 1 :]) for row in arrays["samples"]]
+        groups = np.split(arrays["members"], np.cumsum(arrays["sizes"])[:-1])
+        self.minima, self.saddles, *walks = ([samples[number] for number in group] for group in groups)
+        ways = zip(arrays["steps"].tolist(), walks, strict=True)
+        self.steps = [Step(start, end, walk, top) for (start, end, top), walk in ways]
+        self.attempts = Counter({frozenset(pair): count for *pair, count in arrays["attempts"].tolist()})
+        self.arrivals = arrays["arrivals"].tolist()
+        self._points = np.array([minimum.point for minimum in self.minima])
+
+    def times_found(self, height: float) -> int:
+        """How many climbs ended on a saddle this high: on one, or on its copies by symmetry."""
+        return sum(abs(arrival - height) < 5 * self.tie for arrival in self.arrivals)
 
     def basin(self, sample: Sample) -> int | None:
         """The known minimum that a sample is at, or that it lies near, in a bowl of the shape of a parabola."""
@@ -77,9 +108,9 @@ class Network:
         is_bowl = abs(sample.gradient @ offsets[nearest] / 2 - depth) < 0.2 * depth
         return nearest if distance < NEAR and is_bowl else None
 
-    def is_known_saddle(self, sample: Sample) -> bool:
+    def known_saddle(self, sample: Sample) -> Sample | None:
         alike = (saddle for saddle in self.saddles if abs(saddle.enthalpy - sample.enthalpy) < 50 * self.tie)
-        return any(self._metric.size(sample.point - saddle.point) < self._same for saddle in alike)
+        return next((each for each in alike if self._metric.size(sample.point - each.point) < self._same), None)
 
     def falls_from(self, minimum: int) -> list[Sample]:
         """The minima that are reached from this one with no saddle on the way."""

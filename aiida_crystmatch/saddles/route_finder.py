@@ -6,14 +6,17 @@ sides. Where the minima found do not join the endpoints, the next band bridges a
 
 from __future__ import annotations
 
+import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from aiida_crystmatch.bands.metric import arc_lengths
 from aiida_crystmatch.calculators.stops import NotVerified
 
+from .detours import FEW_ATOMS, Detours, staggered
 from .neb import Neb
 from .network import FINAL, INITIAL, Network, Step
 from .quasi_newton import Image, unit
@@ -28,10 +31,8 @@ ROUGH_STEPS = 5
 MOST_RETRIES = 3  # each retry of a gap, up to these, has more steps, more images and a larger bend
 ROUGH_SPACING = 0.2  # Å, in `BandMetric.size`
 FIRST_BEND, MORE_BEND = 0.05, 0.1  # Å
-CHEAPEST_ATTEMPT = 30  # calls
 LEAST_HEADROOM = 0.05  # eV; a climb may rise above its band by this, or by half the band's height
-FEW_ATOMS = 3  # up to these, one check of the modes spans most of the directions that there are
-LOWERING_ATTEMPTS = 2  # at one gap
+LOWERING_ATTEMPTS = 2  # at one gap, unless it is the only one
 
 
 class RouteFinder:
@@ -56,6 +57,8 @@ class RouteFinder:
         )
         self.first_band = self._rough_band(band)  #: where the search stands until it has a route
         self.unstable: list[int] = []  #: the endpoints from which a mode falls
+        self.detours = Detours()
+        self.between_attempts: Callable[[], None] = lambda: None  #: called where `save` holds all of the state
 
     def find_route(self) -> list[Step]:
         """The steps of a verified path from the initial to the final endpoint, with their images."""
@@ -72,12 +75,34 @@ class RouteFinder:
 
     def rough_route(self) -> list[Step]:
         """The steps of a path whose highest saddle is checked only once, and between whose samples a peak may hide."""
-        self._check_endpoints()
-        self.first_band = self._rough_band(self._band)
-        self._attempt(INITIAL, FINAL, self.first_band)
+        if not self.network.attempts:
+            self._check_endpoints()
+            self.first_band = self._rough_band(self._band)
+            self._attempt(INITIAL, FINAL, self.first_band)
         self._connect()
         self._lower()
         return self._connect()
+
+    def save(self) -> dict[str, Any]:
+        """Its state between two attempts, as arrays."""
+        own = {"bond": self._springs.bond, "spacing": self._step_finder.spacing, "samples": self._surface.samples}
+        own |= {"unstable": self.unstable, "detours": vars(self.detours), "random": self._random.bit_generator.state}  # type: ignore[dict-item]
+        return {**self.network.to_arrays(), "own": np.array(json.dumps(own))}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        own = json.loads(str(saved["own"]))
+        self._springs.bond, self._step_finder.spacing, self._surface.samples = (
+            own["bond"],
+            own["spacing"],
+            own["samples"],
+        )
+        self.unstable, self.detours = own["unstable"], Detours(**own["detours"])
+        self._random.bit_generator.state = own["random"]
+        self.network.from_arrays(saved)
+
+    def _pause(self) -> None:
+        self._springs.forget()
+        self.between_attempts()
 
     def fall_from(self, end: int) -> Sample:
         """The lowest minimum that an endpoint is known to fall into, or else the endpoint itself."""
@@ -103,6 +128,7 @@ class RouteFinder:
 
     def _connect(self) -> list[Step]:
         while (route := self.network.route()) is None:
+            self._pause()
             gap = self.network.next_gap()
             if gap is None or not self._has_attempts():
                 raise NotVerified(
@@ -113,22 +139,29 @@ class RouteFinder:
         return route
 
     def _lower(self) -> None:
-        """Look for a way round the highest saddle, for a share of the calls so far; each success renews that share."""
-        budget = self._settings.detours * self._surface.samples
-        last_success, ceiling = self._surface.samples, self._ceiling()
-        while self._surface.samples - last_success + CHEAPEST_ATTEMPT < budget and self._has_attempts():
-            gap = self.network.next_gap(ceiling, LOWERING_ATTEMPTS)
+        """Look for a way round the highest saddle, as long as the evidence is for one."""
+        detours, surface = self.detours, self._surface
+        if not detours.first_calls:
+            detours.first_calls = detours.last_success = surface.samples
+        while not detours.has_ended and self._has_attempts():
+            route, ceiling = self._connect(), self._ceiling()
+            if not detours.are_worthwhile(route, self._metric, self._settings.detours, surface.samples):
+                break
+            self._pause()
+            gap = self.network.next_gap(ceiling, LOWERING_ATTEMPTS if len(route) > 1 else math.inf)
             if gap is None:
-                return
+                break
             self._attempt(*gap, self._bridge(*gap))
+            detours.in_vain += 1
             if self._ceiling() < ceiling - self.network.tie:
-                last_success, ceiling = self._surface.samples, self._ceiling()
+                detours.last_success, detours.in_vain = surface.samples, 0
+        detours.has_ended = True
 
     def _ceiling(self) -> float:
         return max(step.height for step in self._connect()) - self.network.tie
 
     def _has_attempts(self) -> bool:
-        return self.network.attempts.total() < self._settings.max_attempts
+        return self.network.attempts.total() < self._settings.attempt_limit(self._metric.atoms)
 
     def _bridge(self, start: int, end: int) -> Neb:
         """A band between two minima, with a random bend that breaks any symmetry."""
@@ -136,6 +169,8 @@ class RouteFinder:
         retries, width = self._retries(start, end), self._metric.size(last.point - first.point)
         count = int(np.clip(math.ceil(width / ROUGH_SPACING), 3, 7)) + 2 * retries
         bend = self._metric.random_direction(self._random) * min(FIRST_BEND + MORE_BEND * retries, width / 3)
+        if retries:
+            bend += staggered(self._metric, first.point, last.point, self._random) / 2
         along = np.linspace(0, 1, count + 2)[:, None]
         points = first.point + along * (last.point - first.point) + 4 * along * (1 - along) * bend
         return self._rough_band([first, *self._surface.along(points), last])

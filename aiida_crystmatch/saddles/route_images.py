@@ -58,7 +58,7 @@ def stays_below(surface: Surface, samples: Sequence[Sample], limit: float) -> bo
     """Whether the enthalpy on the straight pieces does. A piece is sampled until its ends leave no doubt."""
     for first, last in itertools.pairwise(samples):
         length = surface.metric.size(last.point - first.point)
-        if length < FINEST or (length < COARSEST and _highest_feared(first, last) < limit):
+        if length < FINEST or (length < COARSEST and highest_feared(first, last) < limit):
             continue
         middle = surface.step(first.point, (last.point - first.point) / 2)
         if middle.enthalpy > limit or not stays_below(surface, [first, middle, last], limit):
@@ -66,7 +66,7 @@ def stays_below(surface: Surface, samples: Sequence[Sample], limit: float) -> bo
     return True
 
 
-def _highest_feared(first: Sample, last: Sample) -> float:
+def highest_feared(first: Sample, last: Sample) -> float:
     """The top of the cubic that has the enthalpy and slope of both ends, with a margin as large as its own bend."""
     piece, rise = last.point - first.point, last.enthalpy - first.enthalpy
     early, late = first.gradient @ piece - rise, rise - last.gradient @ piece

@@ -46,8 +46,9 @@ class NebSettings(Settings):
     perturbation: float = 0.0  #: Å; a random bend of the starting band that breaks its symmetry
     seed: int = 0
     verify: bool = True  #: False gives the plain NEB, which keeps the band's symmetry and its number of images
-    max_attempts: int = 100  #: how many gaps between minima the search may try to close, over all runs
-    detours: float = 0.5  #: the calls spent on ways round the highest saddle, as a share of those of the first path
+    max_attempts: int | None = None  #: the gaps between minima that the search may try to close; by default 100 or more
+    detours: float = 0.5  #: how much to spend on ways round the highest saddle; see `Detours`
+    follow: bool = True  #: False searches anew from another calculator's path, and does not just follow it
     check_calculator: bool = True  #: False goes on with a calculator that fails its check, and verifies nothing then
     check_phases: bool = True  #: False gives bands and ranks to phases that are unstable or relax into another
 
@@ -58,9 +59,10 @@ class NebSettings(Settings):
         self._check("max_relaxation_steps", 1, whole=True)
         self._check("perturbation", 0, 1)
         self._check("seed", 0, whole=True)
-        self._check("max_attempts", 1, whole=True)
+        if self.max_attempts is not None:
+            self._check("max_attempts", 1, whole=True)
         self._check("detours", 0, 100)
-        self._check_flags("verify", "check_calculator", "check_phases")
+        self._check_flags("verify", "follow", "check_calculator", "check_phases")
 
     def for_noise(self, noise: float) -> NebSettings:
         """The same, with a limit on the force that a calculator with this noise in eV/Å can meet."""
@@ -71,6 +73,10 @@ class NebSettings(Settings):
         return self.verify and self.max_force <= LOOSEST_VERIFIED
 
     @property
+    def follows(self) -> bool:
+        return self.follow and self.verifies
+
+    @property
     def stationary_force(self) -> float:
         return self.max_force / SADDLE_TIGHTER
 
@@ -79,6 +85,9 @@ class NebSettings(Settings):
         if self.max_steps is not None:
             return self.max_steps
         return 2000 if self.verifies else 200
+
+    def attempt_limit(self, atoms: int) -> int:
+        return max(100, min(5 * atoms, 300)) if self.max_attempts is None else self.max_attempts
 
     def of_phases(self, layer_plane: Any = None) -> RelaxSettings:
         """With room to spare, so that a band finds its endpoints relaxed in any cell."""

@@ -55,6 +55,7 @@ class StepFinder:
             return
         saddle, sides = image.sample, []
         self._network.saddles.append(saddle)
+        self._network.arrivals.append(saddle.enthalpy)
         for direction in (-mode, mode):
             if (side := self._fall(image.copy(), direction)) is None:
                 return
@@ -114,11 +115,12 @@ class StepFinder:
         network = self._network
 
         def is_futile(sample: Sample) -> bool:
-            return sample.enthalpy > ceiling or network.is_known_saddle(sample)
+            return sample.enthalpy > ceiling or network.known_saddle(sample) is not None
 
         for _ in range(MOST_PUSHES):
             direction = climb(self._surface, image, uphill, self._max_force, is_futile)
-            if network.is_known_saddle(image.sample):
+            if (known := network.known_saddle(image.sample)) is not None:
+                network.arrivals.append(known.enthalpy)
                 return None
             if direction is None:
                 self.settle(image)

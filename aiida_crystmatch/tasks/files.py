@@ -2,4 +2,5 @@
 
 JOB_FILE, RESULT_FILE, RESTART_FILE, JOURNAL_FILE = "job.json", "result.json", "restart.json", "calls.bin"
 ESTIMATES_FILE, EARLIER_ESTIMATES_FILE = "estimates.jsonl", "earlier.jsonl"
+CHECKPOINT_FILE = "calls.npz"  # see `saddles.checkpoint`
 FORMAT_VERSION = 2

@@ -56,7 +56,7 @@ class Job:
             traceback.print_exc()
             self._write(status=FAILED, message=f"{type(error).__name__}: {error}")
         if self.result["status"] == FINISHED:
-            _JOURNAL.unlink(missing_ok=True)
+            _forget_calls()
 
     def _run_only_task(self) -> None:
         task = from_json(self._request["task"])
@@ -140,11 +140,16 @@ def _earlier_result(identity: str) -> Record:
     restart = Path(files.RESTART_FILE)
     earlier = json.loads(restart.read_text(encoding="utf-8")) if restart.exists() else {}
     if earlier.get("identity") != identity:
-        _JOURNAL.unlink(missing_ok=True)
+        _forget_calls()
         Path(files.EARLIER_ESTIMATES_FILE).unlink(missing_ok=True)
     if _JOURNAL.exists() or "band" not in earlier:
         return earlier
     return earlier | {"resumed_from": earlier["band"], "calls_before": earlier["force_calls"]}
+
+
+def _forget_calls() -> None:
+    for name in (files.JOURNAL_FILE, files.CHECKPOINT_FILE):
+        Path(name).unlink(missing_ok=True)
 
 
 def _check_ase() -> None:

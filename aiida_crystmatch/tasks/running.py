@@ -122,5 +122,6 @@ def _of_band(state: NebResult) -> Record:
         "unstable_endpoints": list(state.unstable_endpoints),
         "falls": {phase: _of_fall(fall) for phase, fall in state.falls.items()},
         "quality": state.quality and asdict(state.quality),
+        **{name: getattr(state, name) for name in ("times_found", "vain_detours", "is_followed")},
         "work_mismatch": state.work_mismatch,
     }

@@ -232,6 +232,8 @@ class BarriersWorkChain(PooledWorkChain):
         relaxed = {phase: job.outputs.structure for phase, job in jobs.items() if "structure" in job.outputs}
         start = {"settings": self.inputs.band, "path": self.inputs.get("paths", {}).get(key), **relaxed}
         examined = self._examined(key)
+        if isinstance(start["path"], BarrierData) and adapter.follows_paths(self.inputs.neb):
+            start["follow"] = orm.Bool(True)
         start["phases"] = examined.get("verdict")
         node = self.call_once(f"prepare_{key}", prepare_band, **start, **self._identity(key))
         if not node.is_finished_ok:

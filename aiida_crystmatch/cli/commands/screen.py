@@ -188,7 +188,7 @@ def _print(node: Any, screening: Any) -> None:
 
     if len(screening.pairs):
         click.echo("\nThe best mechanism of each pair:")
-        hidden = ("period", "cause", "notes", "search_uuid", "force_calls", BARRIER_NOTES)
+        hidden = ("period", "cause", "notes", "search_uuid", "force_calls", "vain_detours", BARRIER_NOTES)
         print_table(screening.pairs.columns, hidden=hidden)
     if len(screening.routes):
         click.echo("\nThe lowest barrier out of each phase:")

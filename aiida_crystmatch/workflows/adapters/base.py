@@ -58,6 +58,10 @@ class NebAdapter(ABC):
         """The work chain's full inputs, with what those relaxations showed of the calculator, if it can use that."""
         return inputs
 
+    def follows_paths(self, inputs: Mapping[str, Any]) -> bool:
+        """Whether the work chain can verify another calculator's path as it is; see `Band.followed`."""
+        return False
+
     def warn(self, band: Band) -> dict[str, str]:
         """A sentence for each flag that the method earns on this band."""
         return {}

@@ -36,6 +36,9 @@ class SsnebAdapter(NebAdapter):
         }
         return {**shared, "parameters": orm.Dict(vars(settings.of_phases()))}
 
+    def follows_paths(self, inputs: Mapping[str, Any]) -> bool:
+        return NebSettings(**dict(inputs["ssneb"].get("parameters", {}))).follows
+
     def with_quality(self, inputs: dict[str, Any], quality: orm.Dict) -> dict[str, Any]:
         inputs["ssneb"]["quality"] = quality
         return inputs
@@ -56,6 +59,8 @@ class SsnebAdapter(NebAdapter):
             verified=results.get("verified", False),
             minima=[Minimum(**minimum) for minimum in results.get("minima", [])],
             no_barrier=results.get("no_barrier"),
+            times_found=results.get("times_found"),
+            vain_detours=results.get("vain_detours"),
         )
 
     def default_inputs(

@@ -29,16 +29,18 @@ def prepare_band(  # type: ignore[no-untyped-def]
     final: orm.StructureData | None = None,
     path: orm.TrajectoryData | BarrierData | None = None,
     phases: orm.Dict | None = None,
+    follow: orm.Bool | None = None,
 ):
     """Build a candidate's starting band, its warnings, and the nodes that the adapter makes of it.
 
     `initial` and `final` are the candidate's phases as `extract_phases` gives them, relaxed. Without a `path` to start
     from, the band is straight. `phases` is the verdict on them, whose doubts the band takes over.
+    With `follow`, the path of a barrier is verified as it is, and not searched anew.
     """
     method = load_adapter(adapter.value)
     try:
         csm = between_relaxed(candidate.get_csm(), initial, final)
-        band = band_of(csm, BandOptions.from_mapping(settings.get_dict()), _path(path))
+        band = band_of(csm, BandOptions.from_mapping(settings.get_dict()), _path(path), bool(follow))
         prepared = method.prepare(band)
     except CrystMatchError as error:
         return exit_code(error)
@@ -74,4 +76,6 @@ def record_barrier(
         verified=result.verified,
         minima=result.minima,
         no_barrier=result.no_barrier,
+        times_found=result.times_found,
+        vain_detours=result.vain_detours,
     )
