@@ -53,6 +53,8 @@ benchmark: bytecode $(PEER)/.installed
 	$(BENCHMARK).batches
 	$(BENCHMARK).speed
 	$(BENCHMARK).barriers
+	$(BENCHMARK).large_cells
+	$(BENCHMARK).refining
 	$(BENCHMARK).survey
 	$(BENCHMARK).compare_peer $(PEER)/bin/python
 	$(BENCHMARK).compare_casm $(PEER)/bin/python

@@ -9,6 +9,10 @@ class FileNote(UserWarning):
     """A file was read, but something in it is doubtful or was left out."""
 
 
+class LongSearch(UserWarning):
+    """A search for barriers is expected to take long."""
+
+
 class FormatError(CrystMatchError):
     """A file or a text cannot be read, or a file cannot be written."""
 

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from aiida_crystmatch.bands.band import Band, PhaseCell
+from aiida_crystmatch.bands.interpolation import supercell_size
 from aiida_crystmatch.calculators.moments import moments_by_kind
 from aiida_crystmatch.calculators.quality import CalculatorQuality
 from aiida_crystmatch.calculators.stops import STOPS
 from aiida_crystmatch.columns import INDEX, column
-from aiida_crystmatch.errors import CrystMatchError
+from aiida_crystmatch.errors import CrystMatchError, LongSearch
 from aiida_crystmatch.matching import CSM, Crystal
 from aiida_crystmatch.saddles.settings import DEFAULT_RUNS, NebSettings
 from aiida_crystmatch.settings import PHASES
@@ -19,6 +22,7 @@ from aiida_crystmatch.tasks.definitions import BandTask, EstimateTask, Task
 from aiida_crystmatch.tasks.records import FINISHED, Record, as_estimate, why_it_stopped
 
 from .ends import band_of, between_crystals, relax_settings, relaxed_crystal, start_of
+from .forecast import forecast_bands, forecast_survey
 from .phases import judge_phases, relax_task, report_phase
 from .plan import Plan, Records, RelaxOrder
 from .ranking import OF_MATCH, Row, band_row, failed_row, obstacle_row
@@ -61,6 +65,8 @@ class Driver:
         """Fill `records`; those of the bands are `FoundBand`."""
         records = self.records
         while orders := plan.next_orders(records):
+            if not isinstance(orders[0], RelaxOrder) and not records.estimates:
+                self._announce(plan, orders)
             for order in orders:
                 if isinstance(order, RelaxOrder):
                     records.phases[order.phase] = self._relax(order.phase, order.max_calls)
@@ -100,6 +106,18 @@ class Driver:
     def _columns(self, row: int) -> dict[str, Any]:
         csm = self.matches[row]
         return {name: row if name == INDEX else getattr(csm, column(name).attribute or name) for name in OF_MATCH}
+
+    def _announce(self, plan: Plan, orders: Sequence[Any]) -> None:
+        """Warn if what follows the relaxations will take long."""
+        costs = [self._relaxations[phase] | {"atoms": len(self._crystals[phase])} for phase in PHASES]
+        elements = self.matches.initial.elements
+        if plan.survey is not None:
+            forecast = forecast_survey(plan.survey.race(), elements, costs, plan.budget)
+        else:
+            atoms = self.matches.period[[order.match for order in orders]] * supercell_size(self.options.supercell)
+            forecast = forecast_bands(atoms.tolist(), elements, costs, orders[0].max_calls)
+        if forecast.is_long and not self.paths:
+            warnings.warn(forecast.describe(), LongSearch, stacklevel=2)
 
     def _relax(self, name: str, max_calls: int | None) -> Record:
         crystal = self._crystals[name]

@@ -80,14 +80,17 @@ def refine_barriers(
     calculator: Any,
     *,
     count: int = 1,
+    budget: int | None = None,
     settings: Mapping[str, Any] | None = None,
     magnetic_moments: Mapping[str, float] | None = None,
     **options: Any,
 ) -> Ranking:
-    """Take the `count` lowest paths of a ranking on to a second calculator, as --refine does."""
+    """Take the `count` lowest paths of a ranking on to a second calculator, with a `budget` of its own."""
     if not isinstance(ranking, Ranking) or (first := ranking.request) is None:
         raise ParameterError("there are no paths to refine; give the result of find_barriers or survey_barriers.")
     check_range("count", count, 1, whole=True)
+    if budget is not None:
+        check_budget(budget)
     moments = first.magnetic_moments if magnetic_moments is None else magnetic_moments
     request = Request(first.matches, first.pressure, first.options.for_refinement(options), moments)
     driver = _driver(request, calculator, settings)
@@ -95,7 +98,7 @@ def refine_barriers(
     for each in ranking:
         if each.index in rows and each.band is not None and each.profile is not None:
             driver.paths[each.index] = outline(each.band, each.profile.enthalpy)
-    return _ranking(driver, Plan(PHASES, rows))
+    return _ranking(driver, Plan(PHASES, rows, budget=budget))
 
 
 def _request(

@@ -48,12 +48,6 @@ class Race:
         wanted = (len(self.rows), max(9 * root, 8 * self.bands), max(2.7 * root, 3 * self.bands))
         return min(len(self.rows), round(wanted[number]))
 
-    def expected_calls(self) -> int:
-        """Without a budget."""
-        atoms = round(float(np.mean([self.atoms[row] for row in self.rows])))
-        rounds = sum(self.places(number) * each.cost(atoms) for number, each in enumerate(ROUNDS))
-        return rounds + min(self.bands, len(self.rows)) * BANDS.cost(atoms)
-
     def entrants(self) -> list[int]:
         """Those of the next round, the most wanted first. Each cheap estimate finds paths that the other misses."""
         if not any(self.estimates):

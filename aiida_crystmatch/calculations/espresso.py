@@ -87,7 +87,7 @@ def calculator_arguments(
     keywords, mesh = split_parameters(parameters)
     plain = {key: value for key, value in keywords.items() if not is_hubbard_keyword(key)}
     return {
-        "input_data": {"conv_thr": 2e-10 * atoms, "disk_io": "none", **plain, **_FIXED},
+        "input_data": {"conv_thr": 2e-10 * atoms, "disk_io": "low", **plain, **_FIXED},
         "kpts": kpoint_mesh(mesh, cells),
         "hubbard": hubbard_terms(keywords, kinds),
     }

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from ase import Atoms
 from ase.calculators.espresso import EspressoProfile, EspressoTemplate
 from ase.calculators.genericfileio import GenericFileIOCalculator
@@ -23,6 +24,9 @@ from .moments import check_spin, valence_share
 
 FIRST_WITH_HUBBARD_CARD = (7, 1)
 _LONGEST_NAME = 3  # of a species, before pw.x 7
+_OF_SPIN = {"nspin", "noncolin", "tot_magnetization"}
+# The density of the last call is a better start than atoms only within this strain and so many Å.
+_SAME_CELL, _NEAR = 1e-3, 0.05
 _MIXING_BETA, _ELECTRON_MAXSTEP = 0.7, 100  # the defaults of pw.x
 
 
@@ -94,12 +98,34 @@ class _Template(EspressoTemplate):
         super().__init__()
         self._command = command
         self.gentle = False  #: for the next input
+        self._written: Atoms | None = None
+        self._last: Atoms | None = None  # those of the last call, if it succeeded
 
     def write_input(self, profile: Any, directory: Path, atoms: Atoms, parameters: Any, properties: Any) -> None:
         as_card = bool(parameters.get("hubbard")) and self._version >= FIRST_WITH_HUBBARD_CARD
         gentle, self.gentle = self.gentle, False
+        if not gentle and self._can_start_from_last(atoms, parameters):
+            parameters = {**parameters, "input_data": {"startingpot": "file", **parameters["input_data"]}}
+        self._last, self._written = None, atoms.copy()
         text = pw_input(atoms, **parameters, as_card=as_card, gentle=gentle)
         (directory / self.inputname).write_text(text, encoding="utf-8")
+
+    def read_results(self, directory: Any) -> Any:
+        results = super().read_results(directory)
+        self._last = self._written
+        for file in Path(directory).glob("*.save/wfc*"):  # large, and the next call's k-points may differ
+            file.unlink()
+        return results
+
+    def _can_start_from_last(self, atoms: Atoms, parameters: Mapping[str, Any]) -> bool:
+        """A density that has spin or U could hold a state that a fresh start would not find."""
+        keywords, last = parameters["input_data"], self._last
+        if last is None or list(last.symbols) != list(atoms.symbols) or keywords.get("disk_io") == "none":
+            return False
+        if atoms.get_initial_magnetic_moments().any() or parameters.get("hubbard") or keywords.keys() & _OF_SPIN:
+            return False
+        strain = np.abs(np.linalg.solve(last.cell[:], atoms.cell[:]) - np.eye(3)).max()
+        return strain < _SAME_CELL and np.abs(atoms.positions - last.positions).max() < _NEAR
 
     @functools.cached_property
     def _version(self) -> tuple[int, int]:

@@ -184,6 +184,7 @@ _SURVEY: dict[str, _Option] = {
     "refine_count": _Option(
         "--refine", {"type": _POSITIVE, "metavar": "N"}, "Take the N lowest paths on to --refine-calculator."
     ),
+    "refine_budget": _Option("--refine-budget", {"type": _POSITIVE, "metavar": "CALLS"}, "As --budget, for --refine."),
 }
 _TWINNED = _CALCULATOR | {name: _of_band(name) for name, each in BAND_OPTIONS.items() if each.shapes_path} | _RUNNING
 _SECOND: dict[str, _Option] = {
@@ -243,6 +244,8 @@ def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
         calculator, band, survey = (_given(options, kwargs) for options in (_CALCULATOR, _BAND, _SURVEY))
         if "budget" in survey and "survey" not in survey:
             raise click.UsageError("--budget has no effect without --survey.")
+        if "refine_budget" in survey and "refine_count" not in survey:
+            raise click.UsageError("--refine-budget has no effect without --refine N.")
         if "survey" in survey:
             count = count or len(set(kwargs.get("indices", ()))) or _SURVEY_BANDS
         second = _second_calculator(kwargs, calculator, band, pressure, survey.get("refine_count"))

@@ -33,7 +33,7 @@ class Watch:
         self._told = self._played = time.monotonic()
         self._next_look = self._told + _LOOK_SECONDS
         self._status, self._has_warned, self._last_log = "", False, 0
-        self._awaits_forecast = "survey" in node.inputs and "initial" in node.inputs
+        self._awaits_forecast = "barriers" in node.inputs and "initial" in node.inputs
 
     def look(self) -> None:
         """Call this often. A computer that has taken a job before is waited for, however long it is away."""

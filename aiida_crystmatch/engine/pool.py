@@ -16,7 +16,7 @@ from .reuse import find_restart
 
 #: The extra that holds the numbers `total` and `done`. A campaign adds `reused`, `failed` and `running`.
 PROGRESS = "crystmatch_progress"
-#: The extra that holds what a survey expects: its `matches`, `calls`, `seconds` of one core, and jobs `at_once`.
+#: The extra that holds a sentence on the calls and the time to expect.
 FORECAST = "crystmatch_forecast"
 
 

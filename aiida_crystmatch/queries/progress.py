@@ -49,18 +49,9 @@ def describe_progress(root: orm.ProcessNode) -> str:
 
 
 def describe_forecast(root: orm.ProcessNode) -> str | None:
-    """What the survey below a search expects, once it has begun."""
-    surveys = calls_below(root, orm.WorkChainNode, {"extras": {"has_key": FORECAST}})
-    if not surveys:
-        return None
-    forecast = surveys[0].base.extras.get(FORECAST)
-    calls = float(f"{forecast['calls']:.2g}")
-    words = f"Surveying {forecast['matches']} distinct matches. Expect about {calls:.0f} force calls"
-    if forecast["seconds"] is not None:
-        minutes = forecast["seconds"] / 60
-        time = f"{max(minutes, 1):.0f} min" if minutes < 120 else f"{minutes / 60:.0f} h"
-        words += f" and {time} of work, shared among up to {forecast['at_once']} jobs"
-    return f"{words}; covalent crystals can take several times as much."
+    """What the survey or the long bands below a search expect, once they have begun."""
+    begun = calls_below(root, orm.WorkChainNode, {"extras": {"has_key": FORECAST}})
+    return str(begun[0].base.extras.get(FORECAST)) if begun else None
 
 
 def find_troubles(root: orm.ProcessNode) -> list[Trouble]:

@@ -13,10 +13,11 @@ from .network import Step
 
 FEW_ATOMS = 3  # up to these, one check of the modes spans most of the directions that there are
 ALIKE = 0.03  # of the barrier; steps whose tops differ by less are of one kind
-STANDS_OUT = 0.1  # of the barrier; a top this far above every other kind of step earns the share `detours`
-LEAST_WEIGHT, MOST_WEIGHT = 0.3, 5.0
+STANDS_OUT = 0.11  # of the barrier; a top this far above every other kind of step earns the share `detours`
+LEAST_WEIGHT, MOST_WEIGHT = 0.15, 6.0
 LONE_ATTEMPTS = 6.0  # times `detours`, at a path of one step
 CHEAPEST_ATTEMPT = 30  # calls
+FULL_SHARE = 400  # calls; a longer first search has explored much already, and the rest of it counts a third
 
 
 @dataclass
@@ -40,14 +41,16 @@ class Detours:
         others = [step.height for step in route if step.height < top - ALIKE * barrier]
         if not others:
             return False
-        weight = np.clip((top - max(*others, *ends)) / barrier / STANDS_OUT, LEAST_WEIGHT, MOST_WEIGHT)
-        return calls - self.last_success + CHEAPEST_ATTEMPT < share * weight * self.first_calls
+        weight = np.clip(((top - max(*others, *ends)) / barrier / STANDS_OUT) ** 2, LEAST_WEIGHT, MOST_WEIGHT)
+        return calls - self.last_success + CHEAPEST_ATTEMPT < share * weight * min(
+            self.first_calls, FULL_SHARE + self.first_calls / 3
+        )
 
 
 def staggered(metric: BandMetric, start: np.ndarray, end: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """A bend that lets some atoms and some strains lead on the way from `start` to `end`, while others lag."""
     moves, positions = (end - start).reshape(-1, 3), metric.image(start)[1]
-    wave = np.zeros(3)
+    wave: np.ndarray = np.zeros(3)
     while not wave.any():
         wave = random.integers(-1, 2, 3)
     leads = np.cos(2 * np.pi * (positions @ wave + random.random())) + 0.5 * random.normal(size=metric.atoms)

@@ -70,7 +70,7 @@ class Modes:
         guess, rigid = self._guess, self._surface.metric.rigid
         excluded = np.linalg.qr(guess.whiten(np.vstack([rigid, *normals])).T)[0].T
         freedom = rigid.shape[1] - len(excluded)
-        vector = unit(self._random.normal(size=rigid.shape[1]))
+        vector = unit(self._random.normal(size=(int(rigid.shape[1]),)))
         if start is not None:
             vector = unit(guess.whiten(guess.times(start))) + 0.3 * vector
         basis, responses = np.zeros((0, rigid.shape[1])), np.zeros((0, rigid.shape[1]))
@@ -97,7 +97,7 @@ class Modes:
             lowest_before = values[0]
             if not (settled or is_last):
                 continue
-            mode = guess.unwhiten(np.copysign(1, vectors[0, 0]) * vectors[:, 0] @ basis)
+            mode: np.ndarray = guess.unwhiten(np.copysign(1, vectors[0, 0]) * vectors[:, 0] @ basis)
             curvature = values[0] / (mode @ mode)
             self.softest = unit(mode)
             if abs(curvature) < UNSURE:

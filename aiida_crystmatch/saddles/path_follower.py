@@ -11,13 +11,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from aiida_crystmatch.bands.profile import allowance
-
 from .climb_and_descend import climb, descend
 from .falling_modes import Modes
 from .network import Step
 from .quasi_newton import Image, solve_across, unit
-from .route_images import COARSEST, FINEST, SAFETY, highest_feared
+from .route_images import FINEST, Ceiling
 from .settings import NebSettings
 from .spring_hessian import Springs
 from .step_finder import OFF_RIDGE
@@ -25,7 +23,6 @@ from .surface import MAX_STEP, Sample, Surface
 
 SETTLED_FORCE = 0.2  # eV/Å across the path; an image that is higher than the saddle even so has a saddle of its own
 MOST_STEPS_ACROSS = 4  # of one image
-FAR_BELOW = 0.25  # of the barrier; a piece that stays so far below the top may be twice as long
 MOST_CLIMBS = 3  # for each step of the path, and one more
 
 
@@ -144,16 +141,12 @@ class PathFollower:
 
     def _is_resolved(self, top: Image, least_images: int) -> bool:
         """Sample one piece that leaves a doubt. The sample is an image from then on."""
-        per_atom = 1000 / self._metric.atoms
-        barrier = top.enthalpy - self.images[0].enthalpy
-        limit = top.enthalpy + SAFETY * allowance(barrier * per_atom) / per_atom
+        ceiling = Ceiling(self._metric, self.images[0].enthalpy, top.enthalpy)
         pieces = list(itertools.pairwise(self.images))
         lengths = [self._metric.size(last.point - first.point) for first, last in pieces]
         for (first, last), length in zip(pieces, lengths, strict=True):
-            feared = highest_feared(first.sample, last.sample)
-            longest = 2 * COARSEST if feared < top.enthalpy - FAR_BELOW * barrier else COARSEST
             is_needed = len(self.images) < least_images + 2 and length == max(lengths)
-            if is_needed or (length > FINEST and (length > longest or feared > limit)):
+            if is_needed or not ceiling.leaves_no_doubt(first.sample, last.sample):
                 middle = (first if first.enthalpy > last.enthalpy else last).copy()
                 reached = self._surface.step(first.point, (last.point - first.point) / 2)
                 middle.learn(reached.point - middle.point, reached.gradient - middle.gradient)

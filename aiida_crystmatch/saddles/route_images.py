@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from aiida_crystmatch.bands.metric import BandMetric
 from aiida_crystmatch.bands.profile import allowance
 
 from .neb import Neb
@@ -16,9 +17,10 @@ from .spring_hessian import Springs
 from .surface import Sample, Surface
 
 # The images between a minimum and a saddle do not set the barrier, so they are relaxed only this far.
-SMOOTH_FORCE, SMOOTHING_STEPS = 0.03, 3
+SMOOTH_FORCE, SMOOTHING_STEPS = 0.03, 2
 SAFETY = 0.5  # the share of the allowance that a sample may use; the rest is for what lies between samples
 FINEST, COARSEST = 0.01, 0.08  # Å, in `BandMetric.size`; a shorter piece is never divided, and a longer one always
+FAR_BELOW = 0.25  # of the barrier; a piece that stays so far below the top may be twice as long
 _SHARES = np.linspace(0, 1, 17)
 
 
@@ -29,11 +31,25 @@ class HiddenPeak(Exception):
         self.step = step
 
 
+class Ceiling:
+    """How high the enthalpy may rise between two images, on a path from the enthalpy `start` over `top`."""
+
+    def __init__(self, metric: BandMetric, start: float, top: float) -> None:
+        per_atom = 1000 / metric.atoms
+        self._metric, self._far_below = metric, top - FAR_BELOW * (top - start)
+        self.limit = top + SAFETY * allowance((top - start) * per_atom) / per_atom
+
+    def leaves_no_doubt(self, first: Sample, last: Sample) -> bool:
+        """Whether the straight piece between two samples needs no further one."""
+        length, feared = self._metric.size(last.point - first.point), _highest_feared(first, last)
+        longest = 2 * COARSEST if feared < self._far_below else COARSEST
+        return length < FINEST or (length < longest and feared < self.limit)
+
+
 def lay_images(surface: Surface, springs: Springs, route: Sequence[Step], spacing: float, least: int) -> list[Step]:
     """The same steps with their images spread out and relaxed across the path; at least `least` in all."""
-    per_atom = 1000 / surface.metric.atoms
     top = max(step.height for step in route)
-    limit = top + SAFETY * allowance((top - route[0].samples[0].enthalpy) * per_atom) / per_atom
+    ceiling = Ceiling(surface.metric, route[0].samples[0].enthalpy, top)
     for step in route[1:]:
         if step.top == 0 and step.height == top:  # what passed for a minimum is the top, and so no saddle is
             raise HiddenPeak(step)
@@ -45,7 +61,7 @@ def lay_images(surface: Surface, springs: Springs, route: Sequence[Step], spacin
         chosen = []
         for walked, thinned in zip(step.slopes, slopes[2 * number : 2 * number + 2], strict=True):
             choices = (_below_ends(slope) for slope in (_smoothed(surface, springs, thinned), walked))
-            resolved = next((slope for slope in choices if stays_below(surface, slope, limit)), None)
+            resolved = next((slope for slope in choices if _stays_below(surface, slope, ceiling)), None)
             if resolved is None:
                 raise HiddenPeak(step)
             chosen.append(resolved)
@@ -54,19 +70,18 @@ def lay_images(surface: Surface, springs: Springs, route: Sequence[Step], spacin
     return laid
 
 
-def stays_below(surface: Surface, samples: Sequence[Sample], limit: float) -> bool:
+def _stays_below(surface: Surface, samples: Sequence[Sample], ceiling: Ceiling) -> bool:
     """Whether the enthalpy on the straight pieces does. A piece is sampled until its ends leave no doubt."""
     for first, last in itertools.pairwise(samples):
-        length = surface.metric.size(last.point - first.point)
-        if length < FINEST or (length < COARSEST and highest_feared(first, last) < limit):
+        if ceiling.leaves_no_doubt(first, last):
             continue
         middle = surface.step(first.point, (last.point - first.point) / 2)
-        if middle.enthalpy > limit or not stays_below(surface, [first, middle, last], limit):
+        if middle.enthalpy > ceiling.limit or not _stays_below(surface, [first, middle, last], ceiling):
             return False
     return True
 
 
-def highest_feared(first: Sample, last: Sample) -> float:
+def _highest_feared(first: Sample, last: Sample) -> float:
     """The top of the cubic that has the enthalpy and slope of both ends, with a margin as large as its own bend."""
     piece, rise = last.point - first.point, last.enthalpy - first.enthalpy
     early, late = first.gradient @ piece - rise, rise - last.gradient @ piece

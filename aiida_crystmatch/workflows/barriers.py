@@ -11,8 +11,9 @@ from aiida.engine import ExitCode, ProcessSpec, ToContext, while_
 
 from aiida_crystmatch.band_options import BAND_OPTIONS, BandOptions
 from aiida_crystmatch.bands.band import Band
-from aiida_crystmatch.bands.interpolation import DEFAULT_IMAGES
+from aiida_crystmatch.bands.interpolation import DEFAULT_IMAGES, supercell_size
 from aiida_crystmatch.barriers.ends import LAYER_PLANE
+from aiida_crystmatch.barriers.forecast import forecast_bands
 from aiida_crystmatch.barriers.plan import Plan, Records, RelaxOrder
 from aiida_crystmatch.calculations.job import refusal
 from aiida_crystmatch.calculations.outcomes import was_cut_off
@@ -25,11 +26,11 @@ from aiida_crystmatch.data.candidate import CandidateData
 from aiida_crystmatch.data.structures import kinds_of_node
 from aiida_crystmatch.engine.causes import cause, exit_label
 from aiida_crystmatch.engine.inputs import check_process_inputs, copy_inputs
-from aiida_crystmatch.engine.pool import PROGRESS, PooledWorkChain
+from aiida_crystmatch.engine.pool import FORECAST, PROGRESS, PooledWorkChain
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import Crystal
 from aiida_crystmatch.matching.preparation import check_real_atoms
-from aiida_crystmatch.ranges import check_range
+from aiida_crystmatch.ranges import check_budget, check_range
 from aiida_crystmatch.saddles.settings import DEFAULT_RUNS
 from aiida_crystmatch.settings import PHASES
 from aiida_crystmatch.tasks.records import FAILED
@@ -65,7 +66,15 @@ def _check_for_kinds(inputs: Mapping[str, Any], kinds: Mapping[str, str]) -> Non
     check_process_inputs(adapter.process_class, adapter.get_inputs(adapter.prepare(band), copy_inputs(inputs["neb"])))
 
 
+def check_budgeted(inputs: Mapping[str, Any]) -> None:
+    if inputs.get("budget") is not None:
+        check_budget(inputs["budget"].value)
+        if "adapter" in inputs and inputs["adapter"].value != DEFAULT_ADAPTER:
+            raise ParameterError(f"only {DEFAULT_ADAPTER} counts its force calls; leave the budget out.")
+
+
 def _check_inputs(inputs: Mapping[str, Any]) -> None:
+    check_budgeted(inputs)
     crystals = {candidate.get_crystals()[0] for candidate in inputs.get("candidates", {}).values()}
     check_real_atoms(*(crystal for node in inputs.get("candidates", {}).values() for crystal in node.get_crystals()))
     for kinds in [dict(zip(crystal.species, crystal.elements, strict=True)) for crystal in crystals] or [{}]:
@@ -94,6 +103,7 @@ class BarriersWorkChain(PooledWorkChain):
             required=False,
             help="If they are: the `report` of each one's relaxation, as `initial` and `final`.",
         )
+        spec.input("budget", valid_type=orm.Int, required=False, help="The force calls allowed, with the relaxations.")
         spec.input(
             "adapter",
             valid_type=orm.Str,
@@ -151,6 +161,9 @@ class BarriersWorkChain(PooledWorkChain):
     def queue_orders(self) -> None:
         orders = self._next_orders()
         self.ctx.is_relaxing = isinstance(orders[0], RelaxOrder)
+        self.ctx.max_calls = orders[0].max_calls
+        if not self.ctx.is_relaxing:
+            self._forecast([order.match for order in orders])
         self.queue(order.phase if self.ctx.is_relaxing else order.match for order in orders)
 
     def run_orders(self) -> ExitCode | ToContext | None:
@@ -182,9 +195,23 @@ class BarriersWorkChain(PooledWorkChain):
     def _next_orders(self) -> Any:
         phases = {label: {"force_calls": 0} for label in self.ctx.jobs}  # a job may have left no report
         phases |= {label: node.get_dict() for label, node in self._reports().items()}
+        budget = self.inputs.budget.value if "budget" in self.inputs else None
         pairs = {key: list(labels.values()) for key, labels in self.ctx.phases.items()}
         records = Records(phases, bands=self.ctx.barriers | self.ctx.failures)
-        return Plan(list(self.ctx.given), self._keys(), pairs=pairs).next_orders(records)
+        return Plan(list(self.ctx.given), self._keys(), budget=budget, pairs=pairs).next_orders(records)
+
+    def _allowance(self) -> dict[str, orm.Int]:
+        return {} if self.ctx.max_calls is None else {"max_calls": orm.Int(max(self.ctx.max_calls, 1))}
+
+    def _forecast(self, keys: list[str]) -> None:
+        """Tell whoever watches, if the bands will take long."""
+        costs = [jobs[-1].outputs.cost for jobs in self.ctx.jobs.values() if "cost" in jobs[-1].outputs]
+        cells = supercell_size(self.inputs.band.get("supercell"))
+        matches = [self.inputs.candidates[key] for key in keys]
+        bands = [match.period * cells for match in matches]
+        forecast = forecast_bands(bands, matches[0].get_crystals()[0].elements, costs, self.ctx.max_calls)
+        if forecast.is_long and not self.inputs.get("paths"):
+            self.node.base.extras.set(FORECAST, forecast.describe(self.inputs.max_concurrent.value))
 
     def _reports(self) -> dict[str, Any]:
         """Those of the phases, by their labels."""
@@ -202,7 +229,7 @@ class BarriersWorkChain(PooledWorkChain):
         return node.base.links.get_outgoing().nested()
 
     def _inputs_of_phase(self, label: str) -> dict[str, Any]:
-        inputs = {**self._relaxation_inputs(), "structure": self.ctx.given[label]}
+        inputs = {**self._relaxation_inputs(), "structure": self.ctx.given[label], **self._allowance()}
         return for_layer(inputs, LAYER_PLANE) if label in self.ctx.layers else inputs
 
     def _relaxation_inputs(self) -> Any:
@@ -244,6 +271,8 @@ class BarriersWorkChain(PooledWorkChain):
         for sentence in self.ctx.prepared[key]["warnings"].get_dict().values():
             self.report(f"{key}: {sentence}")
         inputs = adapter.get_inputs(prepared, copy_inputs(self.inputs.neb))
+        if allowance := self._allowance():
+            inputs["ssneb"] |= allowance
         if "quality" in examined:
             inputs = adapter.with_quality(inputs, examined["quality"])
         return self.submit_once(f"neb_{key}", adapter.process_class, **inputs)

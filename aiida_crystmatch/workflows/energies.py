@@ -110,6 +110,8 @@ class EnergySteps(PooledWorkChain):
         inputs = self._with_band("refine")
         inputs["candidates"] = {key: self.ctx.candidates[key] for key in keys}
         inputs["paths"] = {key: barriers[key] for key in keys}
+        if "refine_budget" in self.inputs:
+            inputs["budget"] = self.inputs.refine_budget
         return ToContext(refinement=self.submit_once("refine", BarriersWorkChain, **inputs))
 
     def inspect_refinement(self) -> ExitCode | None:

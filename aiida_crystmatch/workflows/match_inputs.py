@@ -21,7 +21,7 @@ from aiida_crystmatch.matching import limits
 from aiida_crystmatch.matching.defaults import suggest_limits
 from aiida_crystmatch.settings import PHASES, SETTINGS
 
-from .barriers import BarriersWorkChain, check_barrier_inputs
+from .barriers import BarriersWorkChain, check_barrier_inputs, check_budgeted
 from .survey import check_survey
 
 _MOST_THREADS = 1024
@@ -29,6 +29,7 @@ _MOST_THREADS = 1024
 OF_SURVEY = {
     "survey": (orm.Bool, "Relax both phases, search from those, and take the lowest of all matches as candidates."),
     "budget": (orm.Int, "The force calls that a survey may make, with those of its relaxations and its bands."),
+    "refine_budget": (orm.Int, "The force calls that `refine` may make, with those of its relaxations."),
     "refine_count": (orm.Int, "How many paths `refine` takes; one by default."),
 }
 _NAMESPACES = ("barriers", "refine", "elastic_calculation", "metadata")
@@ -61,11 +62,17 @@ def define_survey(spec: ProcessSpec) -> None:
 
 
 def check_survey_request(inputs: Mapping[str, Any]) -> None:
-    needs = {"survey": "barriers", "budget": "survey", "refine": "barriers", "refine_count": "refine"}
+    needs = {
+        "survey": "barriers",
+        "budget": "survey",
+        "refine": "barriers",
+        "refine_count": "refine",
+        "refine_budget": "refine",
+    }
     for name, needed in needs.items():
         if inputs.get(name) and not inputs.get(needed):
             raise ParameterError(f"{name} has no effect without {needed}; give that too.")
-    for name in ("budget", "refine_count"):
+    for name in ("budget", "refine_count", "refine_budget"):
         if inputs.get(name) is not None:
             limits.check_count(name, inputs[name].value, most=10**12)
 
@@ -95,6 +102,8 @@ def _check_inputs(inputs: Mapping[str, Any]) -> None:
     check_survey_request(inputs)
     if inputs.get("survey"):
         check_survey(inputs)
+    if inputs.get("refine_budget") is not None:
+        check_budgeted({**inputs["refine"], "budget": inputs["refine_budget"]})
     _check_band_options(inputs)
     for name in ("barriers", "refine"):
         if inputs.get(name):
@@ -116,13 +125,13 @@ def define_inputs(spec: ProcessSpec) -> None:
     spec.expose_inputs(
         BarriersWorkChain,
         namespace="barriers",
-        exclude=["candidates", "paths", "reports"],
+        exclude=["candidates", "paths", "reports", "budget"],
         namespace_options={**optional, "help": "Find the barrier of each candidate; five unless `selection` is given."},
     )
     spec.expose_inputs(
         BarriersWorkChain,
         namespace="refine",
-        exclude=["candidates", "paths", "reports"],
+        exclude=["candidates", "paths", "reports", "budget"],
         namespace_options={**optional, "help": "Take the lowest paths of `barriers` on to a second calculator."},
     )
     define_survey(spec)

@@ -137,7 +137,7 @@ class ScreenWorkChain(CampaignWorkChain):
             if refine := self.inputs.get("refine", {}).get(pair["formula"]):
                 overrides["refine"] = copy_inputs(refine)
             else:
-                overrides.pop("refine_count", None)
+                overrides = {name: node for name, node in overrides.items() if not name.startswith("refine_")}
         phases = {phase: self.inputs.structures[key] for phase, key in keys.items()}
         protocol = self.inputs.protocol.value if "protocol" in self.inputs else DEFAULT_PROTOCOL
         inputs = inputs_from_protocol(phases | overrides, protocol)

@@ -9,6 +9,7 @@ import numpy as np
 from aiida import orm
 from aiida.engine import ExitCode, ProcessSpec, ToContext, if_, while_
 
+from aiida_crystmatch.barriers.forecast import forecast_survey, seconds_of
 from aiida_crystmatch.barriers.plan import Plan
 from aiida_crystmatch.barriers.race import ROUNDS, Race
 from aiida_crystmatch.barriers.survey import EstimateOrder
@@ -36,8 +37,6 @@ from .barriers import BarriersWorkChain
 __all__ = ["SurveyWorkChain"]
 
 _JOB_SECONDS = 4  # what AiiDA and a new interpreter add to each job; a job is given at least twice as much work
-_OWN_SECONDS = 6e-4  # our work beside each call
-_CHEAP_SECONDS = 0.05
 _MOST_ROWS = 2000  # of one job
 _MOST_KILLS = 2  # in one match; by then the match itself is taken to be the cause
 
@@ -77,7 +76,7 @@ class SurveyWorkChain(PooledWorkChain):
         spec.expose_inputs(
             BarriersWorkChain,
             namespace="barriers",
-            exclude=["candidates", "paths"],
+            exclude=["candidates", "paths", "budget"],
             namespace_options={"help": "The calculator, and how the bands run."},
         )
         define_reuse(spec)
@@ -110,9 +109,10 @@ class SurveyWorkChain(PooledWorkChain):
             return self.exit_codes.NO_CANDIDATES
         phase_calls = {name: cost["force_calls"] for name, cost in self.inputs.get("costs", {}).items()}
         self.ctx.course = {"budget": self._plan.budget, "phase_calls": phase_calls, "failures": []}
-        calls = min(self._race.expected_calls(), self._plan.budget or math.inf)
-        forecast = {"matches": len(self._race.rows), "calls": calls, "seconds": self._seconds(calls, self._race.rows)}
-        self.node.base.extras.set(FORECAST, forecast | {"at_once": self._places})
+        forecast = forecast_survey(
+            self._race, self.inputs.matches.get_crystals()[0].elements, self._costs, self._plan.budget
+        )
+        self.node.base.extras.set(FORECAST, forecast.describe(self._places))
         return None
 
     def has_estimates_to_make(self) -> bool:
@@ -192,15 +192,9 @@ class SurveyWorkChain(PooledWorkChain):
     def _next_orders(self) -> Any:
         return self._plan.next_orders(stored_records(self.ctx.course, self._keys, self.ctx.sources))
 
-    def _seconds(self, calls: float, rows: Any) -> float | None:
-        """From the relaxations' time for a call. That of a cheap potential is mostly overhead, and grows slowly."""
-        costs = [cost for cost in self.inputs.get("costs", {}).values() if cost["seconds_per_call"]]
-        if not costs:
-            return None
-        cost = min(costs, key=lambda cost: cost["seconds_per_call"] / cost["atoms"])
-        growth = np.mean([self._race.atoms[row] for row in rows]) / cost["atoms"]
-        seconds = cost["seconds_per_call"] * growth ** (0.5 if cost["seconds_per_call"] < _CHEAP_SECONDS else 1)
-        return float(calls * (_OWN_SECONDS + seconds))
+    @property
+    def _costs(self) -> list[Any]:
+        return list(self.inputs.get("costs", {}).values())
 
     def _share_out(self, rows: list[int], earlier: list[orm.CalcJobNode]) -> list[dict[str, Any]]:
         """The rows of a job that was killed stay together, and go on from its folder."""
@@ -218,7 +212,7 @@ class SurveyWorkChain(PooledWorkChain):
         if not rows:
             return 0
         calls = sum(ROUNDS[self.ctx.round - 1].cost(self._race.atoms[row]) for row in rows)
-        seconds = self._seconds(calls, rows)
+        seconds = seconds_of(calls, float(np.mean([self._race.atoms[row] for row in rows])), self._costs)
         count = min(self._places, len(rows), math.inf if seconds is None else seconds / (2 * _JOB_SECONDS))
         return max(int(count), math.ceil(len(rows) / _MOST_ROWS))
 

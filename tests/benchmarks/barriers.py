@@ -6,11 +6,9 @@ Each transition's first 40 matches in the Pareto order run with default settings
 A verified band is false if a full Hessian at its saddle, or dense samples between its images, contradict it.
 """
 
-import contextlib
 import multiprocessing
 import statistics
 import sys
-import tempfile
 import time
 from typing import NamedTuple
 
@@ -53,8 +51,7 @@ def timed(calculator):
 
 def measure(name, endpoints):
     transition = TRANSITIONS[name]
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        calculator, pressure = transition.calculator(), transition.pressure
+    calculator, pressure = transition.calculator(), transition.pressure
     band, spent, start = build_band(*endpoints), timed(calculator), time.process_time()
     result = relax_band(band, calculator, pressure)
     own = time.process_time() - start - sum(spent)
@@ -73,14 +70,14 @@ def measure(name, endpoints):
     return Outcome(result.verified, found, result.force_calls, len(result.minima) + 1, plain_calls, own, *times)
 
 
-def main(count):
+def main(count=40, processes=2):
     print_row(
         *("transition", "potential", "verified", "falsely", "median calls", "median steps"),
         *("one step: calls over the plain band's", "own ms a call", "build_band, ms", "inspection, ms"),
         heading=True,
     )
     for name in CASES:
-        with multiprocessing.Pool(2) as pool:
+        with multiprocessing.Pool(processes) as pool:
             tasks = [(name, match.endpoints()) for match in first_matches(name, count)]
             outcomes = pool.starmap(measure, tasks, chunksize=1)
         verified = [outcome for outcome in outcomes if outcome.verified]
@@ -101,4 +98,4 @@ def main(count):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 40)
+    main(*map(int, sys.argv[1:]))

@@ -1,25 +1,20 @@
-"""What a survey finds and pays, beside a census that verifies a band for every match.
+"""What a survey finds and pays, beside its forecast and a census that verifies a band for every match.
 
-    python -m tests.benchmarks.survey [PROCESSES]
+    python -m tests.benchmarks.survey [--no-census]
 
-The census takes the survey's own list, and so its relaxed phases. No rule of the survey was set by these transitions.
+No rule of the survey's rounds was set by these transitions.
 """
 
-import contextlib
-import functools
-import multiprocessing
 import sys
-import tempfile
-
-from tests.support.scratch_profile import scratch_profile  # isort: skip
 
 from aiida_crystmatch.analysis import Selection
-from aiida_crystmatch.paths import build_band
-from aiida_crystmatch.paths.search import relax_band
-from aiida_crystmatch.queries import load_result
+from aiida_crystmatch.band_options import BandOptions
+from aiida_crystmatch.barriers import find_barriers, survey_barriers
+from aiida_crystmatch.barriers.forecast import forecast_survey
+from aiida_crystmatch.barriers.survey import Entrants
+from aiida_crystmatch.matching import enumerate_slms, find_representatives
 from tests.benchmarks.measuring import print_row
-from tests.support.command import invoke, stored_pk
-from tests.support.transitions import TRANSITIONS, survey_arguments
+from tests.support.transitions import TRANSITIONS
 
 #: With the limits on multiplicity and RMSS.
 CASES = [
@@ -33,36 +28,29 @@ CASES = [
 ]
 
 
-@functools.cache
-def calculator(name):
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        return TRANSITIONS[name].calculator()
-
-
-def verify(name, endpoints):
-    result = relax_band(build_band(*endpoints), calculator(name), TRANSITIONS[name].pressure)
-    return result.profile.barrier if result.verified else float("inf"), result.force_calls
-
-
 def summary(bands):
-    return f"{min(barrier for barrier, _ in bands):.2f} ({sum(calls for _, calls in bands)})"
+    lowest = min(band.barrier_mev_per_atom for band in bands if band.verified)
+    return f"{lowest:.2f} ({sum(band.force_calls for band in bands)})"
 
 
-def main(processes):
-    print_row("transition", "matches", "census", "first 5", "first 20", "survey", "share of calls", heading=True)
-    with multiprocessing.get_context("spawn").Pool(processes) as pool, scratch_profile("sqlite"):
-        for name, multiplicity, rmss in CASES:
-            with tempfile.TemporaryDirectory() as folder:
-                limits = ["--max-multiplicity", multiplicity, "--max-rmss", rmss, "--max-bands", processes]
-                result = load_result(stored_pk(invoke("run", *survey_arguments(name, folder), *limits)))
-            survey = [(result.ranking[0]["barrier_mev_per_atom"], int(result.columns["force_calls"].sum()))]
-            tasks = [
-                (name, result.matches[int(row)].endpoints()) for row in Selection(count=1000).choose(result.matches)
-            ]
-            bands = pool.starmap(verify, tasks, chunksize=1)
-            share = survey[0][1] / sum(calls for _, calls in bands)
-            print_row(name, len(bands), *map(summary, (bands, bands[:5], bands[:20], survey)), f"{share:.0%}")
+def main(has_census):
+    print_row("transition", "matches", "survey", "forecast", "census", "first 5", "first 20", heading=True)
+    for name, multiplicity, rmss in CASES:
+        initial, final, _, pressure = TRANSITIONS[name]
+        calculator, options = TRANSITIONS[name].calculator(), {"pressure": pressure}
+        simplest = find_representatives(enumerate_slms(initial, final, max_multiplicity=1, max_rmss=0.3))
+        relaxed = find_barriers(simplest, calculator, count=1, **options).structures
+        slms = enumerate_slms(relaxed["initial"], relaxed["final"], max_multiplicity=multiplicity, max_rmss=rmss)
+        matches = find_representatives(slms)
+        race = Entrants.of(matches, Selection(count=5), BandOptions()).race()
+        survey = survey_barriers(matches, calculator, **options)
+        row = [f"{survey[0].barrier_mev_per_atom:.2f} ({survey.force_calls})"]
+        row.append(round(forecast_survey(race, matches.initial.elements, [], None).calls))
+        if has_census:
+            census = {band.index: band for band in find_barriers(matches, calculator, indices=race.rows, **options)}
+            row += [summary([census[index] for index in race.rows[:count]]) for count in (None, 5, 20)]
+        print_row(name, len(race.rows), *row)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 2)
+    main("--no-census" not in sys.argv)

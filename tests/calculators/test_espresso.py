@@ -1,13 +1,16 @@
 """What is written for `pw.x`."""
 
 import re
+import shutil
 
 import pytest
 from ase.build import bulk
 
 from aiida_crystmatch.calculators.espresso import pw_input
+from aiida_crystmatch.calculators.espresso_files import PSEUDO_FOLDER
 from aiida_crystmatch.calculators.registry import build_calculator
 from aiida_crystmatch.errors import ParameterError
+from tests.support.bands import SILICON_PSEUDO
 
 
 def iron(moment):
@@ -55,3 +58,23 @@ def test_calming_down_makes_only_the_next_call_gentler(tmp_path, monkeypatch, ke
     assert failed_call() == usual
     calculator.calm_down()
     assert [failed_call(), failed_call()] == [gentle, usual]
+
+
+@pytest.mark.needs("pw.x", SILICON_PSEUDO)
+def test_a_small_step_starts_from_the_last_density_and_ends_at_the_same_energy(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    keywords = {"ecutwfc": 12, "conv_thr": 1e-10, "disk_io": "low"}
+    parameters = {"command": ["pw.x"], "input_data": keywords, "kpts": [2, 2, 2]}
+    (tmp_path / PSEUDO_FOLDER).mkdir()
+    shutil.copy(SILICON_PSEUDO, tmp_path / PSEUDO_FOLDER / "Si.upf")
+    calculator = build_calculator("espresso", parameters)
+
+    def call(calculator, shift):
+        atoms = bulk("Si")
+        atoms.positions[1, 0] += shift
+        energy = calculator.get_potential_energy(atoms)
+        return energy, "density is read from file" in (tmp_path / "pw/espresso.pwo").read_text()
+
+    (_, first), (energy, near), (_, far) = (call(calculator, shift) for shift in (0, 0.005, 0.2))
+    assert (first, near, far) == (False, True, False)
+    assert energy == pytest.approx(call(build_calculator("espresso", parameters), 0.005)[0], abs=1e-6)

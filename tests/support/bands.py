@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 from aiida_pseudo.data.pseudo import UpfData
 from aiida_pseudo.groups.family import CutoffsPseudoPotentialFamily
+from ase.build import bulk
 from ase.calculators.calculator import Calculator
 from pymatgen.core import Lattice, Structure
 
@@ -32,6 +33,15 @@ def iron_bain():
     """bcc → fcc, in the primitive cell."""
     cell = (np.ones((3, 3)) - 2 * np.eye(3)) / 2
     return tuple(Structure(cell * axes, ["Fe"], [[0, 0, 0]]) for axes in ([2.87] * 3, [2.57, 2.57, 2.57 * 2**0.5]))
+
+
+def vacancy_jump(repeats):
+    """The band of an atom of fcc copper that jumps into a vacancy, in so many cubic cells."""
+    start = bulk("Cu", a=3.615, cubic=True) * repeats
+    del start[0]
+    end = start.copy()
+    end.positions[0] = 0
+    return build_band(start, end)
 
 
 class Landscape(Calculator):

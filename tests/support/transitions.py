@@ -28,12 +28,12 @@ def omega(element, a, c):
 class Transition(NamedTuple):
     initial: Structure
     final: Structure
-    potential: str  # a file in POTENTIALS, or emt
+    potential: str  # a file in POTENTIALS, emt or nep89
     pressure: float = 0.0
 
     def calculator(self):
-        if self.potential == "emt":
-            return build_calculator("emt", {})
+        if self.potential in ("emt", "nep89"):
+            return build_calculator(self.potential, {})
         return build_calculator(calculator_of_file(self.potential), {"potential": f"{POTENTIALS}/{self.potential}"})
 
 
@@ -60,16 +60,6 @@ TRANSITIONS = {
         built("GaN", "wurtzite", a=3.18, c=5.19), built("GaN", "zincblende", a=4.5), "GaN.tersoff"
     ),
 }
-
-
-def survey_arguments(name, folder):
-    """Those of `run`, with both phases written into a folder."""
-    *phases, potential, pressure = TRANSITIONS[name]
-    files = [f"{folder}/{phase}.vasp" for phase in ("initial", "final")]
-    for phase, file in zip(phases, files, strict=True):
-        phase.to(file, fmt="poscar")
-    calculator = potential if potential == "emt" else f"{POTENTIALS}/{potential}"
-    return [*files, "--survey", "--calculator", calculator, "--pressure", pressure]
 
 
 @functools.cache

@@ -1,0 +1,73 @@
+"""How many force calls and how much time to expect. These are estimates, fitted to the benchmarks."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aiida_crystmatch.bonding import NONMETALS
+
+from .race import ROUNDS, Race
+
+LONG_SECONDS = 600
+_OWN_SECONDS, _OWN_SECONDS_PER_ATOM = 6e-4, 8e-6  # our work beside each call
+_CHEAP_SECONDS = 0.05
+#: The calls of a band for each atom of its cell, and what a nonmetal multiplies them by.
+_CALLS_PER_ATOM, _COVALENT = 100, 1.7
+_ROUGH_SHARE = 0.75  # of a band's calls, for the third round's estimate
+
+
+class Forecast(NamedTuple):
+    subject: str
+    calls: float
+    seconds: float | None  #: of one core
+
+    @property
+    def is_long(self) -> bool:
+        return self.seconds is not None and self.seconds > LONG_SECONDS
+
+    def describe(self, jobs: int = 1) -> str:
+        words = f"{self.subject}. Expect about {float(f'{self.calls:.2g}'):.0f} force calls"
+        if self.seconds is not None:
+            minutes = self.seconds / 60
+            words += (
+                f" and {max(minutes, 1):.0f} min of work" if minutes < 120 else f" and {minutes / 60:.0f} h of work"
+            )
+            words += f", shared among up to {jobs} jobs" if jobs > 1 else ""
+        return f"{words}; a rugged potential can take twice as much."
+
+
+def band_calls(atoms: float, elements: Collection[str]) -> float:
+    return _CALLS_PER_ATOM * atoms * (_COVALENT if NONMETALS & set(elements) else 1)
+
+
+def forecast_bands(
+    atoms: Sequence[int], elements: Collection[str], costs: Sequence[Mapping[str, Any]], max_calls: int | None
+) -> Forecast:
+    """For bands of so many atoms. `costs` hold the `seconds_per_call` and the `atoms` of the relaxations."""
+    calls = sum(min(band_calls(count, elements), max_calls or np.inf) for count in atoms)
+    subject = f"Searching {'a band' if len(atoms) == 1 else f'{len(atoms)} bands'} of up to {max(atoms)} atoms"
+    return Forecast(subject, calls, seconds_of(calls, float(np.mean(atoms)), costs))
+
+
+def forecast_survey(
+    race: Race, elements: Collection[str], costs: Sequence[Mapping[str, Any]], budget: int | None
+) -> Forecast:
+    atoms = float(np.mean([race.atoms[row] for row in race.rows]))
+    cheap = sum(race.places(number) * each.calls for number, each in enumerate(ROUNDS[:-1]))
+    bands = _ROUGH_SHARE * race.places(len(ROUNDS) - 1) + min(race.bands, len(race.rows))
+    calls = min(cheap + bands * band_calls(atoms, elements), budget or np.inf)
+    return Forecast(f"Surveying {len(race.rows)} distinct matches", calls, seconds_of(calls, atoms, costs))
+
+
+def seconds_of(calls: float, atoms: float, costs: Sequence[Mapping[str, Any]]) -> float | None:
+    """The call of a cheap potential is mostly overhead, and grows slowly with the atoms."""
+    timed = [cost for cost in costs if cost["seconds_per_call"]]
+    if not timed:
+        return None
+    cost = min(timed, key=lambda cost: cost["seconds_per_call"] / cost["atoms"])
+    power = 0.5 if cost["seconds_per_call"] < _CHEAP_SECONDS else 1
+    call = cost["seconds_per_call"] * (atoms / cost["atoms"]) ** power
+    return float(calls * (call + _OWN_SECONDS + _OWN_SECONDS_PER_ATOM * atoms))
