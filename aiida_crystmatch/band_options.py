@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar
 
 from .errors import ParameterError
-from .ranges import check_range
+from .ranges import check_load, check_range
 from .settings import SETTINGS, ValueType
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -87,6 +87,13 @@ class BandOptions:
         "A plane of the initial phase, such as (111), that each band holds at its size and shape.",
         _of_type(str, "a plane, such as (111)"),
         metavar="(hkl)",
+    )
+    load: Any = _declared(  # noqa: RUF009
+        None,
+        ValueType.LOAD,
+        "A direction of the initial phase and a uniaxial load along it in GPa, with tension positive.",
+        check_load,
+        metavar="[uvw] GPA",
     )
 
     def __post_init__(self) -> None:

@@ -12,10 +12,12 @@ class Group(Enum):
     ORIENTATION = auto()  #: measured against an orientation relationship
     CRITERION = auto()  #: measured on request, by `analysis.criteria`
     PLANE = auto()  #: measured against a plane that is given
+    LOAD = auto()  #: measured against a load that is given
     BARRIER = auto()  #: the height of a band, an attribute of `BarrierData`
     OUTCOME = auto()  #: how far that height can be trusted
     PATH = auto()  #: what else is known of a band, an attribute of `BarrierData`
     SETTLED = auto()  #: how much speaks for its being the lowest, an attribute of `BarrierData`
+    SLOPE = auto()  #: how that height changes with pressure, an attribute of `BarrierData`
     SURVEY = auto()  #: what the rounds of a survey found
     REFINED = auto()  #: the barrier under a second calculator
     DOUBT = auto()  #: what speaks against a figure, in words
@@ -64,6 +66,8 @@ ESTIMATE, ROUND, SAME_PATH = "estimate_mev_per_atom", "survey_round", "same_path
 REFINED, REFINED_STATUS = "refined_barrier_mev_per_atom", "refined_status"
 ENTHALPY_DIFFERENCE = "enthalpy_difference_mev_per_atom"
 FLAGS, BARRIER_NOTES, SURVEY_STATUS = "barrier_flags", "barrier_notes", "survey_status"
+LOAD_WORK, ACTIVATION_VOLUME = "load_work_mev_per_atom", "activation_volume_angstrom3_per_atom"
+PRESSURE, REFINED_PRESSURE = "pressure_gpa", "refined_pressure_gpa"
 #: The columns that measure strain, the preferred one first.
 STRAINS = (STRAIN_ENERGY, RMSS)
 
@@ -85,6 +89,7 @@ _COLUMNS = (
     *(Column(f"strain_{k}", Group.CRITERION, f"strain {k}", None, ".2%", f"Principal strain {k}") for k in (1, 2, 3)),
     Column(PLANE_STRAIN, Group.PLANE, "in plane", None, ".2%", "Strain within the plane"),
     Column(HABIT_DEVIATION, Group.PLANE, "habit plane off", "°", ".2f", "Deviation of the habit plane"),
+    Column(LOAD_WORK, Group.LOAD, "load's work", "meV/atom", "z.2f", "Work of the load"),
     Column(BARRIER, Group.BARRIER, "barrier", "meV/atom", ".2f", "Barrier"),
     Column(REVERSE_BARRIER, Group.BARRIER, "reverse", None, ".2f", "Reverse barrier (meV/atom)"),
     Column(STATUS, Group.OUTCOME, "status"),
@@ -101,6 +106,7 @@ _COLUMNS = (
     *(Column(name, Group.DOUBT) for name in (BARRIER_NOTES, SURVEY_STATUS, REFINED_STATUS)),
     Column("times_found", Group.SETTLED, "found", None, ".0f", "Climbs that ended on the saddle"),
     Column("vain_detours", Group.SETTLED, "detours", None, ".0f", "Attempts at a lower path"),
+    Column(ACTIVATION_VOLUME, Group.SLOPE, "ΔV‡", "Å³/atom", "+z.3f", "Activation volume"),
     Column(ENTHALPY_DIFFERENCE, Group.PHASES, "ΔH", "meV/atom", "z.2f", "Final less initial enthalpy"),
     Column("initial_relaxed", Group.PHASES, "relaxed from"),
     Column("final_relaxed", Group.PHASES, "relaxed to"),
@@ -108,7 +114,8 @@ _COLUMNS = (
     Column("final_volume_change", Group.PHASES, "ΔV to", None, "+z.1%"),
     Column("initial_space_group", Group.ORIGIN, "from"),
     Column("final_space_group", Group.ORIGIN, "to"),
-    Column("pressure_gpa", Group.ORIGIN, "P", "GPa"),
+    Column(PRESSURE, Group.ORIGIN, "P", "GPa", is_quantity=False),
+    Column(REFINED_PRESSURE, Group.ORIGIN, "refined at", "GPa", is_quantity=False),
     Column("search_node", Group.ORIGIN, "search"),
     *(Column(name, Group.ORIGIN) for name in ("node", "formula", "calculator", "method", "barrier_node")),
     *(Column(name, Group.ORIGIN) for name in ("format_version", "column_names", "weights", "norm")),
@@ -120,16 +127,19 @@ _BY_NAME = {each.name: each for each in _COLUMNS}
 
 #: The groups of a search's own table, and those among them that its bands fill.
 OF_BANDS = (Group.BARRIER, Group.OUTCOME, Group.PATH)
+#: What goes with a barrier into every table, beside its status and flags.
+WITH_BARRIER = (Group.SETTLED, Group.SLOPE)
 OF_MATCHES = (
     Group.MATCH,
     Group.ORIENTATION,
     Group.CRITERION,
     Group.PLANE,
+    Group.LOAD,
     *OF_BANDS,
     Group.SURVEY,
     Group.REFINED,
     Group.DOUBT,
-    Group.SETTLED,
+    *WITH_BARRIER,
 )
 
 

@@ -7,6 +7,9 @@ from typing import Any
 from .errors import ParameterError
 
 MAX_PRESSURE = 1e5  # GPa; more is a value in Pa
+MAX_LOAD = 1e3  # GPa
+MEV_PER_GPA_A3 = 6.241509074  # a pressure times a volume, in meV
+COEXISTENCE = "coexistence"  #: in the place of a pressure: that at which both phases have the same enthalpy
 
 
 def check_range(name: str, value: Any, least: float, most: float = math.inf, *, whole: bool = False) -> None:
@@ -22,3 +25,12 @@ def check_budget(calls: int) -> None:
 
 def check_pressure(pressure: Any) -> None:
     check_range("the pressure in GPa", pressure, -MAX_PRESSURE, MAX_PRESSURE)
+
+
+def check_load(name: str, value: Any) -> list[Any]:
+    """A direction and a stress in GPa."""
+    is_pair = isinstance(value, list | tuple) and len(value) == 2 and isinstance(value[0], str)
+    if not is_pair or not 0 < len(text := value[0].strip()) < 200 or text[0] in "({":
+        raise ParameterError(f"{name} is {value!r}; give a direction and a stress in GPa, such as [001] and 2.")
+    check_range("the load in GPa", value[1], -MAX_LOAD, MAX_LOAD)
+    return [text, float(value[1])]

@@ -13,6 +13,7 @@ from typing import Any
 
 from . import columns
 from .errors import ParameterError
+from .ranges import check_load
 
 PHASES = ("initial", "final")
 CONVENTIONS = ("rotation-free", "habit-plane", "twinned")
@@ -30,6 +31,7 @@ class ValueType(Enum):
     WEIGHTS = auto()  #: a word, or a number for each species
     NAMES = auto()
     SUPERCELL = auto()  #: three repeats, or a matrix of whole numbers
+    LOAD = auto()  #: a direction and a stress
     FIELDS = auto()  #: a mapping, which the command fills from several options
 
 
@@ -269,6 +271,15 @@ _SETTINGS = (
         (Stage.COLUMNS,),
         "A plane of the initial phase, which adds the column plane_strain. The bands hold that plane.",
         metavar="(hkl)",
+    ),
+    Setting(
+        "load",
+        ValueType.LOAD,
+        (Stage.COLUMNS,),
+        "A uniaxial load along a direction of the initial phase, in GPa with tension positive. It adds the column "
+        f"{columns.LOAD_WORK}, and the bands bear it.",
+        check_load,
+        metavar="[uvw] GPA",
     ),
     Setting(
         "habit_normal",

@@ -6,6 +6,7 @@ from .criteria.conditions import filter_rows
 from .criteria.measures import CRITERIA, check_criteria, measure
 from .criteria.selection import Selection, pareto_front, tabulate
 from .crystallography.description import Description, describe_match
+from .crystallography.loads import load_work
 from .crystallography.orientation import deviation_angles, oriented_endpoints, within_angle
 from .crystallography.planes import plane_columns
 from .crystallography.relationship import NAMED_ORIENTATIONS, OrientationRelationship, parse_orientation
@@ -30,6 +31,7 @@ __all__ = [
     "filter_rows",
     "find_twins",
     "identify_match",
+    "load_work",
     "measure",
     "oriented_endpoints",
     "pareto_front",

@@ -12,6 +12,8 @@ from aiida_crystmatch.errors import CompositionError, StructureError
 from aiida_crystmatch.kinds import MOVABLE, kinds_of
 from aiida_crystmatch.supplies import supplied
 
+from .load import Load
+
 if TYPE_CHECKING:
     from ase import Atoms
     from pymatgen.core import IStructure, Structure
@@ -32,6 +34,7 @@ class Band:
     movable: tuple[Sequence[bool], ...] = ()  #: VASP's flags of selective dynamics, for the files that are written
     #: If its images are the `outline` of another calculator's path, the least images that its own path is to have.
     followed: int = 0
+    load: Load | None = None
 
     def __post_init__(self) -> None:
         cells, positions = np.array(self.cells, dtype=float), np.array(self.positions, dtype=float)
@@ -52,13 +55,14 @@ class Band:
         object.__setattr__(self, "elements", tuple(self.elements))
         object.__setattr__(self, "kinds", tuple(self.kinds or self.elements))
         object.__setattr__(self, "plane", None if self.plane is None else tuple(map(float, self.plane)))
+        object.__setattr__(self, "load", None if self.load is None else Load(*self.load))
         object.__setattr__(self, "cells", cells)
         object.__setattr__(self, "positions", positions)
 
     @property
     def description(self) -> dict[str, Any]:
         """The arguments that say what its images are of."""
-        return {"elements": self.elements, "kinds": self.kinds, "plane": self.plane, "on_substrate": self.on_substrate}
+        return {name: getattr(self, name) for name in ("elements", "kinds", "plane", "on_substrate", "load")}
 
     def __len__(self) -> int:
         return len(self.cells)

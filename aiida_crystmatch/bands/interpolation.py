@@ -177,7 +177,10 @@ def _repeated(band: Band, matrix: np.ndarray) -> Band:
     plane = None if band.plane is None else tuple(matrix @ band.plane)
     cells, positions = matrix @ band.cells, positions.reshape(len(band), -1, 3)
     movable = tuple(flags for flags in band.movable for _ in range(count))
-    return replace(band, elements=elements, kinds=kinds, cells=cells, positions=positions, plane=plane, movable=movable)
+    atoms: dict[str, Any] = {"elements": elements, "kinds": kinds, "movable": movable}
+    return replace(
+        band, cells=cells, positions=positions, plane=plane, load=band.load and band.load.in_supercell(matrix), **atoms
+    )
 
 
 def _grouped(band: Band) -> Band:

@@ -13,18 +13,20 @@ from aiida_crystmatch.bands.interpolation import supercell_size
 from aiida_crystmatch.calculators.moments import moments_by_kind
 from aiida_crystmatch.calculators.quality import CalculatorQuality
 from aiida_crystmatch.calculators.stops import STOPS
-from aiida_crystmatch.columns import INDEX, column
-from aiida_crystmatch.errors import CrystMatchError, LongSearch
+from aiida_crystmatch.columns import INDEX, PRESSURE, column
+from aiida_crystmatch.errors import CrystMatchError, LongSearch, ParameterError
 from aiida_crystmatch.matching import CSM, Crystal
+from aiida_crystmatch.ranges import COEXISTENCE
 from aiida_crystmatch.saddles.settings import DEFAULT_RUNS, NebSettings
 from aiida_crystmatch.settings import PHASES
-from aiida_crystmatch.tasks.definitions import BandTask, EstimateTask, Task
+from aiida_crystmatch.tasks.definitions import BandTask, CoexistenceTask, EstimateTask, Task
 from aiida_crystmatch.tasks.records import FINISHED, Record, as_estimate, why_it_stopped
 
+from .coexistence import report_coexistence
 from .ends import band_of, between_crystals, relax_settings, relaxed_crystal, start_of
 from .forecast import forecast_bands, forecast_survey
 from .phases import judge_phases, relax_task, report_phase
-from .plan import Plan, Records, RelaxOrder
+from .plan import CoexistenceOrder, Plan, Records, RelaxOrder
 from .ranking import OF_MATCH, Row, band_row, failed_row, obstacle_row
 from .results import Request
 from .survey import EstimateOrder
@@ -53,7 +55,8 @@ class Driver:
     records: Records = field(default_factory=Records)
 
     def __post_init__(self) -> None:
-        self.matches, self.options, self.pressure = self.request.matches, self.request.options, self.request.pressure
+        self.matches, self.options = self.request.matches, self.request.options
+        self.pressure = 0.0 if self.request.pressure == COEXISTENCE else float(self.request.pressure)
         initial = self.matches.initial
         self._moments = moments_by_kind(
             self.request.magnetic_moments, dict(zip(initial.species, initial.elements, strict=True))
@@ -65,10 +68,13 @@ class Driver:
         """Fill `records`; those of the bands are `FoundBand`."""
         records = self.records
         while orders := plan.next_orders(records):
-            if not isinstance(orders[0], RelaxOrder) and not records.estimates:
+            if not isinstance(orders[0], CoexistenceOrder | RelaxOrder) and not records.estimates:
                 self._announce(plan, orders)
             for order in orders:
-                if isinstance(order, RelaxOrder):
+                if isinstance(order, CoexistenceOrder):
+                    records.phases[COEXISTENCE] = self._find_coexistence(order.max_calls)
+                    self.pressure = records.phases[COEXISTENCE][PRESSURE]
+                elif isinstance(order, RelaxOrder):
                     records.phases[order.phase] = self._relax(order.phase, order.max_calls)
                 elif isinstance(order, EstimateOrder):
                     task = EstimateTask(
@@ -79,14 +85,14 @@ class Driver:
                     if plan.survey is not None and (path := plan.course(records).path(order.match)):
                         self.paths[order.match] = Band(**path)
                     records.bands[order.match] = self._find_band(order.match, order.max_calls)
-        if obstacle := self.phases["obstacle"]:
+        if self.phases["obstacle"]:
             for row in plan.matches if plan.survey is None else plan.course(records).wanted:
-                records.bands[row] = FoundBand(obstacle_row(self._columns(row), obstacle), None, None, 0)
+                records.bands[row] = FoundBand(obstacle_row(self._columns(row), self.phases), None, None, 0)
 
     @cached_property
     def phases(self) -> Record:
         """The verdict on both phases, once they are relaxed."""
-        return judge_phases(*(self.records.phases[phase] for phase in PHASES))
+        return judge_phases(**self.records.phases)
 
     def structure(self, phase: str, fallen: bool = False) -> Structure | None:
         """A phase as it was relaxed, or the minimum that it has then `fallen` into."""
@@ -119,10 +125,19 @@ class Driver:
         if forecast.is_long and not self.paths:
             warnings.warn(forecast.describe(), LongSearch, stacklevel=2)
 
+    def _cell(self, phase: str) -> PhaseCell:
+        crystal = self._crystals[phase]
+        return PhaseCell(crystal.elements, crystal.species, crystal.lattice, crystal.positions)
+
+    def _find_coexistence(self, max_calls: int | None) -> Record:
+        cells = [self._cell(phase) for phase in PHASES]
+        record = self._run(CoexistenceTask(*(relax_task(cell, self.settings.of_phases()) for cell in cells)), max_calls)
+        if record["status"] != FINISHED:
+            raise ParameterError(f"the pressure of coexistence was not found. {why_it_stopped(record)}")
+        return report_coexistence(cells, record)
+
     def _relax(self, name: str, max_calls: int | None) -> Record:
-        crystal = self._crystals[name]
-        phase = PhaseCell(crystal.elements, crystal.species, crystal.lattice, crystal.positions)
-        settings = relax_settings(self.settings, crystal)
+        phase, settings = self._cell(name), relax_settings(self.settings, self._crystals[name])
         self._relaxations[name] = self._run(relax_task(phase, settings), max_calls)
         return report_phase(phase, settings, self.pressure, self._relaxations[name])
 

@@ -5,11 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from aiida_crystmatch.analysis.crystallography.loads import Loading
 from aiida_crystmatch.analysis.crystallography.planes import least_strained_plane, parse_plane
 from aiida_crystmatch.band_options import BandOptions
 from aiida_crystmatch.bands import interpolation
 from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.bands.interpolation import DEFAULT_IMAGES, Start
+from aiida_crystmatch.bands.load import Load
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSM, Crystal
 from aiida_crystmatch.saddles.settings import NebSettings, RelaxSettings
@@ -28,16 +32,28 @@ def check_options(options: BandOptions, initial: Crystal) -> None:
         if initial.is_layer:
             raise ParameterError("a layer that held its plane could not transform; leave the substrate out.")
         parse_plane(options.substrate, initial)
+    if options.load is not None:
+        Loading.parse(options.load, initial, options.substrate)
 
 
 def start_of(csm: CSM, options: BandOptions) -> Start:
-    """On a substrate, the least strained plane of its family is held."""
+    """On a substrate, the least strained plane of its family is held. A load acts on the variant that it favours."""
     check_options(options, csm.slm.initial)
     ends = interpolation.band_ends(*csm.endpoints(), options.supercell)
     if options.substrate is not None:
         _, normal = least_strained_plane(csm.slm, parse_plane(options.substrate, csm.slm.initial))
         ends = interpolation.on_substrate(ends, normal)
+    if options.load is not None:
+        ends = _under_load(ends, csm, Loading.parse(options.load, csm.slm.initial, options.substrate))
     return Start(ends, options.images or DEFAULT_IMAGES, options.repair)
+
+
+def _under_load(ends: Band, csm: CSM, loading: Loading) -> Band:
+    """Of variants that get the same work, that whose shuffle lies most along the load, whatever the frame."""
+    _, directions = loading.on_best_variant(csm.slm)
+    along = ((ends.positions[1] - ends.positions[0]) @ ends.cells[0] @ directions.T) ** 2
+    direction = directions[along.sum(axis=0).round(6).argmax()] @ np.linalg.inv(ends.cells[0])
+    return replace(ends, load=Load(tuple(direction.tolist()), loading.work / 1000, loading.words))
 
 
 def band_of(csm: CSM, options: BandOptions, path: Band | None = None, may_follow: bool = True) -> Band:

@@ -75,9 +75,13 @@ def inspect_band(
     profile: Profile,
     minima: Sequence[Minimum] | None = None,
     unstable_endpoints: Sequence[str] = (),
+    unloaded: Band | None = None,
 ) -> dict[str, str]:
-    """A sentence for each flag that applies. `minima` are those of a verified band; without them, the profile tells."""
-    found = [finding for name, end in _ENDS.items() if (finding := _endpoint(name, start, relaxed, end))]
+    """A sentence for each flag that applies. `minima` are those of a verified band; without them, the profile tells.
+
+    Under a load, the endpoints are judged as they are when `unloaded` again.
+    """
+    found = [finding for name, end in _ENDS.items() if (finding := _endpoint(name, start, unloaded or relaxed, end))]
     for name in unstable_endpoints:
         found.append((UNSTABLE_ENDPOINT, f"the {name} phase is no minimum in the band's cell: a mode falls from it"))
     found += _guessed_from(relaxed, profile) if minima is None else _story(minima)

@@ -14,8 +14,8 @@ from .race import ROUNDS, Race
 LONG_SECONDS = 600
 _OWN_SECONDS, _OWN_SECONDS_PER_ATOM = 6e-4, 8e-6  # our work beside each call
 _CHEAP_SECONDS = 0.05
-#: The calls of a band for each atom of its cell, and what a nonmetal multiplies them by.
-_CALLS_PER_ATOM, _COVALENT = 100, 1.7
+#: A band takes so many calls times a power of its atoms, and a nonmetal multiplies them.
+_CALLS, _POWER, _COVALENT = 124, 0.75, 1.5
 _ROUGH_SHARE = 0.75  # of a band's calls, for the third round's estimate
 
 
@@ -40,7 +40,7 @@ class Forecast(NamedTuple):
 
 
 def band_calls(atoms: float, elements: Collection[str]) -> float:
-    return _CALLS_PER_ATOM * atoms * (_COVALENT if NONMETALS & set(elements) else 1)
+    return _CALLS * atoms**_POWER * (_COVALENT if NONMETALS & set(elements) else 1)
 
 
 def forecast_bands(

@@ -15,10 +15,11 @@ from aiida_crystmatch.columns import BARRIER, ESTIMATE, INDEX, VERIFIED
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSM, CSMList
 from aiida_crystmatch.matching.preparation import check_real_atoms, common_moments
-from aiida_crystmatch.ranges import check_budget, check_pressure, check_range
+from aiida_crystmatch.ranges import COEXISTENCE, check_budget, check_pressure, check_range
 from aiida_crystmatch.saddles.settings import NebSettings
 from aiida_crystmatch.settings import PHASES
 
+from .coexistence import check_can_coexist
 from .driver import Driver
 from .ends import check_options
 from .plan import Plan, phase_calls
@@ -35,16 +36,16 @@ def find_barriers(
     *,
     count: int = DEFAULT_BANDS,
     indices: Sequence[int] = (),
-    pressure: float = 0.0,
+    pressure: float | str = 0.0,
     settings: Mapping[str, Any] | None = None,
     magnetic_moments: Mapping[str, float] | None = None,
     **options: Any,
 ) -> Ranking:
     """The verified barriers of the first `count` matches in the Pareto order, or of those with these `indices`.
 
-    `calculator` is any of ASE's that gives stress, and `pressure` is in GPa. `settings` are those of --neb-parameter.
-    `magnetic_moments` are by element or kind, and by default those of the structures. The other arguments are the
-    options of a band, as the command has them.
+    `calculator` is any of ASE's that gives stress, and `pressure` is in GPa, or "coexistence". `settings` are those of
+    --neb-parameter. `magnetic_moments` are by element or kind, and by default those of the structures. The other
+    arguments are the options of a band, as the command has them; `load` is as in ("[001]", 2.0).
     """
     selection = Selection(method="index", indices=tuple(indices)) if len(indices) else Selection(count=count)
     driver = _driver(_request(matches, pressure, magnetic_moments, options), calculator, settings)
@@ -58,7 +59,7 @@ def survey_barriers(
     *,
     count: int = DEFAULT_BANDS,
     budget: int | None = None,
-    pressure: float = 0.0,
+    pressure: float | str = 0.0,
     settings: Mapping[str, Any] | None = None,
     magnetic_moments: Mapping[str, float] | None = None,
     **options: Any,
@@ -102,12 +103,15 @@ def refine_barriers(
 
 
 def _request(
-    matches: CSMList | CSM, pressure: float, moments: Mapping[str, float] | None, options: Mapping[str, Any]
+    matches: CSMList | CSM, pressure: float | str, moments: Mapping[str, float] | None, options: Mapping[str, Any]
 ) -> Request:
     if not isinstance(matches, CSMList | CSM):
         raise ParameterError(f"a {type(matches).__name__} has no atoms to move; give find_representatives(slms).")
     listed = matches.as_list if isinstance(matches, CSM) else matches
-    check_pressure(pressure)
+    if pressure == COEXISTENCE:
+        check_can_coexist(listed.initial)
+    else:
+        check_pressure(pressure)
     check_real_atoms(listed.initial, listed.final)
     own = common_moments([listed.initial, listed.final])
     return Request(listed, pressure, BandOptions.from_mapping(options), own if moments is None else moments)
@@ -121,6 +125,7 @@ def _driver(request: Request, calculator: Any, settings: Mapping[str, Any] | Non
 
 
 def _ranking(driver: Driver, plan: Plan) -> Ranking:
+    plan = replace(plan, coexistence=driver.request.pressure == COEXISTENCE)
     driver.carry_out(plan)
     bands, barriers = driver.records.bands, []
     for row in rank_rows(found.row for found in bands.values()):
@@ -138,6 +143,7 @@ def _ranking(driver: Driver, plan: Plan) -> Ranking:
                 minima=list(found.result.minima) if found.result else [],
                 status=row["status"],
                 row=row,
+                pressure_gpa=driver.pressure,
             )
         )
     calls = phase_calls(driver.records) + sum(each.force_calls for each in barriers)

@@ -13,14 +13,16 @@ from aiida_crystmatch.bands.profile import LEAST_DIP
 from aiida_crystmatch.bands.symmetry import Symmetry
 from aiida_crystmatch.calculators.quality import CalculatorQuality, worst_of
 from aiida_crystmatch.calculators.stops import STOPS, CalculatorRefused, CalculatorUnavailable, NoStress
-from aiida_crystmatch.columns import ENTHALPY_DIFFERENCE
+from aiida_crystmatch.columns import ENTHALPY_DIFFERENCE, PRESSURE
 from aiida_crystmatch.errors import CrystMatchError
 from aiida_crystmatch.matching import symmetry
+from aiida_crystmatch.ranges import COEXISTENCE
 from aiida_crystmatch.saddles.settings import RelaxSettings
 from aiida_crystmatch.settings import PHASES
 from aiida_crystmatch.tasks.definitions import RelaxTask
 from aiida_crystmatch.tasks.records import FAILED, Record, why_it_stopped
 
+from .coexistence import coexistence_findings, describe_coexistence
 from .findings import OTHER_PHASE, SAME_ENTHALPY, UNSTABLE_ENDPOINT, PhaseName, name_phase, phase_change
 
 NO_BARRIER = "no barrier"  #: how the status of an unstable phase begins
@@ -87,13 +89,15 @@ def report_phase(phase: PhaseCell, settings: RelaxSettings, pressure: float, rec
     return report
 
 
-def judge_phases(initial: Record, final: Record) -> Record:
+def judge_phases(initial: Record, final: Record, coexistence: Record | None = None) -> Record:
     """From the reports of both phases: their `obstacle` if there is one, their `findings`, and the `quality`."""
     reports = dict(zip(PHASES, (initial, final), strict=True))
     qualities = [CalculatorQuality(**report["quality"]) for report in reports.values() if report.get("quality")]
     obstacle = find_obstacle(initial, final)
     verdict: Record = {**reports, "obstacle": obstacle and obstacle._asdict(), "findings": {}}
     verdict["quality"] = asdict(worst_of(qualities[0], qualities[-1])) if qualities else None
+    if coexistence is not None:
+        verdict |= {COEXISTENCE: coexistence, "findings": coexistence_findings(coexistence)}
     if all("relaxed" in report for report in reports.values()):
         verdict[ENTHALPY_DIFFERENCE] = final["enthalpy_mev_per_atom"] - initial["enthalpy_mev_per_atom"]
         changes = [_volume_words(*each) for each in reports.items() if abs(_unexplained(each[1])) > NOTABLE_CHANGE]
@@ -150,7 +154,7 @@ def unstable_notes(name: str, phase: PhaseName, minimum: PhaseName, gain: float)
 
 def describe_phases(verdict: Mapping[str, Any]) -> list[str]:
     """A line for each phase as the calculator relaxed it, and one for their difference."""
-    lines = []
+    lines = [describe_coexistence(verdict[COEXISTENCE])] if COEXISTENCE in verdict else []
     for name in PHASES:
         if "relaxed" not in (report := verdict[name]):
             continue
@@ -159,16 +163,20 @@ def describe_phases(verdict: Mapping[str, Any]) -> list[str]:
         size = f"{relaxed['volume']:.2f} {unit}, " if unit else ""
         lines.append(f"{line}{size}{volume_change(report):+z.1%} in {quantity} from the structure given.")
     if (difference := verdict.get(ENTHALPY_DIFFERENCE)) is not None:
-        side, pressure = "above" if difference > 0 else "below", verdict[PHASES[0]]["pressure_gpa"]
+        side, pressure = "below" if round(difference, 2) < 0 else "above", pressure_of(verdict)
         lines.append(
             f"At {pressure:.4g} GPa the final phase lies {abs(difference):.2f} meV/atom {side} the initial one."
         )
     return lines
 
 
+def pressure_of(verdict: Mapping[str, Any]) -> float:
+    return verdict[PHASES[0]][PRESSURE]
+
+
 def phase_columns(verdict: Mapping[str, Any]) -> dict[str, Any]:
     """What a table of many pairs shows of a verdict."""
-    columns = {ENTHALPY_DIFFERENCE: verdict.get(ENTHALPY_DIFFERENCE)}
+    columns = {ENTHALPY_DIFFERENCE: verdict.get(ENTHALPY_DIFFERENCE), PRESSURE: pressure_of(verdict)}
     for name in (name for name in PHASES if "relaxed" in verdict[name]):
         report = verdict[name]
         columns |= {f"{name}_relaxed": report["relaxed"]["symbol"], f"{name}_volume_change": volume_change(report)}

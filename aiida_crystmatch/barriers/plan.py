@@ -11,11 +11,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from aiida_crystmatch.ranges import COEXISTENCE
 from aiida_crystmatch.settings import PHASES
 from aiida_crystmatch.tasks.records import FINISHED, Record
 
 from .phases import Obstacle, find_obstacle
 from .survey import Course, Entrants, EstimateOrder, follow_survey
+
+
+class CoexistenceOrder(NamedTuple):
+    max_calls: int | None
 
 
 class RelaxOrder(NamedTuple):
@@ -28,12 +33,14 @@ class BandOrder(NamedTuple):
     max_calls: int | None
 
 
-Order = RelaxOrder | EstimateOrder | BandOrder
+Order = CoexistenceOrder | RelaxOrder | EstimateOrder | BandOrder
 
 
 @dataclass
 class Records:
-    phases: dict[str, Record] = field(default_factory=dict)  #: as `report_phase` gives them
+    phases: dict[str, Record] = field(
+        default_factory=dict
+    )  #: as `report_phase` gives them, and that of the coexistence
     estimates: dict[tuple[int, int], list[Record]] = field(default_factory=dict)  #: by round and row
     bands: dict[Any, Any] = field(default_factory=dict)  #: by match; the plan only looks whether there is one
 
@@ -47,10 +54,13 @@ class Plan:
     survey: Entrants | None = None
     budget: int | None = None  #: force calls in all
     pairs: Mapping[Any, Sequence[str]] = field(default_factory=dict)  #: each match's phases, if not initial and final
+    coexistence: bool = False  #: whether the pressure is to be found first
 
     def next_orders(self, records: Records) -> Sequence[Order]:
         """Orders of one kind, which can run side by side; none at the end."""
-        share = _share(self._budget, len(self.phases))
+        if self.coexistence and COEXISTENCE not in records.phases:
+            return [CoexistenceOrder(_share(self._budget, 2))]
+        share = _share(self._budget - records.phases.get(COEXISTENCE, {}).get("force_calls", 0), len(self.phases))
         if relaxations := [RelaxOrder(phase, share) for phase in self.phases if phase not in records.phases]:
             return relaxations
         matches, calls_left = self.matches, self._budget - phase_calls(records)

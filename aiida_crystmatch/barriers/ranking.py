@@ -16,14 +16,16 @@ from aiida_crystmatch.columns import (
     VERIFIED,
     Group,
 )
+from aiida_crystmatch.ranges import COEXISTENCE
 from aiida_crystmatch.tasks.records import FAILED
 
+from .coexistence import coexistence_findings
 from .findings import UNSTABLE_ENDPOINT
 from .verdict import RANKED, UNRANKED, status_in_words
 
 Row = dict[str, Any]
 
-_NUMBERS = columns.names(Group.BARRIER, Group.PATH, Group.SETTLED)
+_NUMBERS = columns.names(Group.BARRIER, Group.PATH, *columns.WITH_BARRIER)
 #: What a row takes from its match.
 OF_MATCH = tuple(name for name in columns.names(Group.MATCH) if name != columns.STRAIN_ENERGY)
 
@@ -41,11 +43,14 @@ def failed_row(match: Mapping[str, Any], exit_code: str, message: str) -> Row:
     return band_row(match, dict.fromkeys(_NUMBERS) | verdict) | {"exit_code": exit_code}
 
 
-def obstacle_row(match: Mapping[str, Any], obstacle: Mapping[str, Any]) -> Row:
-    """That of a match whose phases ruled a band out; `obstacle` has the fields of an `Obstacle`."""
+def obstacle_row(match: Mapping[str, Any], phases: Mapping[str, Any]) -> Row:
+    """That of a match for which the verdict on the `phases` ruled a band out."""
+    obstacle = phases["obstacle"]
     if obstacle["exit_code"]:
         return failed_row(match, obstacle["exit_code"], obstacle["notes"])
-    verdict = {"status": obstacle["status"], "flags": [obstacle["flag"]], "notes": obstacle["notes"]}
+    findings = coexistence_findings(phases[COEXISTENCE]) if COEXISTENCE in phases else {}
+    findings[obstacle["flag"]] = obstacle["notes"]
+    verdict = {"status": obstacle["status"], "flags": list(findings), "notes": "; ".join(findings.values())}
     return band_row(match, dict.fromkeys(_NUMBERS) | verdict | {"converged": False, VERIFIED: False})
 
 
@@ -68,7 +73,7 @@ def is_route(row: Row) -> bool:
 def doubts_of(row: Row) -> dict[str, Any]:
     """The columns that go with a row's barrier into every other table."""
     words = {STATUS: row["status"], FLAGS: row["flags"] or None, BARRIER_NOTES: row["notes"] or None}
-    return words | {name: row.get(name) for name in columns.names(Group.SETTLED)}
+    return words | {name: row.get(name) for name in columns.names(*columns.WITH_BARRIER)}
 
 
 def refined_columns(row: Row) -> dict[str, Any]:

@@ -11,11 +11,11 @@ from aiida_crystmatch import columns
 from aiida_crystmatch.band_options import BandOptions
 from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.bands.profile import Profile
-from aiida_crystmatch.columns import BARRIER, FORCE_CALLS, INDEX, VERIFIED, Group
+from aiida_crystmatch.columns import BARRIER, FORCE_CALLS, INDEX, PRESSURE, VERIFIED, WITH_BARRIER, Group
 from aiida_crystmatch.matching import CSM, CSMList
 
 from .findings import Minimum
-from .phases import describe_phases
+from .phases import describe_phases, pressure_of
 from .ranking import notes_of
 from .survey import describe_losses
 
@@ -42,6 +42,7 @@ class Barrier:
     minima: list[Minimum]
     status: str = "converged"  #: as in the command's table
     row: Mapping[str, Any] = field(default_factory=dict, repr=False)  #: as in the `ranking` of a WorkChain
+    pressure_gpa: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class Request:
     """What a ranking was made from, as far as a second calculator takes it over."""
 
     matches: CSMList
-    pressure: float
+    pressure: float | str
     options: BandOptions
     magnetic_moments: Mapping[str, float]
 
@@ -67,6 +68,11 @@ class Ranking:
     phases: dict[str, Any] | None = field(default=None, repr=False)  #: what the calculator made of both phases
     #: Those phases as `initial` and `final`, and where an unstable one falls, as `initial_fallen` or `final_fallen`.
     structures: dict[str, Structure] = field(default_factory=dict, repr=False)
+
+    @property
+    def pressure_gpa(self) -> float | None:
+        """That which was given, or found."""
+        return None if self.phases is None else pressure_of(self.phases)
 
     def __len__(self) -> int:
         return len(self.barriers)
@@ -93,10 +99,12 @@ class Ranking:
         """A row for each barrier. Only a band that converged between the two phases has figures."""
         import pandas
 
-        figures = [name for name in columns.names(Group.BARRIER, Group.PATH, Group.SETTLED) if name != FORCE_CALLS]
+        figures = [name for name in columns.names(Group.BARRIER, Group.PATH, *WITH_BARRIER) if name != FORCE_CALLS]
         rows = []
         for each in self:
             row = {**each.row, **dict.fromkeys(figures if each.barrier_mev_per_atom is None else ())}
-            row |= {"period": each.match.period, "status": each.status}
+            row |= {"period": each.match.period, "status": each.status, PRESSURE: each.pressure_gpa}
             rows.append(row | {name: getattr(each, name) for name in (INDEX, BARRIER, VERIFIED, FORCE_CALLS, "notes")})
-        return pandas.DataFrame(rows, columns=list(dict.fromkeys([*_FIRST_COLUMNS, "status", "flags", *figures])))
+        return pandas.DataFrame(
+            rows, columns=list(dict.fromkeys([*_FIRST_COLUMNS, "status", "flags", *figures, PRESSURE]))
+        )

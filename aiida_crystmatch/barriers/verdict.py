@@ -6,10 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.bands.profile import LEAST_DIP, Profile, allowance
 from aiida_crystmatch.calculators.quality import CalculatorQuality
 from aiida_crystmatch.calculators.stops import NotVerified, OutOfCalls, OutOfSteps
+from aiida_crystmatch.columns import ACTIVATION_VOLUME
 from aiida_crystmatch.saddles.settings import LOOSEST_VERIFIED, NebSettings
 from aiida_crystmatch.tasks.records import FAILED, FINISHED, Record
 
@@ -52,7 +55,13 @@ def read_record(record: Record, start: Band, settings: NebSettings, calculator: 
     verified = converged and record["verified"]
     minima = name_minima(band, profile, record["minima"]) if verified else None
     unsettled = [phase for phase in record["unstable_endpoints"] if phase not in record["falls"]]
-    findings, no_barrier = inspect_band(start, band, profile, minima, unsettled), None
+    unloaded = Band(**record["unloaded"]) if record.get("unloaded") else None
+    findings, no_barrier = inspect_band(start, band, profile, minima, unsettled, unloaded), None
+    if lost := record.get("overloaded"):
+        no_barrier = f"{NO_BARRIER}: the load turns the {lost} phase into the other"
+        findings = {UNSTABLE_ENDPOINT: f"the {lost} phase does not bear the load; a smaller one leaves a barrier"}
+    if start.load is not None:
+        findings["load"] = f"under a load of {start.load.words}, for the variant that it favours most"
     negligible = min(allowance(max(profile.barrier, profile.reverse_barrier)), MOST_NEGLIGIBLE)
     for phase, end in (("final", -1), ("initial", 0)):
         if (fall := record["falls"].get(phase)) is None or fall["gain"] < LEAST_DIP:
@@ -63,6 +72,11 @@ def read_record(record: Record, start: Band, settings: NebSettings, calculator: 
             findings["soft_endpoint"] = (
                 f"the {phase} phase distorts by itself into {minimum}; "
                 f"measured from that, its barrier is {gain:.1f} meV/atom higher"
+            )
+        elif phase == "final" and start.load is not None and profile.saddle is not None:
+            findings["runs_on"] = (
+                f"under the load the final phase falls on by {gain:.1f} meV/atom into {minimum}, "
+                "so only the forward barrier holds"
             )
         else:
             findings[UNSTABLE_ENDPOINT] = f"in the band's cell {unstable_notes(phase, given, minimum, gain)}"
@@ -75,7 +89,7 @@ def read_record(record: Record, start: Band, settings: NebSettings, calculator: 
     findings |= _of_calculator(record, settings)
     if record["status"] in GAVE_UP:
         findings["not_verified"] = record["message"]
-    elif converged and not verified and settings.verify and "calculator_fault" not in findings:
+    elif converged and settings.verify and not settings.verifies and "calculator_fault" not in findings:
         findings["not_verified"] = f"a max_force above {LOOSEST_VERIFIED:g} eV/Å is too loose to verify a saddle"
     calls = record["force_calls"]
     return BandResult(
@@ -145,10 +159,19 @@ def judge(result: BandResult, atoms: int | None) -> dict[str, Any]:
         "largest_step_mev_per_atom": profile.largest_step(minima) if verified else None,
         "times_found": result.times_found if verified else None,
         "vain_detours": result.vain_detours if verified else None,
+        ACTIVATION_VOLUME: _activation_volume(result) if status in RANKED else None,
         "force_calls": None if result.force_calls is None else int(result.force_calls),
         "flags": list(result.findings),
         "notes": "; ".join(result.findings.values()),
     }
+
+
+def _activation_volume(result: BandResult) -> float | None:
+    """The slope of the barrier against pressure, in Å³/atom: the volume of the top, less that of the initial phase."""
+    if result.band is None or result.pressure is None:
+        return None
+    volumes = np.abs(np.linalg.det(result.band.cells)) / len(result.band.elements)
+    return float(volumes[result.profile.enthalpy.argmax()] - volumes[0])
 
 
 def status_in_words(status: str, verified: bool) -> str:

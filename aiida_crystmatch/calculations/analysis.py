@@ -6,7 +6,7 @@ from aiida import orm
 from aiida.engine import ExitCode, Process, calcfunction
 
 from aiida_crystmatch import analysis
-from aiida_crystmatch.columns import DEVIATION, is_criterion
+from aiida_crystmatch.columns import DEVIATION, LOAD_WORK, is_criterion
 from aiida_crystmatch.data import CandidateData, CsmListData, SlmListData, crystal_from_node
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC
@@ -43,13 +43,16 @@ def measure_columns(matches: CsmListData, **settings: Any) -> orm.ArrayData | Ex
     options = setting_values(settings)
     orientation, criteria = options.pop("orientation", None), options.pop("criteria", [])
     planes = {name: options.pop(name, None) for name in ("substrate", "habit_normal")}
+    load = options.pop("load", None)
     try:
-        if orientation is None and not criteria and not any(planes.values()):
+        if orientation is None and not criteria and not load and not any(planes.values()):
             raise ParameterError("there is no column to measure; give an orientation, criteria or both.")
         csms, columns = matches.get_csms(), {}
         if orientation is not None:
             columns[DEVIATION] = analysis.deviation_angles(csms, orientation, **options)
         columns |= analysis.measure(csms, criteria) | analysis.plane_columns(csms, **planes)
+        if load:
+            columns[LOAD_WORK] = analysis.load_work(csms, load, planes["substrate"])
     except CrystMatchError as error:
         return exit_code(error)
     if any(not is_criterion(name) for name in criteria):  # The cache would not notice an edit of the function.

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from aiida_crystmatch.calculators.kpoints import mesh_with_distance
 from aiida_crystmatch.calculators.moments import valence_share
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.ranges import check_range
@@ -76,8 +77,7 @@ def kpoint_mesh(choice: Mapping[str, Any], cells: np.ndarray) -> list[int]:
         return list(mesh)
     distance = choice.get("kpoints_distance", DEFAULT_KPOINTS_DISTANCE)
     check_range("kpoints_distance", distance, 0.01)
-    lengths = 2 * np.pi * np.linalg.norm(np.linalg.inv(cells), axis=1).max(axis=0)
-    return np.ceil(lengths / distance - 1e-6).astype(int).tolist()
+    return mesh_with_distance(cells, distance)
 
 
 def calculator_arguments(
@@ -89,6 +89,7 @@ def calculator_arguments(
     return {
         "input_data": {"conv_thr": 2e-10 * atoms, "disk_io": "low", **plain, **_FIXED},
         "kpts": kpoint_mesh(mesh, cells),
+        "kpoints_distance": None if "kpoints" in mesh else mesh.get("kpoints_distance", DEFAULT_KPOINTS_DISTANCE),
         "hubbard": hubbard_terms(keywords, kinds),
     }
 

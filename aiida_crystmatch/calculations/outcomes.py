@@ -36,6 +36,7 @@ def _of_stop(
     return Outcome(status, stop.label, stop.sentence, meaning, invalidates_cache)
 
 
+NO_PRESSURE = Outcome(412, "ERROR_COEXISTENCE_FAILED", "The pressure of coexistence was not found: {message}")
 #: Of `CrystMatchWorkChain`.
 SEARCH = (
     Outcome(INVALID_INPUT, "ERROR_INVALID_INPUT", "The request cannot be answered: {message}"),
@@ -46,6 +47,7 @@ SEARCH = (
     Outcome(401, "ERROR_BATCH_FAILED", "Batch {pk} of the search did not finish: {message}"),
     Outcome(410, "ERROR_TENSOR_FAILED", "No elastic tensor was found for the {phase} phase: {message}"),
     Outcome(411, "ERROR_RELAXATION_FAILED", "The {phase} phase could not be relaxed: {message}"),
+    NO_PRESSURE,
     Outcome(420, "ERROR_BARRIERS_FAILED", "{message}"),
 )
 #: Of every job that runs a calculator.

@@ -19,9 +19,11 @@ def extract_phases(candidate: CandidateData) -> dict[str, orm.StructureData]:
 
 
 @calcfunction
-def examine_phases(initial: orm.Dict, final: orm.Dict) -> dict[str, orm.Dict]:
+def examine_phases(initial: orm.Dict, final: orm.Dict, coexistence: orm.Dict | None = None) -> dict[str, orm.Dict]:
     """The `verdict` on the reports of both phases' relaxations, and the `quality` of their calculator."""
-    verdict = judge_phases(initial.get_dict(), final.get_dict())
+    verdict = judge_phases(
+        initial.get_dict(), final.get_dict(), None if coexistence is None else coexistence.get_dict()
+    )
     return {"verdict": orm.Dict(verdict)} | ({"quality": orm.Dict(verdict["quality"])} if verdict["quality"] else {})
 
 

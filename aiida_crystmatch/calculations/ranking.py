@@ -24,7 +24,7 @@ def rank_barriers(failures: orm.Dict, **nodes: Any) -> orm.Dict:
         elif failure:
             row = failed_row(match, failure["exit_code"], failure["message"])
         else:
-            row = obstacle_row(match, nodes[f"phases_{key}"]["obstacle"])
+            row = obstacle_row(match, nodes[f"phases_{key}"].get_dict())
         rows.append(row | {"key": key, "process_uuid": failure.get("process_uuid")})
     verdicts = {node.uuid: node.get_dict() for name, node in sorted(nodes.items()) if name.startswith("phases_")}
     return orm.Dict({"format_version": FORMAT_VERSION, "rows": rank_rows(rows), "phases": list(verdicts.values())})

@@ -21,7 +21,7 @@ from .job import CalculatorJob, refusal
 __all__ = ["RelaxCalculation"]
 
 
-def _check_structure(structure: orm.StructureData) -> None:
+def check_structure(structure: orm.StructureData) -> None:
     if not structure.sites or sum(structure.pbc) < 2 or structure.is_alloy or structure.has_vacancies:
         raise StructureError("the structure is empty, disordered or not periodic; give an ordered bulk crystal.")
 
@@ -49,7 +49,7 @@ class RelaxCalculation(CalculatorJob):
     @classmethod
     def define(cls, spec: CalcJobProcessSpec) -> None:  # type: ignore[override]
         super().define(spec)
-        spec.input("structure", valid_type=orm.StructureData, validator=refusal(_check_structure), help="The phase.")
+        spec.input("structure", valid_type=orm.StructureData, validator=refusal(check_structure), help="The phase.")
         spec.output("structure", valid_type=orm.StructureData, help="The relaxed phase, in the same Cartesian frame.")
         spec.output("cost", valid_type=orm.Dict, help="Its force_calls, and the seconds_per_call of its atoms.")
         spec.output(

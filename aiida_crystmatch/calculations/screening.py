@@ -12,7 +12,7 @@ from aiida.engine import calcfunction
 from aiida_crystmatch import columns, settings
 from aiida_crystmatch.analysis import Selection
 from aiida_crystmatch.analysis.crystallography.isostructure import are_duplicates
-from aiida_crystmatch.barriers.phases import phase_columns
+from aiida_crystmatch.barriers.phases import phase_columns, pressure_of
 from aiida_crystmatch.barriers.ranking import doubts_of, is_route, refined_columns
 from aiida_crystmatch.columns import (
     BARRIER,
@@ -53,8 +53,20 @@ PAIR_COLUMNS = (
     "notes",
     *(STATUS, FLAGS, BARRIER_NOTES, REFINED_STATUS),
     *columns.names(Group.SETTLED, Group.PHASES),
+    *(columns.PRESSURE, columns.ACTIVATION_VOLUME, columns.LOAD_WORK, columns.REFINED_PRESSURE),
 )
-ROUTE_COLUMNS = ("formula", "initial", "final", BARRIER, INDEX, "search_uuid", VERIFIED, STATUS, FLAGS)
+ROUTE_COLUMNS = (
+    "formula",
+    "initial",
+    "final",
+    BARRIER,
+    INDEX,
+    "search_uuid",
+    VERIFIED,
+    STATUS,
+    FLAGS,
+    columns.PRESSURE,
+)
 
 
 @calcfunction_of(Stage.CRYSTALS, positional="names symprec match_kinds", dynamic=True)
@@ -151,6 +163,7 @@ def _best(nodes: Mapping[str, Any], ranked: list[dict[str, Any]], chooser: Selec
         for refined in nodes.get("refined", {}).get("rows", []):
             if refined["key"] == lowest["key"]:
                 band |= refined_columns(refined)
+                band[columns.REFINED_PRESSURE] = next(map(pressure_of, nodes["refined"].get("phases", [])), None)
         return row | nodes[lowest["key"]].columns | band | doubts_of(lowest)
     candidates = [node.columns for node in nodes.values() if isinstance(node, CandidateData)]
     if not candidates:

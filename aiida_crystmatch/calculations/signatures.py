@@ -22,6 +22,7 @@ NODE_TYPES: dict[ValueType, tuple[type[orm.Data], ...]] = {
     ValueType.TEXT: (orm.Str,),
     ValueType.WEIGHTS: (orm.Str, orm.Dict),
     ValueType.NAMES: (orm.List,),
+    ValueType.LOAD: (orm.List,),
     ValueType.FIELDS: (orm.Dict,),
 }
 

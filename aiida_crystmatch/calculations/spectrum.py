@@ -1,9 +1,10 @@
-"""The lattice mismatch spectrum as a calcfunction."""
+"""The results of a pressure series as calcfunctions."""
 
 from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
 from aiida_crystmatch.analysis.crystallography import spectrum
+from aiida_crystmatch.barriers.series import tabulate_series
 from aiida_crystmatch.data import CsmListData, SpectrumData
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 
@@ -37,3 +38,14 @@ def follow_gradients(pressures: orm.List, **representatives: CsmListData) -> Spe
     except CrystMatchError as error:
         return exit_code(error)
     return SpectrumData(lists[0].initial, lists[0].final, **vars(found), limits=limits)
+
+
+@calcfunction
+def follow_barriers(pressures: orm.List, **rankings: orm.Dict) -> orm.Dict:
+    """One of the `rows` for each match and pressure, and the `marks`: coexistence, vanishing barriers and crossings.
+
+    :param pressures: In GPa.
+    :param rankings: That at each of them, as pressure_0, pressure_1 and so on.
+    """
+    tables = [rankings[key].get_dict() for key in point_keys(len(pressures))]
+    return orm.Dict({"format_version": 1, **tabulate_series(pressures.get_list(), tables)})

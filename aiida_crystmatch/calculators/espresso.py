@@ -20,6 +20,7 @@ from ase.io.espresso_namelist.namelist import Namelist
 from aiida_crystmatch.kinds import KIND, plain_names
 
 from .espresso_files import ESPRESSO_FOLDER, PSEUDO_FOLDER
+from .kpoints import mesh_with_distance
 from .moments import check_spin, valence_share
 
 FIRST_WITH_HUBBARD_CARD = (7, 1)
@@ -31,16 +32,24 @@ _MIXING_BETA, _ELECTRON_MAXSTEP = 0.7, 100  # the defaults of pw.x
 
 
 class PwCalculator(GenericFileIOCalculator):
+    kpoints_distance: float | None = None  #: None if the mesh was given
+
+    def choose_mesh(self, cell: np.ndarray) -> None:
+        if self.kpoints_distance is not None:
+            self.parameters["kpts"] = mesh_with_distance(cell[None], self.kpoints_distance)
+
     def calm_down(self) -> None:
         """Let the next call, and only that, mix half as much and take twice the steps."""
         self.template.gentle = True
 
 
-def pw_calculator(command: Sequence[str], **parameters: Any) -> PwCalculator:
+def pw_calculator(command: Sequence[str], kpoints_distance: float | None = None, **parameters: Any) -> PwCalculator:
     """`parameters` are those of `pw_input`."""
     profile = EspressoProfile(shlex.join(command), pseudo_dir=f"../{PSEUDO_FOLDER}")
     template = _Template(command)
-    return PwCalculator(template=template, profile=profile, directory=ESPRESSO_FOLDER, parameters=parameters)
+    calculator = PwCalculator(template=template, profile=profile, directory=ESPRESSO_FOLDER, parameters=parameters)
+    calculator.kpoints_distance = kpoints_distance
+    return calculator
 
 
 def pw_input(

@@ -50,7 +50,7 @@ class Probe:
         self.seconds: list[float] = []  #: of the first few calls
         self._max_calls = max_calls
         self.before_call: Callable[[], None] = lambda: None
-        self._atoms, self._cells = atoms, {len(atoms): atoms}
+        self._given, self._atoms, self._cells = atoms, atoms, {len(atoms): atoms}
         self._deadline = time.monotonic() + max_seconds
         self._longest_call = 0.0
         self.journal = None if journal is None else Journal(journal)
@@ -64,6 +64,14 @@ class Probe:
     def to_replay(self) -> int:
         """The answers that the journal still holds."""
         return 0 if self.journal is None else self.journal.to_replay
+
+    def use(self, kinds: Sequence[str], cell: np.ndarray) -> None:
+        """From now on, the calls are for atoms of these kinds, in cells that are about this one."""
+        known = list(self._given.arrays.get(KIND, self._given.symbols))
+        self._atoms = self._given[[known.index(kind) for kind in kinds]]
+        self._atoms.calc, self._cells = self._given.calc, {len(kinds): self._atoms}
+        if hasattr(self._atoms.calc, "choose_mesh"):
+            self._atoms.calc.choose_mesh(cell)
 
     def skip_to(self, rows: int) -> bool:
         """Count the journal's first rows as replayed, if it has so many."""

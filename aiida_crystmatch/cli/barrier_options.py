@@ -13,8 +13,9 @@ import click
 
 from aiida_crystmatch.band_options import BAND_OPTIONS, OF_SEARCH, BandOptions
 from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.ranges import COEXISTENCE
 
-from .options import TYPES, Decorator, section, together
+from .options import PRESSURE, TYPES, Decorator, section, together
 
 if TYPE_CHECKING:
     from aiida import orm
@@ -27,7 +28,7 @@ class BarrierSettings:
     """What the options said. Nothing touches the profile until inputs are asked for."""
 
     count: int | None
-    pressure: float
+    pressure: float | str
     calculator: Mapping[str, Any]  #: the given arguments of `CalculatorChoice`
     band: Mapping[str, Any]  #: the given keyword arguments of `barrier_inputs`
     survey: Mapping[str, Any] = field(default_factory=dict)  #: the given ones of survey, budget and refine_count
@@ -53,12 +54,13 @@ class BarrierSettings:
         return barrier_inputs(structure, CalculatorChoice(**self.calculator), pressure=self.pressure, **self.band)
 
     def elastic_inputs(self, structure: orm.StructureData) -> dict[str, Any]:
-        """The inputs of `ElasticCalculation` but for `structure`."""
+        """The inputs of `ElasticCalculation` but for `structure`, which also serve the search for the coexistence."""
         from aiida_crystmatch.workflows.inputs import CalculatorChoice, elastic_inputs
 
         if not self.has_calculator:
             raise ParameterError("computing elastic tensors needs a calculator; give --calculator.")
-        return elastic_inputs(structure, CalculatorChoice(**self.calculator), pressure=self.pressure)
+        pressure = 0.0 if self.pressure == COEXISTENCE else float(self.pressure)
+        return elastic_inputs(structure, CalculatorChoice(**self.calculator), pressure=pressure)
 
 
 def _assignments(_context: click.Context, _option: click.Parameter, texts: tuple[str, ...]) -> dict[str, Any]:
@@ -172,6 +174,7 @@ _RUNNING: dict[str, _Option] = {
 }
 # One that is a setting of the search has that setting's flag, and the WorkChain hands it to the bands.
 _BAND = {name: _of_band(name) for name in BAND_OPTIONS if name not in OF_SEARCH} | _RUNNING
+_OF_SERIES = {name: option for name, option in _BAND.items() if name != "adapter"}
 _SURVEY_BANDS = 5
 # By the port of `CrystMatchWorkChain`.
 _SURVEY: dict[str, _Option] = {
@@ -194,7 +197,7 @@ _SECOND: dict[str, _Option] = {
 
 
 def _second_calculator(
-    kwargs: dict[str, Any], first: dict[str, Any], band: Mapping[str, Any], pressure: float, count: int | None
+    kwargs: dict[str, Any], first: dict[str, Any], band: Mapping[str, Any], pressure: float | str, count: int | None
 ) -> BarrierSettings | None:
     given = _given(_SECOND, kwargs)
     if count is None:
@@ -270,7 +273,13 @@ def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
         section(
             "Barriers",
             click.option("--barriers", type=_POSITIVE, metavar="N", help="Find the barriers of the N best candidates."),
-            click.option("--pressure", type=float, default=0.0, metavar="GPA", help="The pressure in GPa."),
+            click.option(
+                "--pressure",
+                type=PRESSURE,
+                default=0.0,
+                metavar="GPA",
+                help=f"The pressure in GPa, or {COEXISTENCE}: that at which the calculator puts both phases level.",
+            ),
             _declared(_BAND),
         ),
         section("The calculator", _declared(_CALCULATOR)),
@@ -279,13 +288,19 @@ def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def calculator_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add only the options that choose a calculator."""
-    return _declared(_CALCULATOR)(command)
+    """Add only the options that choose a calculator and lay out bands."""
+    count = click.option("--barriers", type=_POSITIVE, metavar="N", help="Follow the barriers of the N best matches.")
+    return together(count, _declared(_CALCULATOR | _OF_SERIES))(command)
 
 
 def calculator_settings(kwargs: dict[str, Any]) -> BarrierSettings:
     """Take the values of `calculator_options` out of a command's arguments."""
-    return BarrierSettings(None, 0.0, _given(_CALCULATOR, kwargs), {})
+    settings = BarrierSettings(kwargs.pop("barriers"), 0.0, _given(_CALCULATOR, kwargs), _given(_OF_SERIES, kwargs))
+    if settings.band and settings.count is None:
+        raise click.UsageError(f"{_BAND[next(iter(settings.band))].flag} has no effect without --barriers N.")
+    if settings.count and not settings.has_calculator:
+        raise click.UsageError("--barriers needs a calculator; add one, such as --calculator emt.")
+    return settings
 
 
 def _declared(options: Mapping[str, Any]) -> Decorator:

@@ -64,7 +64,9 @@ def launch(builder: ProcessBuilder, again: str, *, detach: bool, no_reuse: bool,
 
 def has_jobs(inputs: Any) -> bool:
     """Whether a process with these inputs runs a calculator."""
-    return any(_holds_a_node(inputs.get(name, {})) for name in ("barriers", "elastic_calculation"))
+    return any(
+        _holds_a_node(inputs.get(name, {})) for name in ("barriers", "elastic_calculation", "coexistence_calculation")
+    )
 
 
 def _holds_a_node(value: Any) -> bool:

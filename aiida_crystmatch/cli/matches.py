@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.settings import CONVENTIONS
+from aiida_crystmatch.settings import CONVENTIONS, SETTINGS, ValueType
 
 from . import supercell
-from .options import together
+from .options import TYPES, together
 from .phases import printable
 from .profile import LISTS, MATCHES, find_node
 
@@ -35,6 +35,12 @@ wrapped_option = click.option(
     default=None,
     help="Whether atoms were wrapped into the cell.  [default: judged from the frames]",
 )
+load_option = click.option(
+    "--load",
+    metavar=SETTINGS["load"].metavar,
+    help="Order the variants by the work of this uniaxial load, with tension positive.  [default: the search's]",
+    **TYPES[ValueType.LOAD],
+)
 band_options = together(
     click.option("-n", "--images", type=int, metavar="N", help="The images between the two ends.  [default: 7]"),
     click.option(supercell.FLAG, help=supercell.HELP, **supercell.OPTION),
@@ -50,6 +56,13 @@ def format_option(default: str) -> Any:
 def find_matches(identifier: str, *, needs_list: bool) -> orm.Node:
     """The node of a command about single matches. If rows are chosen, "last" passes over a match by itself."""
     return find_node(identifier, LISTS if needs_list else MATCHES)
+
+
+def load_of(node: orm.Node, given: Sequence[Any] | None) -> list[Any] | None:
+    """The load that was given, or else that of the search."""
+    if given:
+        return list(given)
+    return node.inputs.load.get_list() if "load" in getattr(node, "inputs", ()) else None
 
 
 def load_matches(node: orm.Node, indices: Sequence[int], *, only_best: bool = False) -> dict[int, CSM]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import click
 
+from aiida_crystmatch.ranges import COEXISTENCE
 from aiida_crystmatch.settings import SETTINGS, Setting, Stage, ValueType
 
 from . import supercell
@@ -100,7 +101,17 @@ class _Table(click.ParamType):
         return {self._keys.convert(k.strip(), param, context): NUMBER.convert(v, param, context) for k, _, v in pairs}
 
 
-NODE, NUMBER = _Node(), _Number()
+class _Pressure(click.ParamType):
+    name = "float"
+
+    def convert(self, value: Any, param: click.Parameter | None, context: click.Context | None) -> Any:
+        try:
+            return value if value == COEXISTENCE else float(value)
+        except ValueError:
+            return self.fail(f"{value!r} is neither a pressure in GPa nor the word {COEXISTENCE}.", param, context)
+
+
+NODE, NUMBER, PRESSURE = _Node(), _Number(), _Pressure()
 LIMIT = _Table("limit", click.INT, NUMBER)
 WEIGHTS = _Table("weights", click.STRING, click.Choice(["equal", "mass"]))
 
@@ -113,6 +124,7 @@ TYPES: dict[ValueType, dict[str, Any]] = {
     ValueType.TEXT: {},
     ValueType.WEIGHTS: {"type": WEIGHTS},
     ValueType.NAMES: {"multiple": True},
+    ValueType.LOAD: {"type": (click.STRING, NUMBER)},
     ValueType.SUPERCELL: supercell.OPTION,
 }
 

@@ -9,15 +9,19 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from aiida_crystmatch.columns import (
+    ACTIVATION_VOLUME,
     BARRIER,
     DISTANCE,
     FORCE_CALLS,
     INDEX,
     MULTIPLICITY,
     OF_BANDS,
+    PRESSURE,
+    REFINED_PRESSURE,
     RMSS,
     ROUND,
     SAME_PATH,
+    WITH_BARRIER,
     Group,
     is_criterion,
     names,
@@ -25,7 +29,7 @@ from aiida_crystmatch.columns import (
 from aiida_crystmatch.settings import SETTINGS
 
 from .phases import printable
-from .relaxed_phases import offer, print_phases
+from .relaxed_phases import offer
 from .remarks import remarks
 from .survey import print_lowest, print_refinement, print_rounds
 from .tables import limit_text
@@ -106,7 +110,14 @@ def print_matches(
     order = sort or "Pareto fronts of strain and distance"
     click.echo(f"\nThe best {len(rows)} of {allowed.sum()} matches, by {order}:")
     # The table of barriers shows its own columns, so here they stand only if the rows were chosen by them.
-    hidden = {*names(*OF_BANDS, Group.REFINED, Group.DOUBT, Group.SETTLED), ROUND, SAME_PATH} - set(selection.columns)
+    hidden = {
+        *names(*OF_BANDS, Group.REFINED, Group.DOUBT, *WITH_BARRIER),
+        ROUND,
+        SAME_PATH,
+        PRESSURE,
+        REFINED_PRESSURE,
+    }
+    hidden -= set(selection.columns)
     table = {name: column[rows] for name, column in columns.items() if name not in hidden}
     more, lines = remarks(matches, rows, table, limits or {})
     click.echo("\n".join([format_table({**table, **more}), *lines]))
@@ -114,7 +125,8 @@ def print_matches(
 
 def print_energies(result: Result) -> None:
     """All that calculators have added to a search."""
-    print_phases(result.phases)
+    if result.phase_lines:
+        click.echo("\n".join(["", *result.phase_lines]))
     print_rounds(result)
     _print_barriers(result)
     print_lowest(result)
@@ -138,6 +150,8 @@ def _print_barriers(result: Result) -> None:
     table = {name: [row[name] for row in rows] for name in shown}
     if any(row["times_found"] for row in rows):
         table |= {name: [row[name] for row in rows] for name in names(Group.SETTLED)}
+    if result.pressure_gpa:
+        table[ACTIVATION_VOLUME] = [row[ACTIVATION_VOLUME] for row in rows]
     table["status"] = [status_in_words(row["status"], row["verified"]) for row in rows]
     barriers = result.barriers
     table["node"] = [barriers[row["index"]].pk if row["index"] in barriers else None for row in rows]

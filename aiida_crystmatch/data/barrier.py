@@ -10,6 +10,7 @@ from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.bands.profile import Profile
 from aiida_crystmatch.barriers.findings import Minimum
 from aiida_crystmatch.barriers.verdict import BandResult, judge, status_in_words
+from aiida_crystmatch.columns import ACTIVATION_VOLUME
 from aiida_crystmatch.errors import ParameterError
 
 from .base import VersionedData, attribute
@@ -46,6 +47,7 @@ class BarrierData(VersionedData):
     largest_step_mev_per_atom = attribute("largest_step_mev_per_atom", "The largest rise from a minimum; likewise.")
     times_found = attribute("times_found", "The climbs that ended on its highest saddle or a copy of that; likewise.")
     vain_detours = attribute("vain_detours", "The attempts at a way round that saddle; likewise.")
+    activation_volume_angstrom3_per_atom = attribute(ACTIVATION_VOLUME, "The slope of the barrier against pressure.")
 
     def __init__(
         self,

@@ -6,6 +6,7 @@ from typing import Any
 from aiida.engine import ProcessSpec
 
 from aiida_crystmatch import analysis, columns
+from aiida_crystmatch.analysis.crystallography.loads import Loading
 from aiida_crystmatch.analysis.crystallography.planes import parse_plane
 from aiida_crystmatch.calculations.arguments import setting_values, slm_arguments
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
@@ -40,7 +41,8 @@ def check_request(given: Mapping[str, Any], *, has_tensors: bool, reserved: Coll
         raise ParameterError(f"there is a column {taken[0]} already; give your function another name.")
     absent = {columns.STRAIN_ENERGY: not has_tensors, columns.DEVIATION: "orientation" not in given}
     absent |= {columns.PLANE_STRAIN: "substrate" not in given, columns.HABIT_DEVIATION: "habit_normal" not in given}
-    built_in = columns.names(Group.MATCH, Group.ORIENTATION, Group.CRITERION, Group.PLANE)
+    absent[columns.LOAD_WORK] = "load" not in given
+    built_in = columns.names(Group.MATCH, Group.ORIENTATION, Group.CRITERION, Group.PLANE, Group.LOAD)
     available = list(dict.fromkeys([*(name for name in built_in if not absent.get(name)), *criteria]))
     check_columns(analysis.Selection.from_mapping(given.get("selection", {})).columns, available)
     return available
@@ -67,7 +69,9 @@ def check_search(inputs: Mapping[str, Any]) -> list[str]:
     kept_pairs(search["initial"], search["final"], given.get("keep_bonds", ()))
     for name in given.keys() & {"substrate", "habit_normal"}:
         parse_plane(given[name], search["initial"])
-    if calculation or inputs.get("barriers"):
+    if "load" in given:
+        Loading.parse(given["load"], search["initial"], given.get("substrate"))
+    if calculation or inputs.get("barriers") or inputs.get("coexistence_calculation"):
         check_real_atoms(search["initial"], search["final"])
     if calculation and search["initial"].is_layer:
         raise ParameterError("a layer has no elastic tensor in GPa; compute none, or take it as --bulk.")

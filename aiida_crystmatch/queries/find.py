@@ -10,7 +10,7 @@ from aiida.common import LinkType
 
 from aiida_crystmatch import columns
 from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS
-from aiida_crystmatch.columns import BARRIER, FLAGS, STATUS, VERIFIED, Group
+from aiida_crystmatch.columns import ACTIVATION_VOLUME, BARRIER, FLAGS, STATUS, VERIFIED, Group
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, SlmListData
 from aiida_crystmatch.settings import PHASES, QUERY_LIMITS, SETTINGS, ValueType, lists_all_csms
 
@@ -145,7 +145,7 @@ def find_candidates(
 
     further = sorted(set().union(*candidates.values()).difference(_TRANSITION, _MATCH))
     names = ("node", *_TRANSITION, *_MATCH, *further, *_HEIGHT, *_BAND, "barrier_node", "search_node")
-    names += (*_PATH, VERIFIED, STATUS, FLAGS)
+    names += (*_PATH, VERIFIED, STATUS, FLAGS, ACTIVATION_VOLUME)
     rows = (
         barriers.get(pk, {}) | candidates[pk] | {"node": pk, "search_node": searches.get(pk)}
         for pk in sorted(candidates)
@@ -168,7 +168,7 @@ def _lowest_barriers(low: list[dict[str, Any]], filters: dict[str, Any]) -> dict
 
 
 def _barrier_row(pk: int, attributes: dict[str, Any]) -> dict[str, Any]:
-    row = {name: attributes.get(name) for name in (*_HEIGHT, *_PATH, *_BAND)}
+    row = {name: attributes.get(name) for name in (*_HEIGHT, *_PATH, *_BAND, ACTIVATION_VOLUME)}
     row |= {STATUS: attributes.get("status"), FLAGS: ", ".join(attributes.get("flags", ())) or None}
     return row | {"barrier_node": pk, VERIFIED: attributes.get(VERIFIED, False)}
 

@@ -11,6 +11,8 @@ from aiida import orm
 from aiida.common import LinkType
 
 from aiida_crystmatch.analysis import Selection, tabulate
+from aiida_crystmatch.barriers.coexistence import describe_coexistence
+from aiida_crystmatch.barriers.phases import describe_phases, pressure_of
 from aiida_crystmatch.barriers.ranking import doubts_of, refined_columns
 from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS, has_failed
 from aiida_crystmatch.columns import (
@@ -18,10 +20,13 @@ from aiida_crystmatch.columns import (
     FORCE_CALLS,
     INDEX,
     OF_BANDS,
+    PRESSURE,
     REFINED,
+    REFINED_PRESSURE,
     STATUS,
     SURVEY_STATUS,
     VERIFIED,
+    WITH_BARRIER,
     Group,
     names,
 )
@@ -29,6 +34,7 @@ from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, SlmLi
 from aiida_crystmatch.engine.causes import cause
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSMList
+from aiida_crystmatch.ranges import COEXISTENCE
 from aiida_crystmatch.settings import lists_all_csms
 
 from .progress import describe_progress, find_troubles
@@ -80,6 +86,11 @@ class Result:
             for row in self.refined_ranking:
                 energies[REFINED][row[INDEX]] = refined_columns(row)[REFINED]
         energies |= self._doubt_columns()
+        pressures = {
+            PRESSURE: self.pressure_gpa,
+            REFINED_PRESSURE: self.refined_phases and pressure_of(self.refined_phases),
+        }
+        energies |= {name: np.full(len(self.matches), level) for name, level in pressures.items() if level is not None}
         return table | {name: column for name, column in energies.items() if name not in table}
 
     def _doubt_columns(self) -> dict[str, np.ndarray]:
@@ -89,7 +100,7 @@ class Result:
         for index, own in words:
             for name in (name for name in names(Group.DOUBT) if name in own):
                 table.setdefault(name, np.full(len(self.matches), "", dtype=object))[index] = own[name] or ""
-        for name in names(Group.SETTLED) if self.ranking else ():
+        for name in names(*WITH_BARRIER) if self.ranking else ():
             table[name] = np.full(len(self.matches), np.nan)
             for row in (row for row in self.ranking if row[name] is not None):
                 table[name][row[INDEX]] = row[name]
@@ -114,7 +125,7 @@ class Result:
         """One row for each candidate that was handed to an NEB, the lowest barrier first."""
         rows = self.outputs["ranking"]["rows"] if "ranking" in self.outputs else []
         return [
-            {**dict.fromkeys(names(Group.PATH, Group.SETTLED)), VERIFIED: False, **row} for row in rows
+            {**dict.fromkeys(names(Group.PATH, *WITH_BARRIER)), VERIFIED: False, **row} for row in rows
         ]  # format 1 lacks these
 
     @property
@@ -139,6 +150,26 @@ class Result:
     def phases(self) -> dict[str, Any] | None:
         """What the calculator made of both phases; the second calculator's verdict is `refined_phases`."""
         return _verdict(self.outputs.get("ranking"))
+
+    @property
+    def pressure_gpa(self) -> float | None:
+        """That of the calculator, as it was given or found; None if there was none."""
+        if COEXISTENCE in self.outputs:
+            return self.outputs[COEXISTENCE][PRESSURE]
+        if self.phases is not None:
+            return pressure_of(self.phases)
+        jobs = [node.creator for node in self.outputs.get("relaxed", {}).values()]
+        levels = [node.pressure_gpa for node in self.barriers.values()] + [
+            job.inputs.pressure.value for job in jobs if job
+        ]
+        return next(iter(levels), None)
+
+    @property
+    def phase_lines(self) -> list[str]:
+        """Sentences on what the calculator made of both phases."""
+        if self.phases is not None:
+            return describe_phases(self.phases)
+        return [describe_coexistence(self.outputs[COEXISTENCE].get_dict())] if COEXISTENCE in self.outputs else []
 
     @property
     def refined_phases(self) -> dict[str, Any] | None:

@@ -1,4 +1,4 @@
-"""The figures that compare the barriers of a search: by period, and as one network."""
+"""The figures that compare the barriers of a search: by period, by pressure, and as one network."""
 
 from __future__ import annotations
 
@@ -11,8 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from aiida_crystmatch.barriers.findings import SAME_ENTHALPY
-from aiida_crystmatch.columns import BARRIER, ESTIMATE, column
+from aiida_crystmatch.barriers.series import CROSSING, VANISHES
+from aiida_crystmatch.columns import BARRIER, ESTIMATE, INDEX, PRESSURE, REVERSE_BARRIER, VERIFIED, column
 from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.ranges import COEXISTENCE
 
 from . import style
 from .contents import Contents
@@ -33,6 +35,33 @@ def draw_periods(figure: Figure, contents: Contents) -> None:
     axes.plot(*lowest.T, "o-", color=style.DISTINCT[0], markersize=4, linewidth=1, label="Lowest band")
     axes.set_ylim(0, 2 * lowest[:, 1].max() or 1)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)
+
+
+def draw_pressures(figure: Figure, contents: Contents) -> None:
+    """The forward and reverse barrier of each mechanism of a series. A point that is not verified is hollow."""
+    if contents.series is None:
+        raise ParameterError("this series has no barriers; run it with --barriers N and --calculator.")
+    axes = figure.subplots()
+    axes.set(xlabel=style.PRESSURE, ylabel=column(BARRIER).label)
+    curves = itertools.groupby(contents.series["rows"], lambda row: (row[INDEX], row["period"]))
+    for colour, ((index, period), own) in zip(itertools.cycle(style.DISTINCT), curves, strict=False):
+        rows = list(own)
+        pressures, faces = [row[PRESSURE] for row in rows], [colour if row[VERIFIED] else "white" for row in rows]
+        for name, line, label in ((BARRIER, "-", f"Match {index}, {period} atoms"), (REVERSE_BARRIER, "--", None)):
+            heights = np.array([row[name] for row in rows], dtype=float)
+            axes.plot(pressures, heights, line, color=colour, linewidth=1, label=label)
+            axes.scatter(pressures, heights, 12, faces, edgecolors=colour, linewidths=0.8, zorder=3)
+    axes.plot([], [], "--", color="grey", linewidth=1, label="Reverse")
+    names = {COEXISTENCE: "Coexistence", VANISHES: "Barrier vanishes", CROSSING: "Mechanisms cross"}
+    for mark in contents.series["marks"]:
+        label = names.pop(mark["kind"], None)
+        if mark["kind"] == COEXISTENCE:
+            axes.axvline(mark[PRESSURE], color="black", linestyle=":", linewidth=0.8, label=label)
+        else:
+            sign = "v" if mark["kind"] == VANISHES else "x"
+            axes.plot(mark[PRESSURE], mark[BARRIER], sign, color="black", markersize=5, label=label, clip_on=False)
+    axes.set_ylim(bottom=0)
+    figure.legend(loc="outside upper center", ncols=2)
 
 
 @dataclass(eq=False)

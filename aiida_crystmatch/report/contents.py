@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,6 +49,7 @@ class Contents:
     barriers: dict[int, BarrierData] = field(default_factory=dict)  #: in the order of the ranking
     message: str | None = None
     phases: list[str] = field(default_factory=list)  #: sentences on what the calculator made of both phases
+    series: dict[str, Any] | None = None  #: the output `barriers` of a pressure series
     best_row: int = 0  #: as `Result.best`
 
     def __len__(self) -> int:
@@ -90,7 +91,6 @@ def load_contents(node: orm.Node | int | str) -> Contents:
     """Read a search, a list, a single match, a pressure series or its spectrum; a pk or a UUID will do."""
     from aiida import orm
 
-    from aiida_crystmatch.barriers.phases import describe_phases
     from aiida_crystmatch.data import CandidateData, SlmListData
     from aiida_crystmatch.data.spectrum import SpectrumData
     from aiida_crystmatch.queries import Result, load_result
@@ -104,7 +104,8 @@ def load_contents(node: orm.Node | int | str) -> Contents:
         message = Result(node, {}).message
         if "spectrum" not in node.outputs:
             raise ParameterError(f"node {node.pk} has no spectrum: {message}")
-        return _spectrum(node, node.outputs.spectrum, message)
+        series = node.outputs.barriers.get_dict() if "barriers" in node.outputs else None
+        return replace(_spectrum(node, node.outputs.spectrum, message), series=series)
     if isinstance(node, CandidateData):
         row = {name: np.array([value]) for name, value in node.columns.items()}
         return Contents(node, node, "CSM", row, matches=node.get_csm().as_list)
@@ -125,7 +126,7 @@ def load_contents(node: orm.Node | int | str) -> Contents:
         lowest_of_each_period=result.lowest_of_each_period,
         barriers={row["index"]: barriers[row["index"]] for row in result.ranking if row["index"] in barriers},
         message=result.message,
-        phases=describe_phases(result.phases) if result.phases else [],
+        phases=result.phase_lines,
         best_row=result.best if result.matches_node.count else 0,
     )
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,7 +27,9 @@ _SIZES = {
     "network": (7.0, 2.9),
     "poles": (3.4, 4.0),
     "spectrum": (7.0, 2.9),
+    "pressures": (3.4, 3.2),
 }
+_OF_SERIES = ("spectrum", "pressures")
 #: Without its date, a file is the same on every run.
 _METADATA: dict[str, dict[str, Any]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _MOST_PIXELS = 100_000_000
@@ -62,8 +64,9 @@ def make_figure(
     normals: Sequence[str] = (),
     slip: str | None = None,
 ) -> Figure:
-    """The "map", "profiles", "periods" or "network" of a search, or the "spectrum" of a series; `size` is in inches.
+    """The "map", "profiles", "periods" or "network" of a search, or the "spectrum" or "pressures" of a series.
 
+    `size` is in inches.
     `color` names the map's column of colours and `strain` that of strain, "strain_energy_gpa" or "rmss". Only rows that
     meet the conditions `where` are drawn. `labels` names matches by their indices. The "poles" are the habit planes of
     the match `index`, by default the best, with the measured `normals` and those of a `slip` system.
@@ -80,7 +83,9 @@ def make_figure(
         "profiles": {"color": color, "strain": strain},
         "spectrum": {"color": color, "where": where, "labels": labels},
     }
-    unused["periods"] = unused["network"] = unused["poles"] = unused["profiles"] | unused["spectrum"]
+    unused["periods"] = unused["pressures"] = unused["network"] = unused["poles"] = (
+        unused["profiles"] | unused["spectrum"]
+    )
     of_poles = {"index": index is not None, "normals": normals, "slip": slip}
     for name, value in (unused.get(kind, {}) | ({} if kind == "poles" else of_poles)).items():
         if value:
@@ -96,6 +101,8 @@ def make_figure(
             poles.draw_poles(figure, find_twins(contents.match(index), slip=slip), normals)
         elif kind == "periods":
             barrier_plots.draw_periods(figure, contents)
+        elif kind == "pressures":
+            barrier_plots.draw_pressures(figure, contents)
         elif kind == "network":
             barrier_plots.draw_network(figure, contents)
         elif kind == "profiles":
@@ -128,28 +135,33 @@ def write_figure(figure: Figure, path: AnyPath, *, dpi: float = 600, overwrite: 
 
 def poles_as_svg(contents: Contents) -> tuple[int, str] | None:
     """The best match's index and pole figure, for a page; None if it has no habit plane."""
-    import matplotlib
-    from matplotlib.figure import Figure
-
     from .poles import draw_poles
 
     if contents.matches is None or not len(contents):
         return None
-    martensite, text = find_twins(contents.match(None)), io.StringIO()
+    martensite = find_twins(contents.match(None))
     if not any(twin.habit_planes for twin in martensite.twins):
         return None
+    return int(contents.columns["index"][contents.best_row]), as_svg("poles", draw_poles, martensite)
+
+
+def as_svg(kind: str, draw: Callable[[Figure, Any], None], subject: Any) -> str:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    text = io.StringIO()
     with matplotlib.rc_context(_STYLE):
-        figure = Figure(_SIZES["poles"], layout="constrained")
-        draw_poles(figure, martensite)
+        figure = Figure(_SIZES[kind], layout="constrained")
+        draw(figure, subject)
         figure.savefig(text, format="svg", metadata=dict(_METADATA["svg"]))
-    return int(contents.columns["index"][contents.best_row]), text.getvalue()
+    return text.getvalue()
 
 
 def _check_kind(kind: str, contents: Contents) -> None:
     name = f"node {contents.node.pk}"
-    if kind == "spectrum" and contents.spectrum is None:
+    if kind in _OF_SERIES and contents.spectrum is None:
         raise ParameterError(f"{name} has no spectrum; give a pressure series, or plot its map.")
-    if kind != "spectrum" and contents.spectrum is not None:
+    if kind not in _OF_SERIES and contents.spectrum is not None:
         raise ParameterError(f"{name} is a pressure series; plot its spectrum, or give the search at one pressure.")
     if not len(contents):
         raise ParameterError(f"{name} has no {contents.noun} to draw; search again with wider limits.")

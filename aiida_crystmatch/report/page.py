@@ -14,7 +14,7 @@ from aiida_crystmatch.formats.text import AnyPath, naming
 
 from . import budget, provenance, style
 from .contents import Contents, load_contents
-from .figures import poles_as_svg
+from .figures import as_svg, poles_as_svg
 from .scenes import pack_path, pack_scenes
 from .templates import pack_column, scripts, template
 
@@ -35,6 +35,8 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
     """
     from plotly.offline import get_plotlyjs
 
+    from .barrier_plots import draw_pressures
+
     with naming(path):
         check_file(Path(path), overwrite)
     contents = load_contents(node)
@@ -49,6 +51,7 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
         facts=provenance.facts(contents),
         links=provenance.linked_nodes(contents.node),
         poles=_poles(contents),
+        pressures=contents.series and _encoded(as_svg("pressures", draw_pressures, contents)),
         axis=column,
         data=_data(contents, rows) if len(rows) else None,
         plotly=get_plotlyjs(),
@@ -61,7 +64,11 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
 
 def _poles(contents: Contents) -> dict[str, Any] | None:
     found = poles_as_svg(contents)
-    return found and {"index": found[0], "svg": base64.b64encode(found[1].encode()).decode()}
+    return found and {"index": found[0], "svg": _encoded(found[1])}
+
+
+def _encoded(svg: str) -> str:
+    return base64.b64encode(svg.encode()).decode()
 
 
 def _left_out(contents: Contents, held: int) -> str | None:

@@ -48,7 +48,7 @@ def pack_column(name: str, values: np.ndarray) -> dict[str, Any]:
     shown = column(name)
     form = shown.format or (".4g" if values.dtype.kind == "f" else ".0f")
     packed: dict[str, Any] = {"name": name, "heading": shown.heading, "label": shown.label, "factor": shown.factor}
-    packed |= {"digits": int(form[1:-1]), "letter": form[-1]}
+    packed |= {"digits": int(form.partition(".")[2][:-1]), "letter": form[-1]}
     if name == VERIFIED:
         values = np.array([VERDICTS.get(value, value) for value in values], dtype=object)
     if values.dtype.kind not in "iuf":

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,7 @@ from .spring_hessian import uniform_guess
 from .surface import STIFFNESS, Sample, Surface
 
 ENDPOINTS = ("initial", "final")
+MERGED = 0.1  # of the distance between the endpoints; if a load leaves less of it, they have become one
 
 
 class Fall(NamedTuple):
@@ -65,6 +66,8 @@ class NebResult:
     times_found: int = 0  #: the climbs that ended on its highest saddle, or on a copy of that by symmetry
     vain_detours: int = 0  #: the attempts at a way round that saddle
     is_followed: bool = False  #: whether another calculator's path was verified, with no search of its own
+    unloaded: Band | None = None  #: under a load, the two endpoints once it is taken off them again
+    overloaded: str | None = None  #: "initial" or "final", if the load turns that phase into the other
 
 
 class BandSearch:
@@ -90,7 +93,7 @@ class BandSearch:
             raise ParameterError("the band has no image between its endpoints; give it at least one.")
         self._start, self._settings, self._metric = band, settings, BandMetric.of(band)
         self._images, self._on_call = len(band) - 2, on_call
-        self._surface = Surface(probe, self._metric, pressure)
+        self._surface = Surface(probe, self._metric, pressure, load=band.load)
         probe.before_call = self._before_call
         self._random = np.random.default_rng(settings.seed)
         self._points = self._metric.points(resume or band)
@@ -104,11 +107,15 @@ class BandSearch:
         self._steps, self._quality = 0, quality
         self._falls: dict[str, Fall] = {}
         self._explored_from = 0  # the calls before the route finder began
+        self._unloaded: Band | None = None
+        self._overloaded: str | None = None
 
     def run(self) -> None:
         """Return once the band has converged, or else raise a `Stop`."""
         self._check_calculator()
         first, last = self._relax(0), self._relax(-1)
+        if self._start.load is not None and not self._bear_load(first, last):
+            return
         samples = [first, *self._surface.along(self._points), last]
         if not self._settings.verifies:
             self._converge([PlainImage(sample, uniform_guess(self._metric, STIFFNESS)) for sample in samples])
@@ -119,6 +126,23 @@ class BandSearch:
             self._route = self._follower.find_route(self._start.followed)
         if self._route is None:
             self._explore(samples)
+
+    def _bear_load(self, first: Sample, last: Sample) -> bool:
+        """Whether there are still two phases. One that the load only distorts comes back when that is taken off."""
+        metric, surface = self._metric, self._surface
+        given = metric.points(self._start)[[0, -1]].reshape(2, -1)
+        if metric.size(last.point - first.point) < MERGED * metric.size(given[1] - given[0]):
+            lost = int(np.argmax([metric.size(point - first.point) for point in given]))
+            start, end = (given[0], last.point) if lost == 0 else (first.point, given[1])
+            guess = uniform_guess(metric, STIFFNESS)
+            self._neb = Neb(surface, [Image(surface.sample(point), guess) for point in np.linspace(start, end, 3)], 0)
+            self._overloaded = ENDPOINTS[lost]
+            return False
+        released = [Relaxation(surface.unloaded(), self._start.elements, end.point) for end in (first, last)]
+        for relaxation in released:
+            relaxation.run(self._settings.stationary_force, self._settings.max_relaxation_steps)
+        self._unloaded = metric.band(self._start, np.array([each.sample.point for each in released]))
+        return True
 
     def _explore(self, samples: list[Sample]) -> None:
         probe, self._follower = self._surface.probe, None
@@ -137,8 +161,13 @@ class BandSearch:
     def result(self) -> NebResult:
         state = self._state()
         is_trusted = self._quality is None or self._quality.fault is None
-        more = {"falls": dict(self._falls), "quality": self._quality, "work_mismatch": self._surface.work.mismatch}
-        return replace(state, verified=state.verified and is_trusted, **more)  # type: ignore[arg-type]
+        more: dict[str, Any] = {
+            "falls": dict(self._falls),
+            "quality": self._quality,
+            "work_mismatch": self._surface.work.mismatch,
+        }
+        more |= {"unloaded": self._unloaded, "overloaded": self._overloaded}
+        return replace(state, verified=state.verified and is_trusted, **more)
 
     def _check_calculator(self) -> None:
         if self._quality is None and self._settings.verifies:
@@ -161,7 +190,7 @@ class BandSearch:
                     Neb(self._surface, [image.copy() for image in follower.images], 0, climbs=False), False
                 )
             if self._neb is not None:
-                return self._of_neb(self._neb, self._neb.converged)
+                return self._of_neb(self._neb, self._neb.converged or self._overloaded is not None)
             return NebResult(self._metric.band(self._start, self._points), None, False, None, 0, calls)
         highest = max(route, key=lambda step: step.height)
         samples = [route[0].samples[0], *(sample for step in route for sample in step.samples[1:])]

@@ -76,10 +76,12 @@ def descend(
     max_force: float,
     arrived: Callable[[Sample], bool],
     max_steps: int | None = None,
+    by_gradients: bool = False,
 ) -> list[Sample] | None:
     """Go downhill in steps of at most `spacing`, until the force is below `max_force` or the image has `arrived`.
 
-    Return the samples on the way, each lower than the last, or None if the walk does not end.
+    Return the samples on the way, each lower than the last, or None if the walk does not end. With
+    `by_gradients` these say what is lower, since a Pulay stress vanishes elsewhere than the energy has its least.
     """
     metric, trail, radius = surface.metric, [image.sample], spacing
     for _ in range(most_descent(metric.atoms) if max_steps is None else max_steps):
@@ -91,7 +93,7 @@ def descend(
         step = reached.point - image.point
         size = metric.size(step)
         expected = step @ (image.gradient + image.hessian.times(step) / 2)
-        change = _rise(metric, image.sample, reached)
+        change = _work(image.sample, reached) if by_gradients else _rise(metric, image.sample, reached)
         image.learn(step, reached.gradient - image.gradient)
         as_expected = change < 0.3 * expected
         radius = min(2 * radius, spacing) if as_expected else max(size / 2, 1e-4)
@@ -117,7 +119,11 @@ def drop(surface: Surface, image: Image, mode: np.ndarray, distance: float) -> b
 
 def _rise(metric: BandMetric, start: Sample, end: Sample) -> float:
     step, rise = end.point - start.point, end.enthalpy - start.enthalpy
-    return rise if metric.size(step) > NOISY else min(rise, step @ (start.gradient + end.gradient) / 2)
+    return rise if metric.size(step) > NOISY else min(rise, _work(start, end))
+
+
+def _work(start: Sample, end: Sample) -> float:
+    return float((end.point - start.point) @ (start.gradient + end.gradient) / 2)
 
 
 def _capped(metric: BandMetric, step: np.ndarray, radius: float) -> np.ndarray:

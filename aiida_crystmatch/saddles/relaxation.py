@@ -53,7 +53,9 @@ class Relaxation:
         image = Image(min(start, reached, key=lambda sample: sample.enthalpy), springs.guess(start.point))
         image.learn(reached.point - start.point, reached.gradient - start.gradient)
         try:
-            descend(surface, image, MAX_STEP, max_force, arrived=lambda _: False, max_steps=max_steps - 1)
+            descend(
+                surface, image, MAX_STEP, max_force, arrived=lambda _: False, max_steps=max_steps - 1, by_gradients=True
+            )
         finally:
             self.sample = image.sample
         return surface.metric.size(self.sample.gradient) < max_force

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from ase import units
 
+from aiida_crystmatch.bands.load import Load
 from aiida_crystmatch.bands.metric import BandMetric
 from aiida_crystmatch.bands.symmetry import Symmetry
 from aiida_crystmatch.calculators.probe import MISHAPS, Probe
@@ -29,9 +30,15 @@ class Sample(NamedTuple):
 
 
 class Surface:
-    """H = E + PV over the points of a metric, with the pressure in GPa. `noise` is that of a force, in eV/Å."""
+    """H = E + PV, less the work of a load, over the points of a metric.
 
-    def __init__(self, probe: Probe, metric: BandMetric, pressure: float, noise: float = 0.0) -> None:
+    The pressure is in GPa. `noise` is that of a force, in eV/Å.
+    """
+
+    def __init__(
+        self, probe: Probe, metric: BandMetric, pressure: float, noise: float = 0.0, load: Load | None = None
+    ) -> None:
+        self.load = load
         self.probe, self.metric, self._pressure, self.noise = probe, metric, pressure * units.GPa, noise
         self._compression = self._pressure * np.eye(3)
         self.samples = 0  #: how many it has given
@@ -44,11 +51,18 @@ class Surface:
         surface._symmetry = symmetry
         return surface
 
+    def unloaded(self) -> Surface:
+        return Surface(self.probe, self.metric, self._pressure / units.GPa, self.noise)
+
     def __call__(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         """The enthalpy of the cell in eV, and its gradient in eV/Å."""
         metric, strain = self.metric, self.metric.strain(point)
-        energy, forces, stress = self.probe(metric.reference @ strain.stretch, point[:-3] @ metric.inverse)
+        cell = metric.reference @ strain.stretch
+        energy, forces, stress = self.probe(cell, point[:-3] @ metric.inverse)
         virial = strain.volume * (stress + self._compression)
+        if self.load is not None:
+            potential, pull = self.load.act_on(cell, metric.atoms)
+            energy, virial = energy + potential, virial + pull
         return energy + self._pressure * strain.volume, metric.gradient(strain, forces, virial)
 
     def sample(self, point: np.ndarray) -> Sample:

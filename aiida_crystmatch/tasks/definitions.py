@@ -28,6 +28,21 @@ class RelaxTask:
 
 
 @dataclass(frozen=True, eq=False)
+class CoexistenceTask:
+    """Find the pressure at which two phases have the same enthalpy."""
+
+    initial: RelaxTask
+    final: RelaxTask
+
+    @property
+    def atoms(self) -> PhaseCell:
+        """Those of both phases."""
+        first, last = self.initial.phase, self.final.phase
+        positions = np.vstack([first.positions, last.positions])
+        return PhaseCell([*first.elements, *last.elements], [*first.kinds, *last.kinds], first.cell, positions)
+
+
+@dataclass(frozen=True, eq=False)
 class EstimateTask:
     """Estimate the barrier of one match, in one round of a survey."""
 
@@ -54,10 +69,11 @@ class BandTask:
         return self.band
 
 
-Task = RelaxTask | EstimateTask | BandTask
+Task = RelaxTask | CoexistenceTask | EstimateTask | BandTask
 
 _PARTS = (
     RelaxTask,
+    CoexistenceTask,
     EstimateTask,
     BandTask,
     Band,

@@ -8,19 +8,23 @@ import traceback
 from collections.abc import Callable
 from dataclasses import asdict, replace
 
+import numpy as np
+
 from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.load import Load
 from aiida_crystmatch.bands.metric import BandMetric, plane_normal
 from aiida_crystmatch.calculators.checks import measure_quality
 from aiida_crystmatch.calculators.probe import Probe
 from aiida_crystmatch.calculators.stops import Collapsed, Stop
 from aiida_crystmatch.saddles.band_search import BandSearch, Fall, NebResult
+from aiida_crystmatch.saddles.coexistence import CoexistenceSearch
 from aiida_crystmatch.saddles.estimates import ESTIMATES
 from aiida_crystmatch.saddles.relaxation import relax_phase
 from aiida_crystmatch.saddles.settings import NOISE_MARGIN, ElasticSettings
 from aiida_crystmatch.saddles.stability import fall_of
 from aiida_crystmatch.saddles.surface import Surface
 
-from .definitions import BandTask, EstimateTask, RelaxTask, Task
+from .definitions import BandTask, CoexistenceTask, EstimateTask, RelaxTask, Task
 from .records import FINISHED, RUNNING, Record, band_to_json
 
 REPORT_SECONDS = 2.0  # between two reports of a running band
@@ -35,6 +39,8 @@ def run_task(task: Task, probe: Probe, pressure: float, report: Report | None = 
         try:
             if isinstance(task, RelaxTask):
                 _relax(task, probe, pressure, record)
+            elif isinstance(task, CoexistenceTask):
+                _coexist(task, probe, pressure, record)
             elif isinstance(task, EstimateTask):
                 _estimate(task, probe, pressure, record)
             else:
@@ -76,13 +82,26 @@ def _relax(task: RelaxTask, probe: Probe, pressure: float, record: Record) -> No
         record["voigt"] = elastic_tensor(replace(phase, cell=cell, positions=positions), probe, settings).tolist()
 
 
+def _coexist(task: CoexistenceTask, probe: Probe, pressure: float, record: Record) -> None:
+    first, settings = task.initial.phase, task.initial.settings
+    probe.use(first.kinds, first.cell)
+    quality = measure_quality(probe, first.cell, first.positions)
+    if settings.check_calculator:
+        quality.refuse_if_wrong()
+    phases = [(each.phase, each.symmetry) for each in (task.initial, task.final)]
+    found = CoexistenceSearch(probe, phases, settings, quality).find(pressure)
+    record.update(why_none=found.why_none, pressure=found.pressure)
+    record["phases"] = [{"cell": each.cell.tolist(), "positions": each.positions.tolist()} for each in found.phases]
+
+
 def _of_fall(fall: Fall) -> Record:
     return {"cell": fall.cell.tolist(), "positions": fall.positions.tolist(), "gain": fall.gain}
 
 
 def _estimate(task: EstimateTask, probe: Probe, pressure: float, record: Record) -> None:
+    ends = task.start.ends
     estimate = ESTIMATES[task.round - 1](
-        task.start, Surface(probe, BandMetric.of(task.start.ends), pressure, task.noise)
+        task.start, Surface(probe, BandMetric.of(ends), pressure, task.noise, ends.load)
     )
     record.update(barrier=estimate.barrier, enthalpies=list(estimate.enthalpies))
     if estimate.path is not None:
@@ -108,7 +127,10 @@ def _search(task: BandTask, probe: Probe, pressure: float, record: Record, repor
 
 def _rounded(band: Band) -> Band:
     """Storing a band changes its last digits, and a long search would turn that into another path."""
-    return replace(band, cells=band.cells.round(12) + 0.0, positions=band.positions.round(12) + 0.0)
+    load = band.load and Load(
+        tuple(np.round(band.load.direction, 12) + 0.0), round(band.load.work, 12), band.load.words
+    )
+    return replace(band, cells=band.cells.round(12) + 0.0, positions=band.positions.round(12) + 0.0, load=load)
 
 
 def _of_band(state: NebResult) -> Record:
@@ -122,6 +144,7 @@ def _of_band(state: NebResult) -> Record:
         "unstable_endpoints": list(state.unstable_endpoints),
         "falls": {phase: _of_fall(fall) for phase, fall in state.falls.items()},
         "quality": state.quality and asdict(state.quality),
-        **{name: getattr(state, name) for name in ("times_found", "vain_detours", "is_followed")},
+        **{name: getattr(state, name) for name in ("times_found", "vain_detours", "is_followed", "overloaded")},
+        "unloaded": state.unloaded and band_to_json(state.unloaded),
         "work_mismatch": state.work_mismatch,
     }

@@ -12,11 +12,13 @@ from aiida.engine import ExitCode, ProcessSpec, ToContext, while_
 from aiida_crystmatch.band_options import BAND_OPTIONS, BandOptions
 from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.bands.interpolation import DEFAULT_IMAGES, supercell_size
+from aiida_crystmatch.barriers.coexistence import check_can_coexist
 from aiida_crystmatch.barriers.ends import LAYER_PLANE
 from aiida_crystmatch.barriers.forecast import forecast_bands
-from aiida_crystmatch.barriers.plan import Plan, Records, RelaxOrder
+from aiida_crystmatch.barriers.plan import CoexistenceOrder, Plan, Records, RelaxOrder
+from aiida_crystmatch.calculations.coexistence import CoexistenceCalculation
 from aiida_crystmatch.calculations.job import refusal
-from aiida_crystmatch.calculations.outcomes import was_cut_off
+from aiida_crystmatch.calculations.outcomes import NO_PRESSURE, define_exit_codes, was_cut_off
 from aiida_crystmatch.calculations.phases import examine_phases, extract_phases
 from aiida_crystmatch.calculations.ranking import rank_barriers
 from aiida_crystmatch.calculations.relax import RelaxCalculation, for_layer
@@ -30,7 +32,7 @@ from aiida_crystmatch.engine.pool import FORECAST, PROGRESS, PooledWorkChain
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import Crystal
 from aiida_crystmatch.matching.preparation import check_real_atoms
-from aiida_crystmatch.ranges import check_budget, check_range
+from aiida_crystmatch.ranges import COEXISTENCE, check_budget, check_range
 from aiida_crystmatch.saddles.settings import DEFAULT_RUNS
 from aiida_crystmatch.settings import PHASES
 from aiida_crystmatch.tasks.records import FAILED
@@ -54,6 +56,7 @@ def _check_for_kinds(inputs: Mapping[str, Any], kinds: Mapping[str, str]) -> Non
     options = BandOptions.from_mapping(dict(inputs.get("band", {})))
     if not inputs.get("neb"):
         raise ParameterError(f"`neb` is empty; give the inputs of {adapter.workflow} there, all but the band.")
+    check_conditions(inputs, options)
     if not kinds:
         return
     adapter.check(inputs["neb"], sorted(set(kinds.values())))
@@ -64,6 +67,15 @@ def _check_for_kinds(inputs: Mapping[str, Any], kinds: Mapping[str, str]) -> Non
     positions = sites + np.linspace(0, 0.1, count)[:, None, None]
     band = Band(tuple(kinds.values()), np.tile(10 * np.eye(3), (count, 1, 1)), positions, kinds=tuple(kinds))
     check_process_inputs(adapter.process_class, adapter.get_inputs(adapter.prepare(band), copy_inputs(inputs["neb"])))
+
+
+def check_conditions(inputs: Mapping[str, Any], options: BandOptions) -> None:
+    """Refuse a load or a pressure of coexistence that the adapter cannot apply."""
+    name = inputs["adapter"].value if "adapter" in inputs else DEFAULT_ADAPTER
+    if options.load is not None and not load_adapter(name).applies_load:
+        raise ParameterError(f"{name} cannot apply a load; leave that out, or choose the adapter {DEFAULT_ADAPTER}.")
+    if inputs.get(COEXISTENCE) and load_adapter(name).relaxation_inputs(inputs["neb"]) is None:
+        raise ParameterError(f"{name} cannot find the coexistence; give a pressure, or choose {DEFAULT_ADAPTER}.")
 
 
 def check_budgeted(inputs: Mapping[str, Any]) -> None:
@@ -77,6 +89,13 @@ def _check_inputs(inputs: Mapping[str, Any]) -> None:
     check_budgeted(inputs)
     crystals = {candidate.get_crystals()[0] for candidate in inputs.get("candidates", {}).values()}
     check_real_atoms(*(crystal for node in inputs.get("candidates", {}).values() for crystal in node.get_crystals()))
+    if inputs.get(COEXISTENCE):
+        if len({node.get_crystals() for node in inputs.get("candidates", {}).values()}) > 1 or not inputs.get(
+            "relax_phases", True
+        ):
+            raise ParameterError("coexistence needs the candidates of one pair of phases, and must relax those.")
+        for crystal in crystals:
+            check_can_coexist(crystal)
     for kinds in [dict(zip(crystal.species, crystal.elements, strict=True)) for crystal in crystals] or [{}]:
         _check_for_kinds(inputs, kinds)
 
@@ -102,6 +121,12 @@ class BarriersWorkChain(PooledWorkChain):
             dynamic=True,
             required=False,
             help="If they are: the `report` of each one's relaxation, as `initial` and `final`.",
+        )
+        spec.input(
+            COEXISTENCE,
+            valid_type=orm.Bool,
+            required=False,
+            help="Find the pressure at which both phases have the same enthalpy, and run the bands there.",
         )
         spec.input("budget", valid_type=orm.Int, required=False, help="The force calls allowed, with the relaxations.")
         spec.input(
@@ -136,6 +161,7 @@ class BarriersWorkChain(PooledWorkChain):
             "barriers", valid_type=BarrierData, dynamic=True, help="One for each candidate that gave a band."
         )
         spec.exit_code(400, "ERROR_ALL_BANDS_FAILED", "No band gave a barrier. The first failed with: {message}")
+        define_exit_codes(spec, [NO_PRESSURE])
 
     def find_phases(self) -> None:
         """Give each distinct phase the label of its job, and each candidate the labels of its two."""
@@ -160,17 +186,29 @@ class BarriersWorkChain(PooledWorkChain):
 
     def queue_orders(self) -> None:
         orders = self._next_orders()
-        self.ctx.is_relaxing = isinstance(orders[0], RelaxOrder)
+        self.ctx.is_relaxing = isinstance(orders[0], CoexistenceOrder | RelaxOrder)
         self.ctx.max_calls = orders[0].max_calls
-        if not self.ctx.is_relaxing:
+        self.ctx.finds_pressure = isinstance(orders[0], CoexistenceOrder)
+        if self.ctx.finds_pressure:
+            self.queue([COEXISTENCE])
+        elif self.ctx.is_relaxing:
+            self.queue(order.phase for order in orders)
+        else:
             self._forecast([order.match for order in orders])
-        self.queue(order.phase if self.ctx.is_relaxing else order.match for order in orders)
+            self.queue(order.match for order in orders)
 
     def run_orders(self) -> ExitCode | ToContext | None:
         if not self.ctx.is_relaxing:
             return self._run_bands()
         most_jobs = int(self.inputs.neb.get("max_iterations", DEFAULT_RUNS))
-        return self.run_jobs(self.inputs.max_concurrent.value, RelaxCalculation, self._inputs_of_phase, most_jobs)
+        if not self.ctx.get("finds_pressure"):
+            return self.run_jobs(self.inputs.max_concurrent.value, RelaxCalculation, self._inputs_of_phase, most_jobs)
+        phases = {phase: self.ctx.given[label] for phase, label in self.ctx.phases[self._keys()[0]].items()}
+        inputs = {**self._relaxation_inputs(), **phases, **self._allowance()}
+        if waiting := self.run_jobs(1, CoexistenceCalculation, lambda _: inputs, most_jobs):
+            return waiting
+        job = self.ctx.jobs[COEXISTENCE][-1]
+        return None if job.is_finished_ok else self.exit_codes[NO_PRESSURE.label].format(message=cause(job))
 
     def _run_bands(self) -> ExitCode | ToContext | None:
         launch, record = (functools.partial(self._guarded, step) for step in (self._launch, self._record))
@@ -198,7 +236,9 @@ class BarriersWorkChain(PooledWorkChain):
         budget = self.inputs.budget.value if "budget" in self.inputs else None
         pairs = {key: list(labels.values()) for key, labels in self.ctx.phases.items()}
         records = Records(phases, bands=self.ctx.barriers | self.ctx.failures)
-        return Plan(list(self.ctx.given), self._keys(), budget=budget, pairs=pairs).next_orders(records)
+        finds_pressure = bool(self.inputs.get(COEXISTENCE) and pairs)
+        plan = Plan(list(self.ctx.given), self._keys(), budget=budget, pairs=pairs, coexistence=finds_pressure)
+        return plan.next_orders(records)
 
     def _allowance(self) -> dict[str, orm.Int]:
         return {} if self.ctx.max_calls is None else {"max_calls": orm.Int(max(self.ctx.max_calls, 1))}
@@ -224,7 +264,7 @@ class BarriersWorkChain(PooledWorkChain):
         labels, reports = self.ctx.phases.get(key) or dict(zip(PHASES, PHASES, strict=True)), self._reports()
         if not reports.keys() >= set(labels.values()):
             return {}
-        pair = {phase: reports[label] for phase, label in labels.items()}
+        pair = {phase: reports[label] for phase, label in labels.items()} | {COEXISTENCE: reports.get(COEXISTENCE)}
         node = self.call_once(f"examine_{'_'.join(labels.values())}", examine_phases, **pair)
         return node.base.links.get_outgoing().nested()
 
@@ -233,7 +273,13 @@ class BarriersWorkChain(PooledWorkChain):
         return for_layer(inputs, LAYER_PLANE) if label in self.ctx.layers else inputs
 
     def _relaxation_inputs(self) -> Any:
-        return load_adapter(self.inputs.adapter.value).relaxation_inputs(self.inputs.neb)
+        return load_adapter(self.inputs.adapter.value).relaxation_inputs(self._neb_inputs())
+
+    def _neb_inputs(self) -> dict[str, Any]:
+        """A copy of `neb`, at the pressure of coexistence once that is found."""
+        if (jobs := self.ctx.jobs.get(COEXISTENCE)) and jobs[-1].is_finished_ok:
+            return load_adapter(self.inputs.adapter.value).at_pressure(self.inputs.neb, jobs[-1].outputs.pressure)
+        return copy_inputs(self.inputs.neb)
 
     def _keys(self) -> list[str]:
         candidates = self.inputs.get("candidates", {})
@@ -270,7 +316,7 @@ class BarriersWorkChain(PooledWorkChain):
         self.ctx.prepared[key] = {name: prepared.pop(name) for name in ("starting_band", "warnings")}
         for sentence in self.ctx.prepared[key]["warnings"].get_dict().values():
             self.report(f"{key}: {sentence}")
-        inputs = adapter.get_inputs(prepared, copy_inputs(self.inputs.neb))
+        inputs = adapter.get_inputs(prepared, self._neb_inputs())
         if allowance := self._allowance():
             inputs["ssneb"] |= allowance
         if "quality" in examined:

@@ -12,7 +12,7 @@ from aiida_crystmatch.calculations.hubbard import by_kind_names
 from aiida_crystmatch.data.structures import kinds_of_node
 from aiida_crystmatch.engine.calculators import CalculatorChoice, job_inputs, to_dict_node
 from aiida_crystmatch.engine.inputs import check_process_inputs
-from aiida_crystmatch.ranges import check_pressure, check_range
+from aiida_crystmatch.ranges import COEXISTENCE, check_pressure, check_range
 
 from .adapters import DEFAULT_ADAPTER, load_adapter
 from .barriers import DEFAULT_CONCURRENT, check_barrier_inputs
@@ -25,7 +25,7 @@ def barrier_inputs(
     structure: orm.StructureData,
     calculator: CalculatorChoice | str,
     *,
-    pressure: float = 0.0,
+    pressure: float | str = 0.0,
     neb_parameters: Mapping[str, Any] | None = None,
     adapter: str = DEFAULT_ADAPTER,
     max_concurrent: int = DEFAULT_CONCURRENT,
@@ -34,19 +34,23 @@ def barrier_inputs(
 ) -> dict[str, Any]:
     """The checked inputs of `BarriersWorkChain` but for `candidates`; `structure` is either phase.
 
+    `pressure` is in GPa, or "coexistence".
     `neb_parameters` go to the adapter's NEB: for ours, they are the `parameters` of `SsnebCalculation`.
     `max_jobs` is the number of jobs that a band may take, five by default. The other arguments are the
     options of a band, as the command has them.
     """
-    check_pressure(pressure)
+    level: Any = 0.0 if pressure == COEXISTENCE else pressure
+    check_pressure(level)
     check_range("the number of bands at a time", max_concurrent, 1, whole=True)
     elements, choice = sorted(structure.get_symbols_set()), _choice(calculator, structure)
     inputs: dict[str, Any] = {
         "adapter": orm.Str(adapter),
         "band": to_dict_node(BandOptions.from_mapping(options).given),
         "max_concurrent": orm.Int(max_concurrent),
-        "neb": load_adapter(adapter).default_inputs(choice, elements, pressure, neb_parameters or {}),
+        "neb": load_adapter(adapter).default_inputs(choice, elements, level, neb_parameters or {}),
     }
+    if pressure == COEXISTENCE:
+        inputs[COEXISTENCE] = orm.Bool(True)
     if max_jobs is not None:
         check_range("the number of jobs of a band", max_jobs, 1, whole=True)
         inputs["neb"]["max_iterations"] = orm.Int(max_jobs)

@@ -49,6 +49,9 @@ class CrystMatchWorkChain(EnergySteps):
         define_inputs(spec)
         self: Any = cls
         spec.outline(  # type: ignore[attr-defined]
+            if_(self.should_find_pressure)(
+                self.queue_coexistence, while_(self.pool_has_work)(self.find_pressure), self.inspect_pressure
+            ),
             if_(self.should_relax)(
                 self.queue_phases, while_(self.pool_has_work)(self.relax_phases), self.inspect_phases
             ).elif_(self.is_plain_pair)(self.search_at_once),
@@ -69,11 +72,16 @@ class CrystMatchWorkChain(EnergySteps):
             ("ranking", orm.Dict, "`rows`: one for each candidate, the lowest barrier first."),
             ("estimates", orm.ArrayData, "The columns of a survey, such as estimate_mev_per_atom."),
             ("survey", orm.Dict, "The matches, calls and rank correlation of each of its rounds."),
+            ("coexistence", orm.Dict, "The pressure_gpa at which the phases coexist, or else `why_none`."),
             ("refined_ranking", orm.Dict, "As `ranking`, under the calculator of `refine`."),
         ):
             spec.output(name, valid_type=valid_type, required=name in ("slms", "representatives"), help=text)
         for name, kind, text in (
-            ("relaxed", orm.StructureData, "`initial` and `final` after `elastic_calculation`, or before a survey."),
+            (
+                "relaxed",
+                orm.StructureData,
+                "`initial` and `final` as they were searched, if a calculator relaxed them first.",
+            ),
             ("elastic", ElasticTensorData, "Their computed tensors."),
             ("candidates", CandidateData, "The selected matches, as match_INDEX."),
             ("barriers", BarrierData, "One for each candidate that gave a band, as match_INDEX."),

@@ -9,8 +9,10 @@ from aiida.engine import ProcessSpec
 from aiida.plugins import WorkflowFactory
 
 from aiida_crystmatch.band_options import OF_SEARCH, BandOptions
+from aiida_crystmatch.barriers.coexistence import check_can_coexist
 from aiida_crystmatch.barriers.ends import check_options
 from aiida_crystmatch.calculations.arguments import setting_values, slm_arguments
+from aiida_crystmatch.calculations.coexistence import CoexistenceCalculation
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
 from aiida_crystmatch.calculations.job import refusal
 from aiida_crystmatch.data import ElasticTensorData
@@ -19,9 +21,10 @@ from aiida_crystmatch.engine.ports import check_search, define_reuse, define_set
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import limits
 from aiida_crystmatch.matching.defaults import suggest_limits
+from aiida_crystmatch.ranges import COEXISTENCE
 from aiida_crystmatch.settings import PHASES, SETTINGS
 
-from .barriers import BarriersWorkChain, check_barrier_inputs, check_budgeted
+from .barriers import BarriersWorkChain, check_barrier_inputs, check_budgeted, check_conditions
 from .survey import check_survey
 
 _MOST_THREADS = 1024
@@ -32,7 +35,7 @@ OF_SURVEY = {
     "refine_budget": (orm.Int, "The force calls that `refine` may make, with those of its relaxations."),
     "refine_count": (orm.Int, "How many paths `refine` takes; one by default."),
 }
-_NAMESPACES = ("barriers", "refine", "elastic_calculation", "metadata")
+_NAMESPACES = ("barriers", "refine", "elastic_calculation", "coexistence_calculation", "metadata")
 
 
 def inputs_from_protocol(given: Mapping[str, Any], protocol: str) -> dict[str, Any]:
@@ -86,9 +89,13 @@ def band_options_of(inputs: Mapping[str, Any]) -> dict[str, BandOptions]:
 
 
 def _check_band_options(inputs: Mapping[str, Any]) -> None:
-    for name, options in band_options_of(inputs).items():
+    for name, options in (options_of := band_options_of(inputs)).items():
         if inputs.get(name):
             check_options(options, slm_arguments(inputs)["initial"])
+            finds_pressure = name == "barriers" and bool(inputs.get("coexistence_calculation"))
+            check_conditions({COEXISTENCE: finds_pressure, **inputs[name]}, options)
+    if inputs.get("coexistence_calculation") or any(inputs.get(name, {}).get(COEXISTENCE) for name in options_of):
+        check_can_coexist(slm_arguments(inputs)["initial"])
 
 
 def _check_inputs(inputs: Mapping[str, Any]) -> None:
@@ -121,6 +128,12 @@ def define_inputs(spec: ProcessSpec) -> None:
         namespace="elastic_calculation",
         exclude=["structure"],
         namespace_options={**optional, "help": "Relax both phases and compute their tensors first."},
+    )
+    spec.expose_inputs(
+        CoexistenceCalculation,
+        namespace="coexistence_calculation",
+        exclude=PHASES,
+        namespace_options={**optional, "help": "Search at the pressure of coexistence, also without `barriers`."},
     )
     spec.expose_inputs(
         BarriersWorkChain,

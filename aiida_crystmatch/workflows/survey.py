@@ -76,7 +76,7 @@ class SurveyWorkChain(PooledWorkChain):
         spec.expose_inputs(
             BarriersWorkChain,
             namespace="barriers",
-            exclude=["candidates", "paths", "budget"],
+            exclude=["candidates", "paths", "budget", "coexistence"],
             namespace_options={"help": "The calculator, and how the bands run."},
         )
         define_reuse(spec)

@@ -2,8 +2,36 @@
 
 import numpy as np
 from ase import Atoms, units
+from ase.calculators.calculator import Calculator
 
 FLAT = 0.02  # eV/Å²; a curvature nearer to zero neither falls nor rises
+
+
+class Loaded(Calculator):
+    """Another calculator with the potential of a dead load, whose stress comes from finite differences."""
+
+    implemented_properties = ("energy", "forces", "stress")
+
+    def __init__(self, calculator, load):
+        super().__init__()
+        self.calculator, self.load = calculator, load
+
+    def calculate(self, atoms, properties, system_changes):
+        super().calculate(atoms)
+
+        def potential(strain):
+            return (
+                -len(atoms)
+                * self.load.work
+                * np.linalg.norm(self.load.direction @ atoms.cell[:] @ (np.eye(3) + strain))
+            )
+
+        virial = [(potential(1e-5 * each) - potential(-1e-5 * each)) / 2e-5 for each in np.eye(9).reshape(9, 3, 3)]
+        self.results = {
+            "energy": self.calculator.get_potential_energy(atoms) + potential(0),
+            "forces": self.calculator.get_forces(atoms),
+            "stress": self.calculator.get_stress(atoms) + np.array(virial)[[0, 4, 8, 5, 2, 1]] / atoms.get_volume(),
+        }
 
 
 def enthalpy(atoms, pressure):

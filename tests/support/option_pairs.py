@@ -47,6 +47,7 @@ SAMPLES = {
     "--convention": sample("habit-plane", needs=("--orientation",)),
     "--max-deviation": sample(90, needs=("--orientation",)),
     "--substrate": sample("(001)"),
+    "--load": sample("[001]", 0.1),
     "--habit": sample("(111)"),
     "--criterion": sample("bonds_broken"),
     "--elastic": sample("isotropic.txt", "isotropic.txt"),
@@ -81,6 +82,7 @@ SAMPLES = {
     "--refine-neb-parameter": sample(
         "max_force=10", "--refine-neb-parameter", "check_phases=false", needs=("--refine",)
     ),
+    "--refine-budget": sample(5000, needs=("--refine",)),
     "--refine": sample(1, needs=("--refine-calculator",)),
     "--detach": sample(is_run=False),
     "--profile": sample("{profile}"),
@@ -93,6 +95,8 @@ CONFLICTS = [
     ("--layer", "--bulk"),
     ("--layer", "--substrate", "--barriers"),
     ("--layer", "--refine-substrate"),
+    ("--layer", "--load"),  # its direction here leaves the plane
+    ("--layer", "--refine-load"),
     ("--layer", "--elastic"),
     ("--layer", "--compute-elastic"),
     ("--elastic", "--compute-elastic"),

@@ -5,17 +5,20 @@ from __future__ import annotations
 import contextlib
 import itertools
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from aiida_crystmatch.columns import LOAD_WORK
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSM, SLM, Crystal
 
 from .description import nearest_relationship
 from .indices import Indices, basis, laue_rotations, miller_text, unit
 from .laminates import RankOne, Variant, find_variants, fitting_amounts, laminates, rank_one
+from .loads import Loading
 from .orientation import angles_from
 from .relationship import NAMED_ORIENTATIONS, OrientationRelationship, parse_orientation
 
@@ -55,9 +58,10 @@ class Martensite:
     variants: list[np.ndarray]  #: the stretch tensors in the parent's frame
     twins: list[Twin]
 
-    def table(self) -> list[dict[str, Any]]:
-        """One row for each habit plane, of plain values."""
+    def table(self, load: Sequence[Any] | None = None) -> list[dict[str, Any]]:
+        """One row for each habit plane, of plain values. A load, as ("[001]", 2.0), orders them by its work."""
         initial, final, named = self.slm.initial, self.slm.final, _named(self.slm)
+        loading = None if load is None else Loading.parse(load, initial)
         rows = []
         for twin, plane in ((each, habit) for each in self.twins for habit in each.habit_planes):
             angles = {name: float(angles_from(each, plane.orientation[None, None])[0]) for name, each in named.items()}
@@ -74,8 +78,10 @@ class Martensite:
             row |= {f"shape_{axis}": float(value) for axis, value in zip("uvw", direction, strict=True)}
             row |= {"nearest_named": nearest, "nearest_named_deg": angles.get(nearest or "")}
             row |= {f"{name.replace('-', '_')}_deg": angle for name, angle in angles.items()}
+            if loading is not None:
+                row[LOAD_WORK] = loading.work_on(np.eye(3) + np.outer(plane.shape, plane.normal))
             rows.append(row | {"orientation": nearest_relationship(initial, final, plane.orientation)})
-        return rows
+        return sorted(rows, key=lambda row: -round(row.get(LOAD_WORK, 0), 6))
 
 
 def find_twins(match: CSM | SLM, *, slip: str | None = None) -> Martensite:

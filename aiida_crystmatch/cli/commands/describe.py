@@ -13,6 +13,7 @@ from aiida_crystmatch.cli import matches, options
 @click.argument("identifier", metavar="NODE")
 @click.argument("indices", nargs=-1, type=click.IntRange(min=0), metavar="[INDEX]...")
 @options.setting_options("orientation", "convention", "criteria", "weights", "norm")
+@matches.load_option
 @options.profile_option
 def command(
     identifier: str,
@@ -22,6 +23,7 @@ def command(
     criteria: tuple[str, ...],
     weights: Any,
     norm: float | None,
+    load: Any,
 ) -> None:
     """Say what a match does: parallel planes, strains, invariant planes, variants, symmetry and bonds.
 
@@ -32,6 +34,7 @@ def command(
     from aiida_crystmatch.analysis.criteria.bonds import broken_by_pair
     from aiida_crystmatch.analysis.crystallography.description import as_text
     from aiida_crystmatch.analysis.crystallography.indices import describe_axes
+    from aiida_crystmatch.analysis.crystallography.loads import Loading, describe_works
     from aiida_crystmatch.matching.units import bond_name
 
     convention = convention or analysis.CONVENTIONS[0]
@@ -44,6 +47,12 @@ def command(
         rows = analysis.describe_match(csm, convention=convention).lines()
         if action := analysis.describe_action(csm):
             rows.insert(0, ("It does", action))
+        if stress := matches.load_of(node, load):
+            loading = Loading.parse(stress, one.initial)
+            rows += [
+                ("Work of the load", loading.words),
+                *(("", line) for line in describe_works(loading.on_variants(csm.slm))),
+            ]
         if orientation:
             angle = analysis.deviation_angles(one, orientation, convention=convention)[0]
             rows.append(("Deviation", f"{angle:.3f}° from {orientation}"))

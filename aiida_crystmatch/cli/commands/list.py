@@ -12,10 +12,10 @@ from aiida_crystmatch.cli import options
 from aiida_crystmatch.cli.phases import printable
 from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.tables import print_table, write_table
-from aiida_crystmatch.columns import FORCE_CALLS, column
+from aiida_crystmatch.columns import ACTIVATION_VOLUME, FORCE_CALLS, column
 from aiida_crystmatch.settings import PHASES, QUERY_LIMITS, SETTINGS, ValueType
 
-_HIDDEN = ("period", "method", "least_strain_energy_gpa", FORCE_CALLS)
+_HIDDEN = ("period", "method", "least_strain_energy_gpa", FORCE_CALLS, ACTIVATION_VOLUME)
 
 
 def _limit_option(name: str) -> options.Decorator:

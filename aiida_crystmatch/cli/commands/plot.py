@@ -22,7 +22,7 @@ def _labels(_context: click.Context, _option: click.Parameter, texts: tuple[str,
 
 
 @click.command("plot")
-@click.argument("kind", type=click.Choice(["map", "profiles", "periods", "network", "poles", "spectrum"]))
+@click.argument("kind", type=click.Choice(["map", "profiles", "periods", "network", "poles", "spectrum", "pressures"]))
 @click.argument("identifier", metavar="NODE")
 @click.option(
     "-o", "--output", type=click.Path(), metavar="FILE", help="A .png, .pdf or .svg file.  [default: KIND-PK.png]"
@@ -50,12 +50,17 @@ def command(kind: str, identifier: str, output: str | None, dpi: float, overwrit
 
     A search has a map of strain against distance. With barriers it also has enthalpy profiles, the lowest barrier by
     periods, and the network of the minima and saddles that its paths share. The poles are the habit planes
-    and variants of one match. A pressure series has a spectrum.
+    and variants of one match. A pressure series has a spectrum, and may have barriers against its pressures.
     NODE is its pk, UUID or label, or 'last'.
     """
     from aiida_crystmatch.report import make_figure, write_figure
 
-    takes = {"map": LISTS, "poles": MATCHES if given["index"] is None else LISTS, "spectrum": SERIES}
+    takes = {
+        "map": LISTS,
+        "poles": MATCHES if given["index"] is None else LISTS,
+        "spectrum": SERIES,
+        "pressures": SERIES,
+    }
     node = find_node(identifier, takes.get(kind, SEARCHES))
     output = output or f"{kind}-{node.pk}.png"
     write_figure(make_figure(kind, node, **given), output, dpi=dpi, overwrite=overwrite)

@@ -12,7 +12,7 @@ from aiida_crystmatch.cli.barrier_options import calculator_options, calculator_
 from aiida_crystmatch.cli.phases import read_phase, read_tensor
 from aiida_crystmatch.cli.profile import SERIES, find_node, open_profile
 from aiida_crystmatch.cli.tables import print_table, write_table
-from aiida_crystmatch.columns import DISTANCE, MULTIPLICITY, RMSS, STRAIN_ENERGY, column
+from aiida_crystmatch.columns import BARRIER_NOTES, DISTANCE, FORCE_CALLS, MULTIPLICITY, RMSS, STRAIN_ENERGY, column
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.settings import OF_SERIES, PHASES, Stage, names, only
 
@@ -37,6 +37,7 @@ _SLOT = "{}"
 @launch.launch_options
 @click.option("--top", type=click.IntRange(min=0), default=10, show_default=True, help="The gradients to print.")
 @click.option("--csv", type=click.Path(), metavar="FILE", help="Write a row for each gradient and pressure.")
+@click.option("--barriers-csv", type=click.Path(), metavar="FILE", help="Write a row for each barrier and pressure.")
 @options.overwrite_option
 @options.profile_option
 def command(
@@ -47,6 +48,7 @@ def command(
     verbose: bool,
     top: int,
     csv: str | None,
+    barriers_csv: str | None,
     overwrite: bool,
     **given: Any,
 ) -> None:
@@ -54,14 +56,17 @@ def command(
 
     INITIAL and FINAL are structure files or labels of nodes, in which {} stands for each of --pressures as it is
     typed. With --calculator, both are relaxed at each pressure and their tensors computed, and {} may be left out.
+    --barriers then follows the barriers of the best matches too.
     With the node of a series as the only argument, show its progress and its result.
     """
     from aiida_crystmatch.formats.output import check_file
 
-    if csv:
+    for path in filter(None, (csv, barriers_csv)):
         if detach:
             raise click.UsageError("--detach writes no file; give --csv later, with the series' node.")
-        check_file(Path(csv), overwrite, csv)
+        check_file(Path(path), overwrite, path)
+    if barriers_csv and final is not None and not given["barriers"]:
+        raise click.UsageError("--barriers-csv has no effect without --barriers N.")
     if final is None:
         node: Any = None if Path(initial).exists() or _SLOT in initial else find_node(initial, SERIES)
         if node is None or node.process_type != "aiida.workflows:crystmatch.pressure_series":
@@ -81,9 +86,32 @@ def command(
         _print(spectrum, top)
     else:
         click.echo(node.exit_message)
-    click.echo(f"Stored as node {node.pk}; draw it with: aiida-crystmatch plot spectrum {node.pk}")
+    if left_out := sorted(set(node.inputs.pressures) - set(spectrum.pressures)):
+        click.echo(f"The search failed at {', '.join(f'{level:g}' for level in left_out)} GPa; the barriers say why.")
+    barriers = _print_barriers(node.outputs.barriers.get_dict()) if "barriers" in node.outputs else None
+    figure = "spectrum" if barriers is None else "pressures"
+    click.echo(f"Stored as node {node.pk}; draw it with: aiida-crystmatch plot {figure} {node.pk}")
     if csv:
         write_table(csv, _columns(spectrum), overwrite)
+    if "barriers" in node.inputs and spectrum.count and not node.is_finished_ok:
+        raise click.ClickException(f"{node.exit_message} (node {node.pk})")
+    if barriers_csv:
+        if barriers is None:
+            raise ParameterError(f"node {node.pk} has no barriers; run the series with --barriers N.")
+        write_table(barriers_csv, barriers, overwrite)
+
+
+def _print_barriers(series: dict[str, Any]) -> dict[str, list[Any]]:
+    """Print the table and its marks, and return its columns."""
+    from aiida_crystmatch.barriers.series import COLUMNS
+    from aiida_crystmatch.report.tables import format_table
+
+    table = {name: [row[name] for row in series["rows"]] for name in COLUMNS}
+    shown = {name: values for name, values in table.items() if name not in (BARRIER_NOTES, FORCE_CALLS)}
+    click.echo(f"\nThe barriers of the best matches of the lowest pressure:\n{format_table(shown)}")
+    for mark in series["marks"]:
+        click.echo(mark["words"])
+    return table
 
 
 def _builder(
@@ -126,6 +154,9 @@ def _builder(
         ]
     if calculator.calculator:
         overrides["elastic_calculation"] = calculator.elastic_inputs(nodes[files[0][0]])
+    if calculator.count:
+        overrides["barriers"] = calculator.barrier_inputs(nodes[files[0][0]])
+        overrides["selection"] = {"count": calculator.count}
     builder = PressureSeriesWorkChain.get_builder_from_protocol(
         levels, *([nodes[file] for file in series] for series in files), protocol=protocol, overrides=overrides
     )

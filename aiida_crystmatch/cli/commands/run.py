@@ -14,6 +14,7 @@ from aiida_crystmatch.cli.phases import Phase, read_phases, read_tensor
 from aiida_crystmatch.cli.profile import open_profile
 from aiida_crystmatch.cli.progress import compiling_notice
 from aiida_crystmatch.errors import CompositionError, ElasticError, ParameterError
+from aiida_crystmatch.ranges import COEXISTENCE
 from aiida_crystmatch.settings import PHASES, SETTINGS, Stage, only
 
 
@@ -98,7 +99,9 @@ def command(
     overrides = _tensors(phases, nodes, given) | _candidates(barrier_settings, where, sort, given)
     if given.pop("compute_elastic"):
         overrides["elastic_calculation"] = barrier_settings.elastic_inputs(nodes[0])
-    elif barrier_settings.has_calculator and not barrier_settings.count:
+    if barrier_settings.pressure == COEXISTENCE and not barrier_settings.count:
+        overrides["coexistence_calculation"] = barrier_settings.elastic_inputs(nodes[0])
+    if barrier_settings.has_calculator and not (barrier_settings.count or launch.has_jobs(overrides)):
         raise click.UsageError("--calculator has no effect without --barriers N or --compute-elastic.")
     if barrier_settings.count:
         overrides["barriers"] = barrier_settings.barrier_inputs(nodes[0])
@@ -169,7 +172,7 @@ def _phases(initial: str, final: str | None, mirror_image: bool, given: dict[str
         if not changed & present:
             note_idle([SETTINGS[name].flag], f"on crystals of {', '.join(sorted(present))}")
     has_indices = "||" in (given["orientation"] or "").replace("∥", "||").replace("//", "||")
-    with_axes = has_indices or bool(given["substrate"] or given["habit_normal"])
+    with_axes = has_indices or bool(given["substrate"] or given["habit_normal"] or given["load"])
     click.echo(start.describe(with_axes))
     if final or mirror_image:
         click.echo(end.describe(with_axes))

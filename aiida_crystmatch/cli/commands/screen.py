@@ -15,7 +15,7 @@ from aiida_crystmatch.cli.phases import printable
 from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.sources import Sources
 from aiida_crystmatch.cli.tables import print_table, write_table
-from aiida_crystmatch.columns import BARRIER_NOTES
+from aiida_crystmatch.columns import ACTIVATION_VOLUME, BARRIER_NOTES
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.settings import Stage, only
 
@@ -188,7 +188,16 @@ def _print(node: Any, screening: Any) -> None:
 
     if len(screening.pairs):
         click.echo("\nThe best mechanism of each pair:")
-        hidden = ("period", "cause", "notes", "search_uuid", "force_calls", "vain_detours", BARRIER_NOTES)
+        hidden = (
+            "period",
+            "cause",
+            "notes",
+            "search_uuid",
+            "force_calls",
+            "vain_detours",
+            BARRIER_NOTES,
+            ACTIVATION_VOLUME,
+        )
         print_table(screening.pairs.columns, hidden=hidden)
     if len(screening.routes):
         click.echo("\nThe lowest barrier out of each phase:")

@@ -9,6 +9,7 @@ import click
 
 from aiida_crystmatch.cli import matches, options, results
 from aiida_crystmatch.cli.tables import write_table
+from aiida_crystmatch.columns import LOAD_WORK, column
 
 _COLUMNS = ("variant_1", "variant_2", "twin_type", "twin_shear", "twin_fraction", "shape_strain")
 
@@ -17,15 +18,19 @@ _COLUMNS = ("variant_1", "variant_2", "twin_type", "twin_shear", "twin_fraction"
 @click.argument("identifier", metavar="NODE")
 @click.argument("index", type=click.IntRange(min=0), required=False)
 @click.option("--slip", metavar="(hkl)[uvw]", help="A slip system of the final phase, to take the place of twinning.")
+@matches.load_option
 @click.option("--csv", type=click.Path(), metavar="FILE", help="Write a row for each habit plane.")
 @options.overwrite_option
 @options.profile_option
-def command(identifier: str, index: int | None, slip: str | None, csv: str | None, overwrite: bool) -> None:
+def command(identifier: str, index: int | None, slip: str | None, load: Any, csv: str | None, overwrite: bool) -> None:
     """List the variants of a match, their twins, and the habit planes on which these fit the parent.
 
     NODE is a search, a list of matches or a candidate: its pk, UUID or label, or 'last'. Without an INDEX, its best
     match is taken.
     """
+    from aiida import orm
+
+    from aiida_crystmatch.analysis.crystallography.loads import describe_works
     from aiida_crystmatch.calculations.twins import find_twins
     from aiida_crystmatch.data import CandidateData
     from aiida_crystmatch.formats import check_writable
@@ -41,6 +46,8 @@ def command(identifier: str, index: int | None, slip: str | None, csv: str | Non
         inputs = {"matches": load_result(node).matches_node, "index": index}
     if slip:
         inputs["slip"] = slip
+    if stress := matches.load_of(node, load):
+        inputs["load"] = orm.List(stress)
     _, process = find_twins.run_get_node(**inputs)
     if not process.is_finished_ok:
         raise click.ClickException(str(process.exit_message))
@@ -49,6 +56,8 @@ def command(identifier: str, index: int | None, slip: str | None, csv: str | Non
     click.echo(f"{f'Match {index}' if index >= 0 else 'The match'}: {matches.summarise(csm)}")
     results.print_axes(csm.slm.initial, csm.slm.final)
     _print_variants(found)
+    if "load" in found:
+        click.echo("\n".join([f"\nThe work of a load of {found['load']}:", *describe_works(found[LOAD_WORK])]))
     _print_twins(found["twins"])
     _print_planes(found["habit_planes"])
     which = f" --index {index}" if index >= 0 else ""
@@ -109,12 +118,13 @@ def _print_planes(planes: list[dict[str, Any]]) -> None:
             plane["twin_fraction"] or 0,
             *sorted(abs(plane[f"habit_{k}"]) for k in "hkl"),
         ]
-        return plane["twin_type"], *(round(number, 4) for number in numbers)
+        return -round(plane.get(LOAD_WORK, 0), 2), plane["twin_type"], *(round(number, 4) for number in numbers)
 
     click.echo(f"\n{len(planes)} habit planes, by family, in the indices of the initial phase:")
     _print(
         [
             {
+                **({column(LOAD_WORK).heading: f"{first[LOAD_WORK]:z.2f}"} if LOAD_WORK in first else {}),
                 "type": first["twin_type"],
                 "shear": first["twin_shear"] and f"{first['twin_shear']:.4f}",
                 "minor fraction": first["twin_fraction"] and f"{first['twin_fraction']:.4f}",

@@ -26,6 +26,7 @@ class NebAdapter(ABC):
     """
 
     workflow: str  #: the work chain's entry point
+    applies_load = False  #: whether the work chain heeds `Band.load`
 
     @property
     def process_class(self) -> type[Process]:
@@ -53,6 +54,10 @@ class NebAdapter(ABC):
     def relaxation_inputs(self, inputs: Mapping[str, Any]) -> dict[str, Any] | None:
         """The inputs of `RelaxCalculation` but for `structure`, if the bands are to start between relaxed phases."""
         return None
+
+    def at_pressure(self, inputs: Mapping[str, Any], pressure: orm.Float) -> dict[str, Any]:
+        """A copy of `inputs` with another pressure. An adapter that has `relaxation_inputs` must give one."""
+        raise NotImplementedError
 
     def with_quality(self, inputs: dict[str, Any], quality: orm.Dict) -> dict[str, Any]:
         """The work chain's full inputs, with what those relaxations showed of the calculator, if it can use that."""

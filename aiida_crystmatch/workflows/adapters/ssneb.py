@@ -20,6 +20,7 @@ class SsnebAdapter(NebAdapter):
     """The solid-state NEB of this package, with any ASE calculator."""
 
     workflow = "crystmatch.ssneb"
+    applies_load = True
 
     def prepare(self, band: Band) -> dict[str, orm.Data]:
         return {"band": trajectory_from_band(band)}
@@ -35,6 +36,11 @@ class SsnebAdapter(NebAdapter):
             name: job[name] for name in ("code", "calculator", "pressure", "metadata") if name in job
         }
         return {**shared, "parameters": orm.Dict(vars(settings.of_phases()))}
+
+    def at_pressure(self, inputs: Mapping[str, Any], pressure: orm.Float) -> dict[str, Any]:
+        changed = copy_inputs(inputs)
+        changed["ssneb"]["pressure"] = pressure
+        return changed
 
     def follows_paths(self, inputs: Mapping[str, Any]) -> bool:
         return NebSettings(**dict(inputs["ssneb"].get("parameters", {}))).follows
