@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _SAMPLE = 200
 _LARGEST_GRID = 2**20  # beyond so many points, boxes are the cheaper search
+_LEAST_SEARCHED = 1e-3  # Å; the powers of a shorter distance are lost in rounding
 
 
 def find_representatives(
@@ -100,7 +101,7 @@ def enumerate_csms(
         period = len(stack.weights)
         for i, row in enumerate(rows):
             problem, room = pick(stack, i), (limits.MAX_CSM_ATOMS - atoms) // period
-            wanted = bounds[row], include_shorter_periods, room, stop
+            wanted = max(bounds[row], _LEAST_SEARCHED), include_shorter_periods, room, stop
             if pairs:
                 tables, values, complete = _unit_classes(searched[[row]], metric, pairs, *wanted)
             else:

@@ -163,3 +163,9 @@ def test_suggested_limits_give_a_list_of_a_useful_size():
     for pair in pairs:
         multiplicity, rmss = suggest_limits(*pair)
         assert 30 < len(enumerate_slms(*pair, max_multiplicity=multiplicity, max_rmss=rmss)) < 10_000
+
+
+@pytest.mark.parametrize("norm", [1, 2, 3, 50])
+def test_a_ratio_to_a_distance_of_zero_gives_that_one_match_in_any_norm(norm):
+    bain = enumerate_slms(crystal("Fe-fcc"), crystal("Fe-bcc"), max_multiplicity=1, max_rmss=0.2)
+    assert enumerate_csms(bain, max_distance_ratio=1.05, norm=norm).distance == pytest.approx([0], abs=1e-9)

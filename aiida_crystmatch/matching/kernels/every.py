@@ -7,7 +7,7 @@ from .boxes import examine, split, unpack, walking_radius, whole_cell
 from .compiler import doubled, kernel, step
 from .congruence import Operations, canonicalise, find_group
 from .cycles import DONE, FOUND, advance, begin, new_walk
-from .norms import best_shift
+from .norms import best_shift, floor_cost
 
 MAX_EDGES = 2**20
 
@@ -74,7 +74,8 @@ def every_class(
         waiting -= 1
         centre, half, radius = unpack(boxes, waiting)
         slack, coarse = examine(problem, work, centre, radius, distance)
-        slack += 1e-12 * (limit + radius**norm)
+        # The allowance for rounding must stay below the ceiling of the costs, or no box would be dropped.
+        slack += 1e-12 * (limit - floor_cost(0.0, radius, norm, coarse))
         if slack < 0:
             continue
         if radius > walking_radius(problem, distance):
