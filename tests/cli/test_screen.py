@@ -62,7 +62,7 @@ def test_a_group_with_tensors():
 
 
 def test_barriers_are_added_later_and_give_the_routes(folder, tmp_path):
-    """EMT has no caesium, and its bcc copper is no minimum, and so has no route."""
+    """EMT has no caesium, and its bcc copper is no minimum, and so has no band and no route."""
     Structure(Lattice.cubic(2.86), ["Cu"] * 2, [[0, 0, 0], [0.5] * 3]).to(folder / "Cu-bcc.vasp", fmt="poscar")
     arguments = ("screen", folder, "--max-multiplicity", 1, "--max-rmss", 0.3)
     invoke(*arguments)
@@ -72,6 +72,8 @@ def test_barriers_are_added_later_and_give_the_routes(folder, tmp_path):
     assert "Skipped the barriers of CsCl: EMT lacks Cl, Cs" in output
     pairs = rows(tmp_path / "pairs.csv")
     assert pairs[0]["status"] == "no barrier"
+    of_bcc = [pair for pair in pairs if "Cu-bcc.vasp" in (pair["initial"], pair["final"])]
+    assert [(pair["status"], "Im-3m, is no minimum" in pair["cause"]) for pair in of_bcc] == [("no barrier", True)] * 2
     ways = {}
     for pair in (pair for pair in pairs if pair["barrier_mev_per_atom"]):
         ways.setdefault(pair["initial"], []).append((float(pair["barrier_mev_per_atom"]), pair["final"]))
@@ -83,7 +85,7 @@ def test_barriers_are_added_later_and_give_the_routes(folder, tmp_path):
     assert all(way in ways[phase] and way[0] == min(ways[phase])[0] for phase, way in routes.items())
 
     invoke(*arguments, "--job-option", "max_wallclock_seconds=900")
-    assert count("SsnebCalculation") == orm.QueryBuilder().append(BarrierData).count() == 3
+    assert count("SsnebCalculation") == orm.QueryBuilder().append(BarrierData).count() == 1
 
 
 def test_a_retry_repeats_only_the_band_that_failed(folder):
