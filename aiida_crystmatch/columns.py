@@ -22,6 +22,8 @@ class Group(Enum):
     REFINED = auto()  #: the barrier under a second calculator
     DOUBT = auto()  #: what speaks against a figure, in words
     PHASES = auto()  #: what the calculator made of both phases
+    PLATE = auto()  #: measured where there are elastic tensors, and on request like a criterion
+    FRONT = auto()  #: the figures of a moving front
     ORIGIN = auto()  #: stands beside a match in its node, or in the list of candidates
     PAIR = auto()  #: stands beside a match only in the table of a screening
 
@@ -68,6 +70,11 @@ ENTHALPY_DIFFERENCE = "enthalpy_difference_mev_per_atom"
 FLAGS, BARRIER_NOTES, SURVEY_STATUS = "barrier_flags", "barrier_notes", "survey_status"
 LOAD_WORK, ACTIVATION_VOLUME = "load_work_mev_per_atom", "activation_volume_angstrom3_per_atom"
 PRESSURE, REFINED_PRESSURE = "pressure_gpa", "refined_pressure_gpa"
+PLATE_ENERGY, PLATE_PLANE = "plate_energy_mev_per_atom", ("plate_h", "plate_k", "plate_l")
+FRONT_PLANE, FRONT_STATUS, FRONT_NOTES, MISFIT = "front_plane", "front_status", "front_notes", "misfit_mev_per_atom"
+#: The interface energy, and the barriers of the first layer and of growth: for each area, and in a layer each length.
+PER_AREA = ("interface_mj_per_m2", "first_layer_mj_per_m2", "growth_mj_per_m2")
+PER_LENGTH = ("interface_mev_per_angstrom", "first_layer_mev_per_angstrom", "growth_mev_per_angstrom")
 #: The columns that measure strain, the preferred one first.
 STRAINS = (STRAIN_ENERGY, RMSS)
 
@@ -112,6 +119,17 @@ _COLUMNS = (
     Column("final_relaxed", Group.PHASES, "relaxed to"),
     Column("initial_volume_change", Group.PHASES, "ΔV from", None, "+z.1%"),
     Column("final_volume_change", Group.PHASES, "ΔV to", None, "+z.1%"),
+    Column(PLATE_ENERGY, Group.PLATE, "plate", "meV/atom", ".2f", "Misfit energy of a plate"),
+    *(Column(name, Group.PLATE, name[-1], None, "z.3f", is_quantity=False) for name in PLATE_PLANE),
+    Column(FRONT_PLANE, Group.FRONT, "plane"),
+    Column(FRONT_STATUS, Group.FRONT, "status"),
+    Column(MISFIT, Group.FRONT, "misfit", "meV/atom", "z.2f", "Misfit"),
+    *(
+        Column(name, Group.FRONT, words, unit, "z.1f", words.capitalize())
+        for figures, unit in ((PER_AREA, "mJ/m²"), (PER_LENGTH, "meV/Å"))
+        for name, words in zip(figures, ("interface", "first layer", "growth"), strict=True)
+    ),
+    Column(FRONT_NOTES, Group.FRONT),
     Column("initial_space_group", Group.ORIGIN, "from"),
     Column("final_space_group", Group.ORIGIN, "to"),
     Column(PRESSURE, Group.ORIGIN, "P", "GPa", is_quantity=False),
@@ -140,6 +158,8 @@ OF_MATCHES = (
     Group.REFINED,
     Group.DOUBT,
     *WITH_BARRIER,
+    Group.PLATE,
+    Group.FRONT,
 )
 
 
@@ -161,7 +181,7 @@ def bonded_pair(name: str) -> tuple[str, str] | None:
 
 def is_criterion(name: object) -> bool:
     """Whether this is a built-in column that is measured on request."""
-    return isinstance(name, str) and (name in names(Group.CRITERION) or bonded_pair(name) is not None)
+    return isinstance(name, str) and (name in names(Group.CRITERION, Group.PLATE) or bonded_pair(name) is not None)
 
 
 def _with_unit(text: str, unit: str | None) -> str:

@@ -35,6 +35,8 @@ class Band:
     #: If its images are the `outline` of another calculator's path, the least images that its own path is to have.
     followed: int = 0
     load: Load | None = None
+    #: If it is a column with a front, the dimensions of that: 2, or in a layer 1. The front is its plane (001).
+    front: int = 0
 
     def __post_init__(self) -> None:
         cells, positions = np.array(self.cells, dtype=float), np.array(self.positions, dtype=float)
@@ -62,7 +64,7 @@ class Band:
     @property
     def description(self) -> dict[str, Any]:
         """The arguments that say what its images are of."""
-        return {name: getattr(self, name) for name in ("elements", "kinds", "plane", "on_substrate", "load")}
+        return {name: getattr(self, name) for name in ("elements", "kinds", "plane", "on_substrate", "load", "front")}
 
     def __len__(self) -> int:
         return len(self.cells)

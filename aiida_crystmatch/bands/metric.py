@@ -48,10 +48,17 @@ class BandMetric:
     @classmethod
     def of(cls, band: Band) -> BandMetric:
         """The metric about the band's half-distorted cell."""
+        if band.front:
+            return ColumnMetric.about(band.cells[0], len(band.elements), band.front)
         if band.on_substrate:
             return SubstrateMetric(band.cells[0], len(band.elements), plane_normal(band.cells[0], band.plane))
         reference = band.cells[0] @ stretch(band.cells[0], band.cells[-1], 0.5)
         return cls(reference, len(band.elements), plane_normal(reference, band.plane))
+
+    @property
+    def sharing(self) -> int:
+        """The atoms that share a barrier, so that a tolerance for one atom says which energies matter."""
+        return self.atoms
 
     @cached_property
     def jacobian(self) -> float:
@@ -67,7 +74,8 @@ class BandMetric:
         units = np.eye(9).reshape(9, 3, 3)
         idle = np.cross(np.eye(3)[:, None], np.eye(3)) / np.sqrt(2)
         if self.normal is not None:
-            idle = np.linalg.svd([self._free(unit).ravel() for unit in units])[2][3:].reshape(-1, 3, 3)
+            _, sizes, axes = np.linalg.svd([self._free(unit).ravel() for unit in units])
+            idle = axes[sizes < 0.5].reshape(-1, 3, 3)
         rows = np.zeros((3 + len(idle), self.atoms + 3, 3))
         rows[:3, :-3], rows[3:, -3:] = np.eye(3)[:, None] / np.sqrt(self.atoms), idle
         return rows.reshape(len(rows), -1)
@@ -155,6 +163,28 @@ class SubstrateMetric(BandMetric):
     def gradient(self, strain: Strain, forces: np.ndarray, virial: np.ndarray) -> np.ndarray:
         on_atoms = (forces.sum(axis=0) / self.atoms - forces) @ strain.stretch.T
         return np.concatenate([on_atoms, self._free(np.linalg.inv(strain.stretch).T @ virial) / self.jacobian])
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnMetric(SubstrateMetric):
+    """That of a column of layers, whose third vector alone is free. In a sheet, the second spans its box."""
+
+    across: np.ndarray | None = None  #: the normal of that sheet
+
+    @classmethod
+    def about(cls, cell: np.ndarray, atoms: int, dimensions: int) -> ColumnMetric:
+        return cls(
+            cell, atoms, plane_normal(cell, (0, 0, 1)), plane_normal(cell, (0, 1, 0) if dimensions == 1 else None)
+        )
+
+    @property
+    def sharing(self) -> int:
+        """A front has its barrier however long the column is."""
+        return 1
+
+    def _free(self, strain: np.ndarray) -> np.ndarray:
+        free = super()._free(strain)
+        return free if self.across is None else free - np.outer(free @ self.across, self.across)
 
 
 def plane_normal(cell: np.ndarray, plane: ArrayLike | None) -> np.ndarray | None:

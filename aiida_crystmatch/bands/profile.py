@@ -81,13 +81,13 @@ class Profile:
         coordinate, enthalpy = self.curve()
         return [(float(coordinate[i]), float(enthalpy[i])) for i in find_peaks(-enthalpy, prominence=LEAST_DIP)[0]]
 
-    def deep_minima(self, minima: Sequence[int]) -> tuple[int, ...]:
-        """Of the images that are minima, those that stay when each dip shallower than `LEAST_DIP` is filled."""
+    def deep_minima(self, minima: Sequence[int], least_dip: float = LEAST_DIP) -> tuple[int, ...]:
+        """Of the images that are minima, those that stay when each shallower dip is filled."""
         kept = [0, *minima, len(self.enthalpy) - 1]
         while len(kept) > 2:
             tops = self._tops(kept)
             depths = np.minimum(tops[:-1], tops[1:]) - self.enthalpy[kept[1:-1]]
-            if depths.min() >= LEAST_DIP:
+            if depths.min() >= least_dip:
                 break
             del kept[1 + int(depths.argmin())]
         return tuple(kept[1:-1])

@@ -1,6 +1,16 @@
-"""Barriers and the survey in this process, with any ASE calculator. Needs no AiiDA profile, and stores nothing."""
+"""Barriers, the survey and fronts in this process, with any ASE calculator. Needs no profile, and stores nothing."""
 
+from .front_library import Front, Fronts, find_fronts
 from .library import find_barriers, refine_barriers, survey_barriers
 from .results import Barrier, Ranking
 
-__all__ = ["Barrier", "Ranking", "find_barriers", "refine_barriers", "survey_barriers"]
+__all__ = [
+    "Barrier",
+    "Front",
+    "Fronts",
+    "Ranking",
+    "find_barriers",
+    "find_fronts",
+    "refine_barriers",
+    "survey_barriers",
+]

@@ -78,16 +78,16 @@ class Driver:
                     records.phases[order.phase] = self._relax(order.phase, order.max_calls)
                 elif isinstance(order, EstimateOrder):
                     task = EstimateTask(
-                        start_of(self._between_relaxed(order.row), self.options), order.round, self._quality.noise
+                        start_of(self.between_relaxed(order.row), self.options), order.round, self.quality.noise
                     )
-                    records.estimates[order.round, order.row] = [as_estimate(self._run(task, order.max_calls))]
+                    records.estimates[order.round, order.row] = [as_estimate(self.run(task, order.max_calls))]
                 else:
                     if plan.survey is not None and (path := plan.course(records).path(order.match)):
                         self.paths[order.match] = Band(**path)
                     records.bands[order.match] = self._find_band(order.match, order.max_calls)
         if self.phases["obstacle"]:
             for row in plan.matches if plan.survey is None else plan.course(records).wanted:
-                records.bands[row] = FoundBand(obstacle_row(self._columns(row), self.phases), None, None, 0)
+                records.bands[row] = FoundBand(obstacle_row(self.match_columns(row), self.phases), None, None, 0)
 
     @cached_property
     def phases(self) -> Record:
@@ -106,10 +106,10 @@ class Driver:
         return Structure(source["cell"], given.species, source["positions"], coords_are_cartesian=not fallen, **names)
 
     @property
-    def _quality(self) -> CalculatorQuality:
+    def quality(self) -> CalculatorQuality:
         return CalculatorQuality(**self.phases["quality"] or {})
 
-    def _columns(self, row: int) -> dict[str, Any]:
+    def match_columns(self, row: int) -> dict[str, Any]:
         csm = self.matches[row]
         return {name: row if name == INDEX else getattr(csm, column(name).attribute or name) for name in OF_MATCH}
 
@@ -131,29 +131,29 @@ class Driver:
 
     def _find_coexistence(self, max_calls: int | None) -> Record:
         cells = [self._cell(phase) for phase in PHASES]
-        record = self._run(CoexistenceTask(*(relax_task(cell, self.settings.of_phases()) for cell in cells)), max_calls)
+        record = self.run(CoexistenceTask(*(relax_task(cell, self.settings.of_phases()) for cell in cells)), max_calls)
         if record["status"] != FINISHED:
             raise ParameterError(f"the pressure of coexistence was not found. {why_it_stopped(record)}")
         return report_coexistence(cells, record)
 
     def _relax(self, name: str, max_calls: int | None) -> Record:
         phase, settings = self._cell(name), relax_settings(self.settings, self._crystals[name])
-        self._relaxations[name] = self._run(relax_task(phase, settings), max_calls)
+        self._relaxations[name] = self.run(relax_task(phase, settings), max_calls)
         return report_phase(phase, settings, self.pressure, self._relaxations[name])
 
     def _find_band(self, row: int, max_calls: int | None) -> FoundBand:
-        match = self._columns(row)
+        match = self.match_columns(row)
         try:
-            start = band_of(self._between_relaxed(row), self.options, self.paths.get(row), self.settings.follows)
+            start = band_of(self.between_relaxed(row), self.options, self.paths.get(row), self.settings.follows)
         except CrystMatchError as error:
             return FoundBand(failed_row(match, "ERROR_NO_BAND", str(error)), None, None, 0)
         # Unless it was given a limit, a band has here the steps of all the jobs that it would get.
         steps = self.settings.step_limit * (DEFAULT_RUNS if self.settings.max_steps is None else 1)
-        record = self._run(
+        record = self.run(
             BandTask(
                 start,
                 replace(self.settings, max_steps=steps),
-                quality=self._quality if self.phases["quality"] else None,
+                quality=self.quality if self.phases["quality"] else None,
             ),
             max_calls,
         )
@@ -168,14 +168,14 @@ class Driver:
             band_row(match, judge(result, len(start.elements))), result.band, result, record["force_calls"]
         )
 
-    def _between_relaxed(self, row: int) -> CSM:
+    def between_relaxed(self, row: int) -> CSM:
         return between_crystals(self.matches[row], *self._relaxed_crystals)
 
     @cached_property
     def _relaxed_crystals(self) -> list[Crystal]:
         return [relaxed_crystal(self._crystals[phase], self.structure(phase)) for phase in PHASES]
 
-    def _run(self, task: Task, max_calls: int | None) -> Record:
+    def run(self, task: Task, max_calls: int | None) -> Record:
         from aiida_crystmatch.calculators.probe import Probe, calculator_atoms
         from aiida_crystmatch.tasks.running import run_task
 

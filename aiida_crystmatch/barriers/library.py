@@ -48,7 +48,7 @@ def find_barriers(
     arguments are the options of a band, as the command has them; `load` is as in ("[001]", 2.0).
     """
     selection = Selection(method="index", indices=tuple(indices)) if len(indices) else Selection(count=count)
-    driver = _driver(_request(matches, pressure, magnetic_moments, options), calculator, settings)
+    driver = make_driver(make_request(matches, pressure, magnetic_moments, options), calculator, settings)
     return _ranking(driver, Plan(PHASES, selection.choose(driver.matches).tolist()))
 
 
@@ -70,7 +70,7 @@ def survey_barriers(
     """
     if budget is not None:
         check_budget(budget)
-    driver = _driver(_request(matches, pressure, magnetic_moments, options), calculator, settings)
+    driver = make_driver(make_request(matches, pressure, magnetic_moments, options), calculator, settings)
     entrants = Entrants.of(driver.matches, Selection(count=count), driver.options)
     return _ranking(driver, Plan(PHASES, survey=entrants, budget=budget))
 
@@ -94,7 +94,7 @@ def refine_barriers(
         check_budget(budget)
     moments = first.magnetic_moments if magnetic_moments is None else magnetic_moments
     request = Request(first.matches, first.pressure, first.options.for_refinement(options), moments)
-    driver = _driver(request, calculator, settings)
+    driver = make_driver(request, calculator, settings)
     rows = [row[INDEX] for row in lowest_rows([dict(each.row) for each in ranking], count)]
     for each in ranking:
         if each.index in rows and each.band is not None and each.profile is not None:
@@ -102,7 +102,7 @@ def refine_barriers(
     return _ranking(driver, Plan(PHASES, rows, budget=budget))
 
 
-def _request(
+def make_request(
     matches: CSMList | CSM, pressure: float | str, moments: Mapping[str, float] | None, options: Mapping[str, Any]
 ) -> Request:
     if not isinstance(matches, CSMList | CSM):
@@ -117,7 +117,7 @@ def _request(
     return Request(listed, pressure, BandOptions.from_mapping(options), own if moments is None else moments)
 
 
-def _driver(request: Request, calculator: Any, settings: Mapping[str, Any] | None) -> Driver:
+def make_driver(request: Request, calculator: Any, settings: Mapping[str, Any] | None) -> Driver:
     if not hasattr(calculator, "get_stress") or isinstance(calculator, type):
         raise ParameterError(f"{calculator!r} is no calculator; give an object of ASE's, such as EMT().")
     check_options(request.options, request.matches.initial)

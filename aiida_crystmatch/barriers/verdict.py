@@ -86,7 +86,7 @@ def read_record(record: Record, start: Band, settings: NebSettings, calculator: 
             "this is the first calculator's path, verified with the second: its highest saddle and the heights on its "
             "way. Lower saddles, modes of its ends and minima, and detours rest on the first"
         )
-    findings |= _of_calculator(record, settings)
+    findings |= calculator_findings(record, settings)
     if record["status"] in GAVE_UP:
         findings["not_verified"] = record["message"]
     elif converged and settings.verify and not settings.verifies and "calculator_fault" not in findings:
@@ -108,13 +108,13 @@ def read_record(record: Record, start: Band, settings: NebSettings, calculator: 
     )
 
 
-def _of_calculator(record: Record, settings: NebSettings) -> dict[str, str]:
+def calculator_findings(record: Record, settings: NebSettings) -> dict[str, str]:
     quality, findings = CalculatorQuality(**record["quality"] or {}), {}
     if quality.fault:
         findings["calculator_fault"] = f"the check of the calculator was overruled: {quality.fault}"
     elif quality.doubt:
         findings["calculator_doubt"] = quality.doubt
-    elif record["work_mismatch"] > WRONG_WORK and not quality.noise:
+    elif record.get("work_mismatch", 0) > WRONG_WORK and not quality.noise:
         findings["calculator_doubt"] = (
             f"along this path the work of the calculator's forces misses the change of its energy by "
             f"{record['work_mismatch']:.0%}"

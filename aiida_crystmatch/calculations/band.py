@@ -23,8 +23,9 @@ def trajectory_from_band(band: Band) -> orm.TrajectoryData:
         trajectory.base.attributes.set("kinds", list(band.kinds))
     if band.plane is not None:
         trajectory.base.attributes.set_many({"plane": list(band.plane), "on_substrate": band.on_substrate})
-    if band.followed:
-        trajectory.base.attributes.set("followed", band.followed)
+    trajectory.base.attributes.set_many(
+        {name: value for name in ("followed", "front") if (value := getattr(band, name))}
+    )
     if band.load is not None:
         trajectory.base.attributes.set("load", list(band.load))
     return trajectory
@@ -41,7 +42,9 @@ def band_from_trajectory(trajectory: orm.TrajectoryData) -> Band:
         raise StructureError(f"the trajectory has the symbol {unknown[0]}; a band needs plain elements.")
     positions = trajectory.get_positions() @ np.linalg.inv(cells)
     stored = trajectory.base.attributes.all
-    more = {name: stored[name] for name in ("kinds", "plane", "on_substrate", "followed", "load") if name in stored}
+    more = {
+        name: stored[name] for name in ("kinds", "plane", "on_substrate", "followed", "load", "front") if name in stored
+    }
     return Band(tuple(trajectory.symbols), cells, positions, **more)
 
 

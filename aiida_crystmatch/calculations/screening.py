@@ -12,6 +12,7 @@ from aiida.engine import calcfunction
 from aiida_crystmatch import columns, settings
 from aiida_crystmatch.analysis import Selection
 from aiida_crystmatch.analysis.crystallography.isostructure import are_duplicates
+from aiida_crystmatch.analysis.crystallography.plates import has_plate_energy, plate_columns
 from aiida_crystmatch.barriers.phases import phase_columns, pressure_of
 from aiida_crystmatch.barriers.ranking import doubts_of, is_route, refined_columns
 from aiida_crystmatch.columns import (
@@ -39,6 +40,7 @@ from .supervision import supervision
 FORMAT_VERSION = 2
 OK, NO_MATCH, NO_BARRIER, FAILED = "ok", "no match", "no barrier", "failed"
 
+FRONT_INDEX = "front_index"  #: the match of the best front, which need not be that of the row
 PAIR_COLUMNS = (
     *("formula", "initial", "final", "initial_space_group", "final_space_group", "status"),
     *settings.names(Stage.SLMS),
@@ -54,6 +56,8 @@ PAIR_COLUMNS = (
     *(STATUS, FLAGS, BARRIER_NOTES, REFINED_STATUS),
     *columns.names(Group.SETTLED, Group.PHASES),
     *(columns.PRESSURE, columns.ACTIVATION_VOLUME, columns.LOAD_WORK, columns.REFINED_PRESSURE),
+    *columns.names(Group.PLATE, Group.FRONT),
+    FRONT_INDEX,
 )
 ROUTE_COLUMNS = (
     "formula",
@@ -134,6 +138,7 @@ def tabulate_screening(
     for number, (pair, outcome) in enumerate(zip(plan["pairs"], outcomes.get_list(), strict=True)):
         ranked = [row for row in found[number].get("ranking", {}).get("rows", []) if is_route(row)]
         row = pair | outcome | _best(found[number], ranked, chooser)
+        row |= _of_plate(found[number], row) | _of_front(found[number])
         rows.append({name: row.get(name) for name in PAIR_COLUMNS})
         for band in ranked:
             forward = {name: (row | band | doubts_of(band)).get(name) for name in ROUTE_COLUMNS}
@@ -148,6 +153,27 @@ def tabulate_screening(
             "skipped": ([] if skipped is None else skipped.get_list()) + plan["skipped"],
         }
     )
+
+
+def _of_plate(nodes: Mapping[str, Any], row: Mapping[str, Any]) -> dict[str, Any]:
+    if row.get(columns.STRAIN_ENERGY) is None:
+        return {}
+    match = nodes[f"match_{row[INDEX]}"].get_csm().as_list
+    return (
+        {name: float(values[0]) for name, values in plate_columns(match).items()}
+        if has_plate_energy(match.slms)
+        else {}
+    )
+
+
+def _of_front(nodes: Mapping[str, Any]) -> dict[str, Any]:
+    if "fronts" not in nodes:
+        return {}
+    best = nodes["fronts"]["rows"][0]
+    row = {name: best[name] for name in columns.names(Group.FRONT)} | {FRONT_INDEX: best[INDEX]}
+    return row | {
+        name: value for verdict in nodes["fronts"]["phases"] for name, value in phase_columns(verdict).items()
+    }
 
 
 def _best(nodes: Mapping[str, Any], ranked: list[dict[str, Any]], chooser: Selection) -> dict[str, Any]:

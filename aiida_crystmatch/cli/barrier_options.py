@@ -31,8 +31,19 @@ class BarrierSettings:
     pressure: float | str
     calculator: Mapping[str, Any]  #: the given arguments of `CalculatorChoice`
     band: Mapping[str, Any]  #: the given keyword arguments of `barrier_inputs`
-    survey: Mapping[str, Any] = field(default_factory=dict)  #: the given ones of survey, budget and refine_count
+    survey: Mapping[str, Any] = field(
+        default_factory=dict
+    )  #: the given ports of the survey, the refinement and the fronts
     second: BarrierSettings | None = None  #: those of --refine
+
+    @property
+    def wants_fronts(self) -> bool:
+        return "front_count" in self.survey
+
+    def wanted_inputs(self, structure: orm.StructureData) -> dict[str, Any]:
+        """The namespaces `barriers` and `fronts` of a search, as far as they were asked for."""
+        names = [name for name, is_wanted in (("barriers", self.count), ("fronts", self.wants_fronts)) if is_wanted]
+        return dict.fromkeys(names, self.barrier_inputs(structure)) if names else {}
 
     @property
     def has_calculator(self) -> bool:
@@ -185,9 +196,19 @@ _SURVEY: dict[str, _Option] = {
     ),
     "budget": _Option("--budget", {"type": _POSITIVE, "metavar": "CALLS"}, "The force calls that a survey may make."),
     "refine_count": _Option(
-        "--refine", {"type": _POSITIVE, "metavar": "N"}, "Take the N lowest paths on to --refine-calculator."
+        "--refine",
+        {"type": _POSITIVE, "metavar": "N"},
+        "Take the N lowest paths, and the N best fronts, on to --refine-calculator.",
     ),
     "refine_budget": _Option("--refine-budget", {"type": _POSITIVE, "metavar": "CALLS"}, "As --budget, for --refine."),
+}
+_FRONTS: dict[str, _Option] = {
+    "front_count": _Option(
+        "--fronts",
+        {"type": _POSITIVE, "metavar": "N"},
+        "Find the misfit, the interface energy and the barriers of the N best pairs of a match and a plane.",
+    ),
+    "front_plane": _Option("--front-plane", {"metavar": "(hkl)"}, "The plane of those fronts, in the initial phase."),
 }
 _TWINNED = _CALCULATOR | {name: _of_band(name) for name, each in BAND_OPTIONS.items() if each.shapes_path} | _RUNNING
 _SECOND: dict[str, _Option] = {
@@ -244,24 +265,35 @@ def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
         count, pressure = kwargs.pop("barriers"), kwargs.pop("pressure")
-        calculator, band, survey = (_given(options, kwargs) for options in (_CALCULATOR, _BAND, _SURVEY))
+        calculator, band, survey = (_given(options, kwargs) for options in (_CALCULATOR, _BAND, _SURVEY | _FRONTS))
         if "budget" in survey and "survey" not in survey:
             raise click.UsageError("--budget has no effect without --survey.")
         if "refine_budget" in survey and "refine_count" not in survey:
             raise click.UsageError("--refine-budget has no effect without --refine N.")
+        if "front_plane" in survey:
+            survey.setdefault("front_count", 1)
         if "survey" in survey:
             count = count or len(set(kwargs.get("indices", ()))) or _SURVEY_BANDS
         second = _second_calculator(kwargs, calculator, band, pressure, survey.get("refine_count"))
-        if second and count is None:
+        if second and count is None and "front_count" not in survey:
             count = survey["refine_count"]
-        if band and count is None:
-            raise click.UsageError(f"{_BAND[next(iter(band))].flag} has no effect without --barriers N.")
+        if count is None:
+            heeded = _RUNNING if "front_count" in survey else {}
+            idle = [_BAND[name].flag for name in band if name not in heeded]
+            idle += [
+                _SECOND[f"second_{name}"].flag
+                for name in (second.band if second else ())
+                if name not in (*heeded, *OF_SEARCH)
+            ]
+            if idle:
+                raise click.UsageError(f"{idle[0]} has no effect without --barriers N.")
         if "name" not in calculator and band.get("adapter", _OUR_ADAPTER) == _OUR_ADAPTER:
             flags = [
                 flag
                 for flag, value in (("--survey", survey.get("survey")), ("--barriers", count), ("--pressure", pressure))
                 if value
             ]
+            flags += [_FRONTS[name].flag for name in _FRONTS if name in survey]
             flags += [_CALCULATOR[name].flag for name in calculator]
             if flags:
                 raise click.UsageError(f"{flags[0]} needs a calculator; add one, such as --calculator emt.")
@@ -282,6 +314,7 @@ def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
             ),
             _declared(_BAND),
         ),
+        section("Fronts", _declared(_FRONTS)),
         section("The calculator", _declared(_CALCULATOR)),
         section("The survey, and a second calculator", _declared(_SURVEY | _SECOND)),
     )(wrapper)

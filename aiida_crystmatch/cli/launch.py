@@ -65,7 +65,8 @@ def launch(builder: ProcessBuilder, again: str, *, detach: bool, no_reuse: bool,
 def has_jobs(inputs: Any) -> bool:
     """Whether a process with these inputs runs a calculator."""
     return any(
-        _holds_a_node(inputs.get(name, {})) for name in ("barriers", "elastic_calculation", "coexistence_calculation")
+        _holds_a_node(inputs.get(name, {}))
+        for name in ("barriers", "fronts", "elastic_calculation", "coexistence_calculation")
     )
 
 

@@ -16,6 +16,7 @@ from aiida_crystmatch.columns import (
     INDEX,
     MULTIPLICITY,
     OF_BANDS,
+    PLATE_PLANE,
     PRESSURE,
     REFINED_PRESSURE,
     RMSS,
@@ -114,10 +115,11 @@ def print_matches(
         *names(*OF_BANDS, Group.REFINED, Group.DOUBT, *WITH_BARRIER),
         ROUND,
         SAME_PATH,
+        PLATE_PLANE,
         PRESSURE,
         REFINED_PRESSURE,
     }
-    hidden -= set(selection.columns)
+    hidden = {*hidden, *names(Group.FRONT), *PLATE_PLANE} - set(selection.columns)
     table = {name: column[rows] for name, column in columns.items() if name not in hidden}
     more, lines = remarks(matches, rows, table, limits or {})
     click.echo("\n".join([format_table({**table, **more}), *lines]))
@@ -131,6 +133,17 @@ def print_energies(result: Result) -> None:
     _print_barriers(result)
     print_lowest(result)
     print_refinement(result)
+    _print_fronts("The fronts, by Pareto fronts of misfit, interface energy and growth", result.fronts)
+    _print_fronts("The best fronts under the second calculator", result.refined_fronts)
+
+
+def _print_fronts(title: str, rows: list[dict[str, Any]]) -> None:
+    from aiida_crystmatch.barriers.fronts import front_notes, shown_columns
+    from aiida_crystmatch.report.tables import format_table
+
+    if rows:
+        table = format_table({name: [row[name] for row in rows] for name in shown_columns(rows)})
+        click.echo("\n".join([f"\n{title}:", table, *map(printable, front_notes(rows))]))
 
 
 def _print_barriers(result: Result) -> None:

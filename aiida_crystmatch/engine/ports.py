@@ -41,8 +41,11 @@ def check_request(given: Mapping[str, Any], *, has_tensors: bool, reserved: Coll
         raise ParameterError(f"there is a column {taken[0]} already; give your function another name.")
     absent = {columns.STRAIN_ENERGY: not has_tensors, columns.DEVIATION: "orientation" not in given}
     absent |= {columns.PLANE_STRAIN: "substrate" not in given, columns.HABIT_DEVIATION: "habit_normal" not in given}
+    if not has_tensors and set(criteria) & set(columns.names(Group.PLATE)):
+        raise ParameterError(f"{columns.PLATE_ENERGY} needs elastic tensors; give --elastic or --compute-elastic.")
+    absent |= dict.fromkeys(columns.names(Group.PLATE), not has_tensors)
     absent[columns.LOAD_WORK] = "load" not in given
-    built_in = columns.names(Group.MATCH, Group.ORIENTATION, Group.CRITERION, Group.PLANE, Group.LOAD)
+    built_in = columns.names(Group.MATCH, Group.ORIENTATION, Group.CRITERION, Group.PLANE, Group.LOAD, Group.PLATE)
     available = list(dict.fromkeys([*(name for name in built_in if not absent.get(name)), *criteria]))
     check_columns(analysis.Selection.from_mapping(given.get("selection", {})).columns, available)
     return available
@@ -71,7 +74,7 @@ def check_search(inputs: Mapping[str, Any]) -> list[str]:
         parse_plane(given[name], search["initial"])
     if "load" in given:
         Loading.parse(given["load"], search["initial"], given.get("substrate"))
-    if calculation or inputs.get("barriers") or inputs.get("coexistence_calculation"):
+    if calculation or inputs.get("barriers") or inputs.get("coexistence_calculation") or inputs.get("fronts"):
         check_real_atoms(search["initial"], search["final"])
     if calculation and search["initial"].is_layer:
         raise ParameterError("a layer has no elastic tensor in GPa; compute none, or take it as --bulk.")

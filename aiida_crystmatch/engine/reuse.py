@@ -16,6 +16,7 @@ from aiida_crystmatch.barriers.verdict import UNFINISHED
 from aiida_crystmatch.calculations.calculator import what_decides_answers
 from aiida_crystmatch.calculations.job import IDENTITY, CalculatorJob
 from aiida_crystmatch.calculations.outcomes import BAND_PROCESS, NOT_VERIFIED, is_answer
+from aiida_crystmatch.columns import FRONT_STATUS
 from aiida_crystmatch.data import CsmListData, SlmListData
 from aiida_crystmatch.tasks.files import JOURNAL_FILE, RESULT_FILE
 
@@ -134,7 +135,8 @@ def _is_final(node: orm.ProcessNode) -> bool:
         return False
     outputs = node.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
     rows = [row for name in ("ranking", "refined_ranking") for row in outputs.get(name, {}).get("rows", [])]
-    if any(row["status"] in UNFINISHED for row in rows):
+    fronts = [row for name in ("fronts", "refined_fronts") for row in outputs.get(name, {}).get("rows", [])]
+    if any(row["status"] in UNFINISHED for row in rows) or any(row[FRONT_STATUS] in UNFINISHED for row in fronts):
         return False
     if "survey" in outputs and any(each["failed"] for each in outputs["survey"]["rounds"]):
         return False

@@ -1,6 +1,6 @@
 """Reading the provenance graph."""
 
-from .find import find_candidates, find_searches
+from .find import find_candidates, find_fronts, find_searches
 from .origin import BarrierOrigin, trace_barrier
 from .results import Result, last_search, load_result
 from .screening import Screening, load_screening
@@ -12,6 +12,7 @@ __all__ = [
     "Screening",
     "Table",
     "find_candidates",
+    "find_fronts",
     "find_searches",
     "last_search",
     "load_result",

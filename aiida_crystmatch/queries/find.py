@@ -1,4 +1,4 @@
-"""What was searched, and which candidates and barriers were found. No query here opens an array."""
+"""What was searched, and which candidates, barriers and fronts were found. No query here opens an array."""
 
 import inspect
 import json
@@ -151,6 +151,25 @@ def find_candidates(
         for pk in sorted(candidates)
     )
     return Table(list(dict.fromkeys(names)), rows)
+
+
+def find_fronts(
+    *,
+    formula: str | None = None,
+    space_groups: SpaceGroup | Sequence[SpaceGroup] = (),
+    group: orm.Group | str | None = None,
+) -> Table:
+    """Every front of every search, under either calculator. The arguments are those of `find_searches`."""
+    labels = {**_RETURNS, "label": {"in": ["fronts", "refined_fronts"]}}
+    filters = all_of(transition_filters(formula, space_groups))
+    query = _searches(group, project="id")
+    query.append(orm.Dict, with_incoming="search", filters=filters, edge_filters=labels, project=["id", "attributes"])
+    tables = {
+        pk: table | {"search_node": search} for search, pk, table in sorted(query.all(), key=lambda found: found[:2])
+    }
+    of_match = (name for name in columns.names(Group.MATCH) if name != columns.STRAIN_ENERGY)
+    names = ("search_node", *_TRANSITION, *of_match, *columns.names(Group.FRONT), columns.PRESSURE, "calculator")
+    return Table(names, (table | row for table in tables.values() for row in table["rows"]))
 
 
 def _lowest_barriers(low: list[dict[str, Any]], filters: dict[str, Any]) -> dict[int, dict[str, Any]]:

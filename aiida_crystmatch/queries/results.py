@@ -11,6 +11,7 @@ from aiida import orm
 from aiida.common import LinkType
 
 from aiida_crystmatch.analysis import Selection, tabulate
+from aiida_crystmatch.analysis.crystallography.plates import has_plate_energy, plate_columns
 from aiida_crystmatch.barriers.coexistence import describe_coexistence
 from aiida_crystmatch.barriers.phases import describe_phases, pressure_of
 from aiida_crystmatch.barriers.ranking import doubts_of, refined_columns
@@ -18,6 +19,9 @@ from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS, has_failed
 from aiida_crystmatch.columns import (
     DEVIATION,
     FORCE_CALLS,
+    FRONT_NOTES,
+    FRONT_PLANE,
+    FRONT_STATUS,
     INDEX,
     OF_BANDS,
     PRESSURE,
@@ -91,7 +95,20 @@ class Result:
             REFINED_PRESSURE: self.refined_phases and pressure_of(self.refined_phases),
         }
         energies |= {name: np.full(len(self.matches), level) for name, level in pressures.items() if level is not None}
+        if has_plate_energy(self.matches.slms):
+            energies |= plate_columns(self.matches)
+        energies |= self._front_columns()
         return table | {name: column for name, column in energies.items() if name not in table}
+
+    def _front_columns(self) -> dict[str, np.ndarray]:
+        """Each match has those of its best front."""
+        table: dict[str, np.ndarray] = {}
+        for name in names(Group.FRONT) if self.fronts else ():
+            is_text = name in (FRONT_PLANE, FRONT_STATUS, FRONT_NOTES)
+            table[name] = np.full(len(self.matches), "" if is_text else np.nan, dtype=object if is_text else float)
+            for row in reversed(self.fronts):
+                table[name][row[INDEX]] = row[name]
+        return table
 
     def _doubt_columns(self) -> dict[str, np.ndarray]:
         words = [(row[INDEX], doubts_of(row)) for row in self.ranking]
@@ -133,10 +150,19 @@ class Result:
         """As `ranking`, for the paths that were taken on to a second calculator."""
         return self.outputs["refined_ranking"]["rows"] if "refined_ranking" in self.outputs else []
 
+    @property
+    def fronts(self) -> list[dict[str, Any]]:
+        """One row for each front, in their Pareto order. `outputs["front_paths"]` has their nodes by `key`."""
+        return self.outputs["fronts"]["rows"] if "fronts" in self.outputs else []
+
+    @property
+    def refined_fronts(self) -> list[dict[str, Any]]:
+        return self.outputs["refined_fronts"]["rows"] if "refined_fronts" in self.outputs else []
+
     @cached_property
     def best(self) -> int:
         """The row of the lowest ranked barrier, else the first by the search's selection, else by Pareto fronts."""
-        if ranked := [row[INDEX] for row in self.ranking if row["rank"] is not None]:
+        if ranked := [row[INDEX] for row in (*self.ranking, *self.fronts) if row["rank"] is not None]:
             return ranked[0]
         if not self.matches_node.count:
             raise ParameterError(f"node {self.node.pk} has no match; search again with wider limits.")
@@ -149,7 +175,7 @@ class Result:
     @property
     def phases(self) -> dict[str, Any] | None:
         """What the calculator made of both phases; the second calculator's verdict is `refined_phases`."""
-        return _verdict(self.outputs.get("ranking"))
+        return _verdict(self.outputs.get("ranking", self.outputs.get("fronts")))
 
     @property
     def pressure_gpa(self) -> float | None:
@@ -173,7 +199,7 @@ class Result:
 
     @property
     def refined_phases(self) -> dict[str, Any] | None:
-        return _verdict(self.outputs.get("refined_ranking"))
+        return _verdict(self.outputs.get("refined_ranking", self.outputs.get("refined_fronts")))
 
     @property
     def lowest_of_each_period(self) -> list[dict[str, Any]]:

@@ -6,6 +6,7 @@ from aiida import orm
 from aiida.common import LinkType
 
 _NOUNS = {"relax": "relaxation", "elastic": "elastic tensor", "estimate": "job of estimates", "ssneb": "band"}
+_NOUNS |= {"coexistence": "pressure", "front": "front"}
 _PLURALS = {"job of estimates": "jobs of estimates"}
 
 

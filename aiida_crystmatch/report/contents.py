@@ -50,6 +50,8 @@ class Contents:
     message: str | None = None
     phases: list[str] = field(default_factory=list)  #: sentences on what the calculator made of both phases
     series: dict[str, Any] | None = None  #: the output `barriers` of a pressure series
+    fronts: list[dict[str, Any]] = field(default_factory=list)
+    front_paths: dict[str, Any] = field(default_factory=dict)
     best_row: int = 0  #: as `Result.best`
 
     def __len__(self) -> int:
@@ -127,6 +129,8 @@ def load_contents(node: orm.Node | int | str) -> Contents:
         barriers={row["index"]: barriers[row["index"]] for row in result.ranking if row["index"] in barriers},
         message=result.message,
         phases=result.phase_lines,
+        fronts=result.fronts,
+        front_paths=result.outputs.get("front_paths", {}),
         best_row=result.best if result.matches_node.count else 0,
     )
 

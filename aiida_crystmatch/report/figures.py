@@ -27,6 +27,7 @@ _SIZES = {
     "network": (7.0, 2.9),
     "poles": (3.4, 4.0),
     "spectrum": (7.0, 2.9),
+    "fronts": (3.4, 3.2),
     "pressures": (3.4, 3.2),
 }
 _OF_SERIES = ("spectrum", "pressures")
@@ -64,9 +65,9 @@ def make_figure(
     normals: Sequence[str] = (),
     slip: str | None = None,
 ) -> Figure:
-    """The "map", "profiles", "periods" or "network" of a search, or the "spectrum" or "pressures" of a series.
+    """The "map", "profiles", "periods", "network" or "fronts" of a search, or a figure of a pressure series.
 
-    `size` is in inches.
+    Those are its "spectrum" and its "pressures". `size` is in inches.
     `color` names the map's column of colours and `strain` that of strain, "strain_energy_gpa" or "rmss". Only rows that
     meet the conditions `where` are drawn. `labels` names matches by their indices. The "poles" are the habit planes of
     the match `index`, by default the best, with the measured `normals` and those of a `slip` system.
@@ -74,7 +75,7 @@ def make_figure(
     import matplotlib
     from matplotlib.figure import Figure
 
-    from . import barrier_plots, drawing, poles
+    from . import barrier_plots, drawing, fronts, poles
 
     if kind not in _SIZES:
         raise ParameterError(f"there is no figure {kind!r}; choose from {', '.join(_SIZES)}.")
@@ -83,7 +84,7 @@ def make_figure(
         "profiles": {"color": color, "strain": strain},
         "spectrum": {"color": color, "where": where, "labels": labels},
     }
-    unused["periods"] = unused["pressures"] = unused["network"] = unused["poles"] = (
+    unused["fronts"] = unused["periods"] = unused["pressures"] = unused["network"] = unused["poles"] = (
         unused["profiles"] | unused["spectrum"]
     )
     of_poles = {"index": index is not None, "normals": normals, "slip": slip}
@@ -103,6 +104,8 @@ def make_figure(
             barrier_plots.draw_periods(figure, contents)
         elif kind == "pressures":
             barrier_plots.draw_pressures(figure, contents)
+        elif kind == "fronts":
+            fronts.draw_fronts(figure, contents)
         elif kind == "network":
             barrier_plots.draw_network(figure, contents)
         elif kind == "profiles":

@@ -36,12 +36,16 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
     from plotly.offline import get_plotlyjs
 
     from .barrier_plots import draw_pressures
+    from .fronts import draw_fronts, fronts_panel
 
     with naming(path):
         check_file(Path(path), overwrite)
     contents = load_contents(node)
     rows = budget.choose_rows(contents) if contents.spectrum is None else budget.choose_gradients(contents)
     left_out = _left_out(contents, len(rows))
+    fronts = fronts_panel(contents) if contents.fronts else None
+    if fronts and fronts["films"]:
+        fronts["figure"] = _encoded(as_svg("fronts", draw_fronts, contents))
     page = template("page.html").generate(
         noun=contents.noun,
         contents=contents,
@@ -52,6 +56,7 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
         links=provenance.linked_nodes(contents.node),
         poles=_poles(contents),
         pressures=contents.series and _encoded(as_svg("pressures", draw_pressures, contents)),
+        fronts=fronts,
         axis=column,
         data=_data(contents, rows) if len(rows) else None,
         plotly=get_plotlyjs(),

@@ -15,11 +15,11 @@ def format_table(columns: Mapping[str, Sequence[Any] | np.ndarray]) -> str:
     """Aligned columns under short headings; a missing value is blank."""
     from tabulate import tabulate
 
-    rows = zip(*([_cell(name, value) for value in values] for name, values in columns.items()), strict=True)
+    rows = zip(*([format_cell(name, value) for value in values] for name, values in columns.items()), strict=True)
     return tabulate(list(rows), [column(name).heading for name in columns], disable_numparse=True, stralign="right")
 
 
-def _cell(name: str, value: Any) -> str:
+def format_cell(name: str, value: Any) -> str:
     if value is None or value != value:
         return ""
     if name == VERIFIED and isinstance(value, bool):

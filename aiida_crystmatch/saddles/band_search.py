@@ -11,7 +11,7 @@ import numpy as np
 
 from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.bands.metric import BandMetric
-from aiida_crystmatch.bands.profile import Profile
+from aiida_crystmatch.bands.profile import LEAST_DIP, Profile
 from aiida_crystmatch.calculators.checks import measure_quality
 from aiida_crystmatch.calculators.probe import Probe
 from aiida_crystmatch.calculators.quality import CalculatorQuality
@@ -149,7 +149,7 @@ class BandSearch:
         self._route_finder = finder = RouteFinder(
             self._surface, self._start.elements, samples, self._images, self._settings, self._random
         )
-        if probe.journal is not None:
+        if probe.journal is not None and not self._start.front:  # the task of a front has several bands
             checkpoints = Checkpoints(finder, probe, probe.journal)
             checkpoints.resume()
             finder.between_attempts = checkpoints.write_if_due
@@ -207,7 +207,9 @@ class BandSearch:
             steps=self._steps,
             force_calls=calls,
             verified=verified,
-            minima=profile.deep_minima(joints.tolist()) if verified else (),
+            minima=profile.deep_minima(joints.tolist(), LEAST_DIP * self._metric.sharing / self._metric.atoms)
+            if verified
+            else (),
             unstable_endpoints=self._unstable(),
             times_found=max(finder.network.times_found(highest.height), 1) if finder else 1,
             vain_detours=finder.detours.in_vain if finder else 0,

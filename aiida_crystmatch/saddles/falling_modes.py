@@ -6,6 +6,8 @@ of a curvature but gathers the rising ones near one value, so that a falling one
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .quasi_newton import Image, unit
@@ -31,7 +33,9 @@ class Modes:
         self._directions: list[np.ndarray] = []
         self._responses: list[np.ndarray] = []
         self._probe = float(np.clip(NOISY_PROBE * surface.noise, probe, LONGEST_PROBE))
-        self._flat = max(FLAT, 2 * surface.noise / self._probe)
+        self._flat = max(
+            FLAT * math.sqrt(surface.metric.sharing / surface.metric.atoms), 2 * surface.noise / self._probe
+        )
         self.softest = np.zeros_like(image.point)  #: the direction of the lowest curvature that the last search met
 
     @property

@@ -150,7 +150,7 @@ class Network:
     @property
     def tie(self) -> float:
         """In eV; saddles that differ by less are equally high."""
-        return 2e-5 * self._metric.atoms
+        return 2e-5 * self._metric.sharing
 
     def _route_below(self, ceiling: float) -> list[Step] | None:
         steps, costs = self._steps_below(ceiling), np.full((len(self.minima),) * 2, np.inf)

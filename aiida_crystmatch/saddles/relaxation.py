@@ -41,20 +41,20 @@ class Relaxation:
         self._surface = surface if symmetry is None else surface.within(symmetry)
         self._elements, self.sample = elements, self._surface.sample(point)
 
-    def run(self, max_force: float, max_steps: int) -> bool:
-        """Go downhill; return whether the force fell below `max_force`."""
+    def run(self, max_force: float, max_steps: int, longest: float = MAX_STEP) -> bool:
+        """Go downhill in steps up to the `longest`; return whether the force fell below `max_force`."""
         surface, start = self._surface, self.sample
         if (force := surface.metric.size(start.gradient)) < max_force:
             return True
         springs = Springs(surface.metric, self._elements, [start.point])
-        step = -start.gradient * min(1 / STIFFNESS, MAX_STEP / force)
+        step = -start.gradient * min(1 / STIFFNESS, longest / force)
         reached = surface.step(start.point, step)
         springs.calibrate(start, reached)
         image = Image(min(start, reached, key=lambda sample: sample.enthalpy), springs.guess(start.point))
         image.learn(reached.point - start.point, reached.gradient - start.gradient)
         try:
             descend(
-                surface, image, MAX_STEP, max_force, arrived=lambda _: False, max_steps=max_steps - 1, by_gradients=True
+                surface, image, longest, max_force, arrived=lambda _: False, max_steps=max_steps - 1, by_gradients=True
             )
         finally:
             self.sample = image.sample

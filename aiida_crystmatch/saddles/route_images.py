@@ -35,7 +35,7 @@ class Ceiling:
     """How high the enthalpy may rise between two images, on a path from the enthalpy `start` over `top`."""
 
     def __init__(self, metric: BandMetric, start: float, top: float) -> None:
-        per_atom = 1000 / metric.atoms
+        per_atom = 1000 / metric.sharing
         self._metric, self._far_below = metric, top - FAR_BELOW * (top - start)
         self.limit = top + SAFETY * allowance((top - start) * per_atom) / per_atom
 

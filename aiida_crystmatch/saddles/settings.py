@@ -49,6 +49,7 @@ class NebSettings(Settings):
     max_attempts: int | None = None  #: the gaps between minima that the search may try to close; by default 100 or more
     detours: float = 0.5  #: how much to spend on ways round the highest saddle; see `Detours`
     follow: bool = True  #: False searches anew from another calculator's path, and does not just follow it
+    plate_thickness: float = 12.0  #: Å of each phase in the shortest column of a front
     check_calculator: bool = True  #: False goes on with a calculator that fails its check, and verifies nothing then
     check_phases: bool = True  #: False gives bands and ranks to phases that are unstable or relax into another
 
@@ -62,6 +63,7 @@ class NebSettings(Settings):
         if self.max_attempts is not None:
             self._check("max_attempts", 1, whole=True)
         self._check("detours", 0, 100)
+        self._check("plate_thickness", 4, 200)
         self._check_flags("verify", "follow", "check_calculator", "check_phases")
 
     def for_noise(self, noise: float) -> NebSettings:

@@ -12,6 +12,7 @@ from ase import units
 from aiida_crystmatch.bands.load import Load
 from aiida_crystmatch.bands.metric import BandMetric
 from aiida_crystmatch.bands.symmetry import Symmetry
+from aiida_crystmatch.calculators.journal import Answer
 from aiida_crystmatch.calculators.probe import MISHAPS, Probe
 
 from .work_check import WorkCheck
@@ -58,12 +59,15 @@ class Surface:
         """The enthalpy of the cell in eV, and its gradient in eV/Å."""
         metric, strain = self.metric, self.metric.strain(point)
         cell = metric.reference @ strain.stretch
-        energy, forces, stress = self.probe(cell, point[:-3] @ metric.inverse)
+        energy, forces, stress = self._answer(cell, point[:-3] @ metric.inverse)
         virial = strain.volume * (stress + self._compression)
         if self.load is not None:
             potential, pull = self.load.act_on(cell, metric.atoms)
             energy, virial = energy + potential, virial + pull
         return energy + self._pressure * strain.volume, metric.gradient(strain, forces, virial)
+
+    def _answer(self, cell: np.ndarray, positions: np.ndarray) -> Answer:
+        return self.probe(cell, positions)
 
     def sample(self, point: np.ndarray) -> Sample:
         enthalpy, gradient = self(point.reshape(-1, 3))

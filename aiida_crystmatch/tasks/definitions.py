@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Any
 
@@ -69,13 +70,28 @@ class BandTask:
         return self.band
 
 
-Task = RelaxTask | CoexistenceTask | EstimateTask | BandTask
+@dataclass(frozen=True, eq=False)
+class FrontTask:
+    """Find the figures of a front between the two images of `layer`, in the plane of their first two vectors."""
+
+    layer: Band
+    settings: NebSettings
+    quality: CalculatorQuality | None = None
+    cut: Sequence[Any] | None = None  #: the fields of a `Cut`, if another calculator has found the best
+
+    @property
+    def atoms(self) -> Band:
+        return self.layer
+
+
+Task = RelaxTask | CoexistenceTask | EstimateTask | BandTask | FrontTask
 
 _PARTS = (
     RelaxTask,
     CoexistenceTask,
     EstimateTask,
     BandTask,
+    FrontTask,
     Band,
     PhaseCell,
     Start,

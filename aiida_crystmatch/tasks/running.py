@@ -11,6 +11,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from aiida_crystmatch.bands.band import Band
+from aiida_crystmatch.bands.column import Cut
 from aiida_crystmatch.bands.load import Load
 from aiida_crystmatch.bands.metric import BandMetric, plane_normal
 from aiida_crystmatch.calculators.checks import measure_quality
@@ -19,12 +20,14 @@ from aiida_crystmatch.calculators.stops import Collapsed, Stop
 from aiida_crystmatch.saddles.band_search import BandSearch, Fall, NebResult
 from aiida_crystmatch.saddles.coexistence import CoexistenceSearch
 from aiida_crystmatch.saddles.estimates import ESTIMATES
+from aiida_crystmatch.saddles.front_search import FrontSearch
 from aiida_crystmatch.saddles.relaxation import relax_phase
 from aiida_crystmatch.saddles.settings import NOISE_MARGIN, ElasticSettings
 from aiida_crystmatch.saddles.stability import fall_of
 from aiida_crystmatch.saddles.surface import Surface
 
-from .definitions import BandTask, CoexistenceTask, EstimateTask, RelaxTask, Task
+from .definitions import BandTask, CoexistenceTask, EstimateTask, FrontTask, RelaxTask, Task
+from .front_records import front_to_json
 from .records import FINISHED, RUNNING, Record, band_to_json
 
 REPORT_SECONDS = 2.0  # between two reports of a running band
@@ -41,6 +44,8 @@ def run_task(task: Task, probe: Probe, pressure: float, report: Report | None = 
                 _relax(task, probe, pressure, record)
             elif isinstance(task, CoexistenceTask):
                 _coexist(task, probe, pressure, record)
+            elif isinstance(task, FrontTask):
+                _move_front(task, probe, pressure, record)
             elif isinstance(task, EstimateTask):
                 _estimate(task, probe, pressure, record)
             else:
@@ -123,6 +128,18 @@ def _search(task: BandTask, probe: Probe, pressure: float, record: Record, repor
         search.run()
     finally:
         record.update(_of_band(search.result()))
+
+
+def _move_front(task: FrontTask, probe: Probe, pressure: float, record: Record) -> None:
+    layer = _rounded(task.layer)
+    quality = task.quality or measure_quality(probe, layer.cells[0], layer.positions[0])
+    if task.settings.check_calculator:
+        quality.refuse_if_wrong()
+    search = FrontSearch(layer, probe, pressure, task.settings, quality)
+    try:
+        search.run(None if task.cut is None else Cut(*task.cut))
+    finally:
+        record.update(front_to_json(search.result), quality=asdict(quality))
 
 
 def _rounded(band: Band) -> Band:

@@ -194,35 +194,43 @@ class BarriersWorkChain(PooledWorkChain):
         elif self.ctx.is_relaxing:
             self.queue(order.phase for order in orders)
         else:
-            self._forecast([order.match for order in orders])
-            self.queue(order.match for order in orders)
+            self.queue_matches([order.match for order in orders])
+
+    def queue_matches(self, keys: list[str]) -> None:
+        self._forecast(keys)
+        self.queue(keys)
 
     def run_orders(self) -> ExitCode | ToContext | None:
         if not self.ctx.is_relaxing:
-            return self._run_bands()
+            return self.run_matches()
         most_jobs = int(self.inputs.neb.get("max_iterations", DEFAULT_RUNS))
         if not self.ctx.get("finds_pressure"):
             return self.run_jobs(self.inputs.max_concurrent.value, RelaxCalculation, self._inputs_of_phase, most_jobs)
         phases = {phase: self.ctx.given[label] for phase, label in self.ctx.phases[self._keys()[0]].items()}
-        inputs = {**self._relaxation_inputs(), **phases, **self._allowance()}
+        inputs = {**self._relaxation_inputs(), **phases, **self.allowance()}
         if waiting := self.run_jobs(1, CoexistenceCalculation, lambda _: inputs, most_jobs):
             return waiting
         job = self.ctx.jobs[COEXISTENCE][-1]
         return None if job.is_finished_ok else self.exit_codes[NO_PRESSURE.label].format(message=cause(job))
 
-    def _run_bands(self) -> ExitCode | ToContext | None:
+    def run_matches(self) -> ExitCode | ToContext | None:
         launch, record = (functools.partial(self._guarded, step) for step in (self._launch, self._record))
         waiting = self.run_pool(self.inputs.max_concurrent.value, launch, record)
-        done, total = len(self.ctx.barriers | self.ctx.failures), len(self.inputs.candidates)
-        self.node.base.extras.set(PROGRESS, {"done": done, "total": total, "unit": "bands"})
-        supervision("Barriers")["progress"](done, total)
+        self.show_progress("Barriers")
         return waiting
+
+    def show_progress(self, title: str) -> None:
+        done, total = len(self.ctx.barriers | self.ctx.failures), len(self.inputs.candidates)
+        self.node.base.extras.set(
+            PROGRESS, {"done": done, "total": total, "unit": "fronts" if "planes" in self.inputs else "bands"}
+        )
+        supervision(title)["progress"](done, total)
 
     def rank(self) -> ExitCode | None:
         candidates = dict(self.inputs.get("candidates", {}))
         nodes = {f"candidate_{key}": node for key, node in candidates.items()}
         nodes |= {f"barrier_{key}": node for key, node in self.ctx.barriers.items()}
-        nodes |= {f"phases_{key}": found["verdict"] for key in candidates if (found := self._examined(key))}
+        nodes |= {f"phases_{key}": found["verdict"] for key in candidates if (found := self.examined(key))}
         ranking = self.call_once("rank", rank_barriers, failures=orm.Dict(self.ctx.failures), **nodes).outputs.result
         self.out("ranking", ranking)
         self.out("barriers", dict(self.ctx.barriers))
@@ -240,7 +248,7 @@ class BarriersWorkChain(PooledWorkChain):
         plan = Plan(list(self.ctx.given), self._keys(), budget=budget, pairs=pairs, coexistence=finds_pressure)
         return plan.next_orders(records)
 
-    def _allowance(self) -> dict[str, orm.Int]:
+    def allowance(self) -> dict[str, orm.Int]:
         return {} if self.ctx.max_calls is None else {"max_calls": orm.Int(max(self.ctx.max_calls, 1))}
 
     def _forecast(self, keys: list[str]) -> None:
@@ -259,7 +267,7 @@ class BarriersWorkChain(PooledWorkChain):
         own = {label: job.outputs.report for label, job in jobs.items() if "report" in job.outputs}
         return dict(self.inputs.get("reports", {})) | own
 
-    def _examined(self, key: str) -> dict[str, Any]:
+    def examined(self, key: str) -> dict[str, Any]:
         """The outputs of `examine_phases` for a candidate, if both its phases have a report."""
         labels, reports = self.ctx.phases.get(key) or dict(zip(PHASES, PHASES, strict=True)), self._reports()
         if not reports.keys() >= set(labels.values()):
@@ -269,13 +277,13 @@ class BarriersWorkChain(PooledWorkChain):
         return node.base.links.get_outgoing().nested()
 
     def _inputs_of_phase(self, label: str) -> dict[str, Any]:
-        inputs = {**self._relaxation_inputs(), "structure": self.ctx.given[label], **self._allowance()}
+        inputs = {**self._relaxation_inputs(), "structure": self.ctx.given[label], **self.allowance()}
         return for_layer(inputs, LAYER_PLANE) if label in self.ctx.layers else inputs
 
     def _relaxation_inputs(self) -> Any:
-        return load_adapter(self.inputs.adapter.value).relaxation_inputs(self._neb_inputs())
+        return load_adapter(self.inputs.adapter.value).relaxation_inputs(self.neb_inputs())
 
-    def _neb_inputs(self) -> dict[str, Any]:
+    def neb_inputs(self) -> dict[str, Any]:
         """A copy of `neb`, at the pressure of coexistence once that is found."""
         if (jobs := self.ctx.jobs.get(COEXISTENCE)) and jobs[-1].is_finished_ok:
             return load_adapter(self.inputs.adapter.value).at_pressure(self.inputs.neb, jobs[-1].outputs.pressure)
@@ -291,33 +299,38 @@ class BarriersWorkChain(PooledWorkChain):
         except plumpy.KilledError:
             raise
         except Exception as error:  # an adapter is another plugin's code, and one band must not cost the others
-            self._fail(key, "ERROR_ADAPTER_FAILED", f"{type(error).__name__}: {error}")
+            self.fail_match(key, "ERROR_ADAPTER_FAILED", f"{type(error).__name__}: {error}")
             return None
 
-    def _launch(self, key: str) -> orm.ProcessNode | None:
-        adapter = load_adapter(self.inputs.adapter.value)
+    def relaxed_phases(self, key: str) -> dict[str, orm.StructureData] | None:
+        """Those of a candidate, as far as their jobs gave them. If one was cut off, the candidate fails."""
         jobs = {phase: self.ctx.jobs[label][-1] for phase, label in self.ctx.phases.get(key, {}).items()}
         for phase, job in jobs.items():
             if was_cut_off(job):
-                self._fail(key, exit_label(job), f"The {phase} phase is not relaxed. {cause(job)}", job)
+                self.fail_match(key, exit_label(job), f"The {phase} phase is not relaxed. {cause(job)}", job)
                 return None
         # A phase whose job failed is left to its bands, which say why.
-        relaxed = {phase: job.outputs.structure for phase, job in jobs.items() if "structure" in job.outputs}
+        return {phase: job.outputs.structure for phase, job in jobs.items() if "structure" in job.outputs}
+
+    def _launch(self, key: str) -> orm.ProcessNode | None:
+        adapter = load_adapter(self.inputs.adapter.value)
+        if (relaxed := self.relaxed_phases(key)) is None:
+            return None
         start = {"settings": self.inputs.band, "path": self.inputs.get("paths", {}).get(key), **relaxed}
-        examined = self._examined(key)
+        examined = self.examined(key)
         if isinstance(start["path"], BarrierData) and adapter.follows_paths(self.inputs.neb):
             start["follow"] = orm.Bool(True)
         start["phases"] = examined.get("verdict")
         node = self.call_once(f"prepare_{key}", prepare_band, **start, **self._identity(key))
         if not node.is_finished_ok:
-            self._fail(key, "ERROR_NO_BAND", str(node.exit_message), node)
+            self.fail_match(key, "ERROR_NO_BAND", str(node.exit_message), node)
             return None
         prepared = {name: node.outputs[name] for name in node.outputs}
         self.ctx.prepared[key] = {name: prepared.pop(name) for name in ("starting_band", "warnings")}
         for sentence in self.ctx.prepared[key]["warnings"].get_dict().values():
             self.report(f"{key}: {sentence}")
-        inputs = adapter.get_inputs(prepared, self._neb_inputs())
-        if allowance := self._allowance():
+        inputs = adapter.get_inputs(prepared, self.neb_inputs())
+        if allowance := self.allowance():
             inputs["ssneb"] |= allowance
         if "quality" in examined:
             inputs = adapter.with_quality(inputs, examined["quality"])
@@ -327,7 +340,7 @@ class BarriersWorkChain(PooledWorkChain):
         prepared = self.ctx.prepared.pop(key)
         results = load_adapter(self.inputs.adapter.value).collect(child)
         if not results:
-            self._fail(key, exit_label(child), cause(child), child)
+            self.fail_match(key, exit_label(child), cause(child), child)
             return
         node = self.call_once(f"record_{key}", record_barrier, **self._identity(key), **prepared, **results)
         self.ctx.barriers[key] = node.outputs.result
@@ -335,6 +348,6 @@ class BarriersWorkChain(PooledWorkChain):
     def _identity(self, key: str) -> dict[str, orm.Data]:
         return {"candidate": self.inputs.candidates[key], "adapter": self.inputs.adapter}
 
-    def _fail(self, key: str, exit_code: str, message: str, node: orm.ProcessNode | None = None) -> None:
+    def fail_match(self, key: str, exit_code: str, message: str, node: orm.ProcessNode | None = None) -> None:
         self.report(f"{key} failed with {exit_code}: {message}")
         self.ctx.failures[key] = {"exit_code": exit_code, "message": message, "process_uuid": node and node.uuid}

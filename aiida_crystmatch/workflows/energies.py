@@ -11,6 +11,7 @@ from aiida_crystmatch.barriers.ranking import lowest_rows
 from aiida_crystmatch.calculations.arguments import slm_arguments
 from aiida_crystmatch.calculations.coexistence import CoexistenceCalculation
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
+from aiida_crystmatch.calculations.front import choose_fronts
 from aiida_crystmatch.calculations.outcomes import NO_PRESSURE
 from aiida_crystmatch.calculations.relax import RelaxCalculation, for_layer
 from aiida_crystmatch.data.structures import structure_from_node
@@ -23,7 +24,8 @@ from aiida_crystmatch.settings import PHASES
 
 from .adapters import DEFAULT_ADAPTER, NebAdapter, load_adapter
 from .barriers import BarriersWorkChain
-from .match_inputs import band_options_of
+from .fronts import FrontsWorkChain
+from .match_inputs import band_options_of, front_request
 from .survey import SurveyWorkChain
 
 
@@ -31,7 +33,7 @@ class EnergySteps(PooledWorkChain):
     """They fill `ctx.phases` for the search, and take its lists and its `candidates` from the context."""
 
     def should_find_pressure(self) -> bool:
-        return bool(self.inputs.get("coexistence_calculation") or self.inputs.get("barriers", {}).get(COEXISTENCE))
+        return bool(self.inputs.get("coexistence_calculation") or self._first_calculator.get(COEXISTENCE))
 
     def queue_coexistence(self) -> None:
         self.queue([COEXISTENCE])
@@ -109,12 +111,7 @@ class EnergySteps(PooledWorkChain):
         return bool(self.inputs.get("barriers"))
 
     def run_barriers(self) -> ToContext:
-        inputs = self._with_band("barriers")
-        if COEXISTENCE in self.ctx:
-            inputs["neb"] = self._adapter.at_pressure(inputs["neb"], self.ctx.coexistence.outputs.pressure)
-        inputs.pop(COEXISTENCE, None)
-        if "reports" in self.ctx:
-            inputs |= {"reports": self.ctx.reports, "relax_phases": orm.Bool(False)}
+        inputs = self._after_phases("barriers")
         if not self.should_survey():
             bands = self.submit_once("barriers", BarriersWorkChain, **inputs, candidates=self.ctx.candidates)
             return ToContext(bands=bands)
@@ -128,24 +125,94 @@ class EnergySteps(PooledWorkChain):
         self.ctx.candidates = outputs.get("candidates", self.ctx.get("candidates"))
         if self.should_survey() and bands.exit_status == SurveyWorkChain.exit_codes.NO_CANDIDATES.status:
             return self.exit_codes.NO_CANDIDATES
-        return None if bands.is_finished_ok else self.exit_codes.ERROR_BARRIERS_FAILED.format(message=cause(bands))
+        self._note_failure(bands)
+        return None
 
     def should_refine(self) -> bool:
-        return bool(self.inputs.get("refine") and self._lowest_keys())
+        return bool(self.inputs.get("refine") and "bands" in self.ctx and self._lowest_keys())
 
     def run_refinement(self) -> ToContext:
         keys, barriers = self._lowest_keys(), _outputs(self.ctx.bands)["barriers"]
-        inputs = self._with_band("refine")
+        inputs = self._refinement_inputs()
         inputs["candidates"] = {key: self.ctx.candidates[key] for key in keys}
         inputs["paths"] = {key: barriers[key] for key in keys}
-        if "refine_budget" in self.inputs:
-            inputs["budget"] = self.inputs.refine_budget
         return ToContext(refinement=self.submit_once("refine", BarriersWorkChain, **inputs))
 
-    def inspect_refinement(self) -> ExitCode | None:
-        node = self.ctx.refinement
-        self.out_many({f"refined_{name}": output for name, output in _outputs(node).items()})
-        return None if node.is_finished_ok else self.exit_codes.ERROR_BARRIERS_FAILED.format(message=cause(node))
+    def inspect_refinement(self) -> None:
+        self._take_over(self.ctx.refinement, "refined_")
+
+    def should_find_fronts(self) -> bool:
+        return bool(self.inputs.get("fronts"))
+
+    def run_fronts(self) -> ExitCode | ToContext:
+        inputs = {"matches": self.ctx.get("csms", self.ctx.representatives), "columns": self.ctx.get("columns")}
+        inputs |= {"request": orm.Dict(front_request(self.inputs)), **self.given("selection")}
+        node = self.call_once("planes", choose_fronts, **inputs)
+        if not node.is_finished_ok:
+            return self.exit_codes.ERROR_INVALID_INPUT.format(message=node.exit_message)
+        self.ctx.planes = node.base.links.get_outgoing().nested()
+        if not self.ctx.planes:
+            return self.exit_codes.NO_CANDIDATES
+        return ToContext(
+            fronts=self.submit_once("fronts", FrontsWorkChain, **self._after_phases("fronts"), **self.ctx.planes)
+        )
+
+    def inspect_fronts(self) -> None:
+        self._take_over(self.ctx.fronts)
+
+    def should_refine_fronts(self) -> bool:
+        return bool(self.inputs.get("refine") and self._best_fronts())
+
+    def refine_fronts(self) -> ToContext:
+        rows, inputs = self._best_fronts(), self._refinement_inputs()
+        inputs |= {name: {row["key"]: nodes[row["key"]] for row in rows} for name, nodes in self.ctx.planes.items()}
+        inputs["cuts"] = {row["key"]: orm.List(row["cut"]) for row in rows}
+        return ToContext(refinement=self.submit_once("refine_fronts", FrontsWorkChain, **inputs))
+
+    def inspect_refined_fronts(self) -> None:
+        self._take_over(self.ctx.refinement, "refined_")
+
+    def end(self) -> ExitCode | None:
+        """Bands that fail do not keep the fronts from running, so a failure is reported last."""
+        if "failure" in self.ctx:
+            return self.exit_codes.ERROR_BARRIERS_FAILED.format(message=self.ctx.failure)
+        return None
+
+    def _take_over(self, child: orm.ProcessNode, prefix: str = "") -> None:
+        self.out_many({f"{prefix}{name}": output for name, output in _outputs(child).items()})
+        self._note_failure(child)
+
+    def _note_failure(self, child: orm.ProcessNode) -> None:
+        if not child.is_finished_ok:
+            self.ctx.setdefault("failure", cause(child))
+
+    def _best_fronts(self) -> list[dict[str, Any]]:
+        return lowest_rows(
+            _outputs(self.ctx.fronts).get("fronts", {}).get("rows", []), int(self.inputs.get("refine_count", 1))
+        )
+
+    def _refinement_inputs(self) -> dict[str, Any]:
+        """Bands and fronts share the budget equally."""
+        inputs = self._with_band("refine")
+        if "refine_budget" in self.inputs:
+            budget, is_shared = self.inputs.refine_budget, self.should_find_barriers() and self.should_find_fronts()
+            inputs["budget"] = orm.Int(max(budget.value // 2, 10)) if is_shared else budget
+        return inputs
+
+    def _after_phases(self, namespace: str) -> dict[str, Any]:
+        """The inputs of `barriers` or `fronts`, with what the steps before the search have found."""
+        inputs = self._with_band(namespace)
+        if COEXISTENCE in self.ctx:
+            inputs["neb"] = self._adapter.at_pressure(inputs["neb"], self.ctx.coexistence.outputs.pressure)
+            inputs.pop(COEXISTENCE, None)
+        if "reports" in self.ctx:
+            inputs |= {"reports": self.ctx.reports, "relax_phases": orm.Bool(False)}
+        return inputs
+
+    @property
+    def _first_calculator(self) -> Any:
+        """The inputs of `barriers`, or else of `fronts`."""
+        return self.inputs.get("barriers") or self.inputs.get("fronts") or {}
 
     @property
     def _computes_tensors(self) -> bool:
@@ -154,7 +221,7 @@ class EnergySteps(PooledWorkChain):
     @property
     def _relaxes_for_bands(self) -> bool:
         """Whether the relaxations before the search serve the bands too."""
-        return self.should_survey() or (self.should_find_pressure() and self.should_find_barriers())
+        return self.should_survey() or bool(self.should_find_pressure() and self._first_calculator)
 
     @property
     def _budget(self) -> int | None:
@@ -162,13 +229,12 @@ class EnergySteps(PooledWorkChain):
 
     @property
     def _adapter(self) -> NebAdapter:
-        return load_adapter(
-            self.inputs.barriers.adapter.value if "adapter" in self.inputs.barriers else DEFAULT_ADAPTER
-        )
+        inputs = self._first_calculator
+        return load_adapter(inputs["adapter"].value if "adapter" in inputs else DEFAULT_ADAPTER)
 
     def _relaxation_inputs(self) -> Any:
-        if self.should_find_barriers():
-            return self._adapter.relaxation_inputs(self.inputs.barriers.neb)
+        if self._first_calculator:
+            return self._adapter.relaxation_inputs(self._first_calculator["neb"])
         inputs = copy_inputs(self.inputs.coexistence_calculation)
         inputs["metadata"]["options"].pop("parser_name", None)  # the default of another job
         return inputs
@@ -178,7 +244,7 @@ class EnergySteps(PooledWorkChain):
         return {name: self.ctx.coexistence.outputs[output]} if COEXISTENCE in self.ctx else {}
 
     def _with_band(self, namespace: str) -> dict[str, Any]:
-        """The inputs of `barriers` or `refine`, with the options that they take over."""
+        """The inputs of a namespace, with the options that they take over."""
         inputs, options = copy_inputs(self.inputs[namespace]), band_options_of(self.inputs)[namespace].given
         return inputs if options == dict(inputs.get("band", {})) else inputs | {"band": orm.Dict(options)}
 

@@ -62,6 +62,12 @@ class CrystMatchWorkChain(EnergySteps):
             ),
             if_(self.should_find_barriers)(self.run_barriers, self.inspect_barriers),
             if_(self.should_refine)(self.run_refinement, self.inspect_refinement),
+            if_(self.should_find_fronts)(
+                self.run_fronts,
+                self.inspect_fronts,
+                if_(self.should_refine_fronts)(self.refine_fronts, self.inspect_refined_fronts),
+            ),
+            self.end,
         )
         for name, valid_type, text in (
             ("slms", SlmListData, "All sublattice matches within the limits."),
@@ -73,6 +79,8 @@ class CrystMatchWorkChain(EnergySteps):
             ("estimates", orm.ArrayData, "The columns of a survey, such as estimate_mev_per_atom."),
             ("survey", orm.Dict, "The matches, calls and rank correlation of each of its rounds."),
             ("coexistence", orm.Dict, "The pressure_gpa at which the phases coexist, or else `why_none`."),
+            ("fronts", orm.Dict, "`rows`: one for each front, in their Pareto order."),
+            ("refined_fronts", orm.Dict, "Likewise under the calculator of `refine`."),
             ("refined_ranking", orm.Dict, "As `ranking`, under the calculator of `refine`."),
         ):
             spec.output(name, valid_type=valid_type, required=name in ("slms", "representatives"), help=text)
@@ -86,6 +94,8 @@ class CrystMatchWorkChain(EnergySteps):
             ("candidates", CandidateData, "The selected matches, as match_INDEX."),
             ("barriers", BarrierData, "One for each candidate that gave a band, as match_INDEX."),
             ("refined_barriers", BarrierData, "Likewise under the calculator of `refine`."),
+            ("front_paths", None, "By the key of each front: its `plate`, and the paths `first_layer` and `growth`."),
+            ("refined_front_paths", None, "Likewise under the calculator of `refine`."),
         ):
             spec.output_namespace(name, valid_type=kind, dynamic=True, required=False, help=text)
         define_exit_codes(spec, SEARCH)
@@ -113,7 +123,7 @@ class CrystMatchWorkChain(EnergySteps):
 
     def is_plain_pair(self) -> bool:
         """Whether this is one search of many, which needs nothing but its representatives and a choice among them."""
-        is_plain = not (lists_all_csms(self.inputs) or self._wants_columns())
+        is_plain = not (lists_all_csms(self.inputs) or self._wants_columns() or self.should_find_fronts())
         return is_plain and self.oldest_to_reuse is not None and "reuse" not in self.inputs
 
     def search_at_once(self) -> ExitCode | None:

@@ -11,7 +11,9 @@ from aiida.plugins import WorkflowFactory
 from aiida_crystmatch.band_options import OF_SEARCH, BandOptions
 from aiida_crystmatch.barriers.coexistence import check_can_coexist
 from aiida_crystmatch.barriers.ends import check_options
-from aiida_crystmatch.calculations.arguments import setting_values, slm_arguments
+from aiida_crystmatch.barriers.front_library import DEFAULT_FRONTS
+from aiida_crystmatch.barriers.fronts import check_fronts
+from aiida_crystmatch.calculations.arguments import setting_values, slm_arguments, values
 from aiida_crystmatch.calculations.coexistence import CoexistenceCalculation
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
 from aiida_crystmatch.calculations.job import refusal
@@ -25,6 +27,7 @@ from aiida_crystmatch.ranges import COEXISTENCE
 from aiida_crystmatch.settings import PHASES, SETTINGS
 
 from .barriers import BarriersWorkChain, check_barrier_inputs, check_budgeted, check_conditions
+from .fronts import check_front_inputs
 from .survey import check_survey
 
 _MOST_THREADS = 1024
@@ -33,9 +36,11 @@ OF_SURVEY = {
     "survey": (orm.Bool, "Relax both phases, search from those, and take the lowest of all matches as candidates."),
     "budget": (orm.Int, "The force calls that a survey may make, with those of its relaxations and its bands."),
     "refine_budget": (orm.Int, "The force calls that `refine` may make, with those of its relaxations."),
-    "refine_count": (orm.Int, "How many paths `refine` takes; one by default."),
+    "refine_count": (orm.Int, "How many paths, and how many fronts, `refine` takes; one by default."),
+    "front_count": (orm.Int, f"How many pairs of a match and a plane `fronts` takes; {DEFAULT_FRONTS} by default."),
+    "front_plane": (orm.Str, "The plane of those fronts in the initial phase, such as (111); by default the best."),
 }
-_NAMESPACES = ("barriers", "refine", "elastic_calculation", "coexistence_calculation", "metadata")
+_NAMESPACES = ("barriers", "refine", "fronts", "elastic_calculation", "coexistence_calculation", "metadata")
 
 
 def inputs_from_protocol(given: Mapping[str, Any], protocol: str) -> dict[str, Any]:
@@ -68,7 +73,9 @@ def check_survey_request(inputs: Mapping[str, Any]) -> None:
     needs = {
         "survey": "barriers",
         "budget": "survey",
-        "refine": "barriers",
+        "refine": "fronts" if inputs.get("fronts") else "barriers",
+        "front_count": "fronts",
+        "front_plane": "fronts",
         "refine_count": "refine",
         "refine_budget": "refine",
     }
@@ -81,19 +88,32 @@ def check_survey_request(inputs: Mapping[str, Any]) -> None:
 
 
 def band_options_of(inputs: Mapping[str, Any]) -> dict[str, BandOptions]:
-    """Those of `barriers` and `refine`. A setting of the search holds for the bands too, unless they have their own."""
+    """Those of each namespace with a calculator. A setting of the search holds too, unless it has its own."""
     searched = {name: value for name, value in setting_values(inputs).items() if name in OF_SEARCH}
-    own = {name: dict(inputs.get(name, {}).get("band", {})) for name in ("barriers", "refine")}
+    own = {name: dict(inputs.get(name, {}).get("band", {})) for name in ("barriers", "refine", "fronts")}
     first = BandOptions.from_mapping(searched | own["barriers"])
-    return {"barriers": first, "refine": first.for_refinement(own["refine"])}
+    return {
+        "barriers": first,
+        "refine": first.for_refinement(own["refine"]),
+        "fronts": BandOptions.from_mapping(searched | own["fronts"]),
+    }
+
+
+def front_request(inputs: Mapping[str, Any]) -> dict[str, Any]:
+    return {"count": DEFAULT_FRONTS} | values(count=inputs.get("front_count"), plane=inputs.get("front_plane"))
 
 
 def _check_band_options(inputs: Mapping[str, Any]) -> None:
     for name, options in (options_of := band_options_of(inputs)).items():
         if inputs.get(name):
             check_options(options, slm_arguments(inputs)["initial"])
-            finds_pressure = name == "barriers" and bool(inputs.get("coexistence_calculation"))
+            finds_pressure = name != "refine" and bool(inputs.get("coexistence_calculation"))
             check_conditions({COEXISTENCE: finds_pressure, **inputs[name]}, options)
+    if inputs.get("fronts"):
+        request = front_request(inputs)
+        for name in (name for name in ("fronts", "refine") if inputs.get(name)):
+            check_fronts(request["count"], request.get("plane"), options_of[name], slm_arguments(inputs)["initial"])
+            check_front_inputs(inputs[name])
     if inputs.get("coexistence_calculation") or any(inputs.get(name, {}).get(COEXISTENCE) for name in options_of):
         check_can_coexist(slm_arguments(inputs)["initial"])
 
@@ -112,7 +132,7 @@ def _check_inputs(inputs: Mapping[str, Any]) -> None:
     if inputs.get("refine_budget") is not None:
         check_budgeted({**inputs["refine"], "budget": inputs["refine_budget"]})
     _check_band_options(inputs)
-    for name in ("barriers", "refine"):
+    for name in ("barriers", "refine", "fronts"):
         if inputs.get(name):
             check_barrier_inputs(inputs[name], inputs["initial"], bool(inputs.get("match_kinds")))
 
@@ -146,6 +166,12 @@ def define_inputs(spec: ProcessSpec) -> None:
         namespace="refine",
         exclude=["candidates", "paths", "reports", "budget"],
         namespace_options={**optional, "help": "Take the lowest paths of `barriers` on to a second calculator."},
+    )
+    spec.expose_inputs(
+        BarriersWorkChain,
+        namespace="fronts",
+        exclude=["candidates", "paths", "reports", "budget"],
+        namespace_options={**optional, "help": "Find the best fronts, with these inputs of `barrier_inputs`."},
     )
     define_survey(spec)
     count: dict[str, Any] = {"valid_type": int, "non_db": True}

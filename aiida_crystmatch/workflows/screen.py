@@ -22,7 +22,7 @@ from aiida_crystmatch.calculations.screening import (
     pair_structures,
     tabulate_screening,
 )
-from aiida_crystmatch.columns import Group
+from aiida_crystmatch.columns import FRONT_NOTES, FRONT_STATUS, Group
 from aiida_crystmatch.data import ElasticTensorData
 from aiida_crystmatch.data.structures import NOTES
 from aiida_crystmatch.engine import causes
@@ -84,6 +84,7 @@ class ScreenWorkChain(CampaignWorkChain):
             required=False,
             help="By reduced formula, such as SiO2: the inputs of `BarriersWorkChain` but for `candidates`.",
         )
+        spec.input_namespace("fronts", dynamic=True, required=False, help="Likewise, for the fronts of each pair.")
         spec.input_namespace("refine", dynamic=True, required=False, help="Likewise, for a second calculator.")
         define_survey(spec)
         for name, valid_type, text in (
@@ -132,8 +133,9 @@ class ScreenWorkChain(CampaignWorkChain):
             overrides |= {f"{phase}_elastic": tensors[key] for phase, key in keys.items()}
         else:
             overrides.pop("max_strain_energy", None)
-        if barriers := self.inputs.get("barriers", {}).get(pair["formula"]):
-            overrides |= {"barriers": copy_inputs(barriers), **self.given(*OF_SURVEY)}
+        wanted = {name: self.inputs.get(name, {}).get(pair["formula"]) for name in ("barriers", "fronts")}
+        if any(wanted.values()):
+            overrides |= {name: copy_inputs(own) for name, own in wanted.items() if own} | self.given(*OF_SURVEY)
             if refine := self.inputs.get("refine", {}).get(pair["formula"]):
                 overrides["refine"] = copy_inputs(refine)
             else:
@@ -170,6 +172,8 @@ class ScreenWorkChain(CampaignWorkChain):
                 if formula in self.inputs.barriers:
                     cause = "the budget left no calls for a band; raise it."
                 outcome |= {"status": NO_BARRIER, "cause": cause}
+            if outcome["status"] == OK and self.inputs.get("fronts") and not self.inputs.get("barriers"):
+                outcome |= _of_fronts(found, self._pairs[number]["formula"])
             outcomes.append(outcome)
             nodes |= {f"pair_{number}_{name}": node for name, node in found.items()}
         inputs = {"plan": self.ctx.plan, "outcomes": orm.List(outcomes), "selection": self.ctx.selection}
@@ -198,6 +202,14 @@ class ScreenWorkChain(CampaignWorkChain):
         return found or orm.Group(self.inputs.group.value).store()
 
 
+def _of_fronts(found: Mapping[str, Any], formula: str) -> dict[str, Any]:
+    """The status and cause of a pair whose fronts gave no figures."""
+    if "fronts" not in found:
+        return {"status": NO_BARRIER, "cause": f"there is no calculator for {formula}."}
+    first = found["fronts"]["rows"][0]
+    return {} if first["rank"] else {"status": NO_BARRIER, "cause": f"{first[FRONT_STATUS]}: {first[FRONT_NOTES]}."}
+
+
 def _inspect(search: Any) -> tuple[dict[str, Any], dict[str, orm.Data]]:
     """How a search ended, and those of its outputs that the table is made from."""
     outputs = search.base.links.get_outgoing(link_type=LinkType.RETURN).nested()
@@ -210,6 +222,8 @@ def _inspect(search: Any) -> tuple[dict[str, Any], dict[str, orm.Data]]:
         status, cause = NO_BARRIER if found else FAILED, causes.cause(search)
     if status != FAILED:
         found["matches"] = outputs.get("csms", outputs["representatives"])
+    if "fronts" in outputs:
+        found["fronts"] = outputs["fronts"]
     if "refined_ranking" in outputs:
         found["refined"] = outputs["refined_ranking"]
     if "ranking" in outputs:

@@ -78,6 +78,8 @@ SAMPLES = {
     "--calculator-code": sample("other-python"),
     "--pw-code": sample("stub-pw", sets=_ESPRESSO, needs=("--pseudo-family",), is_run=False),
     "--job-option": sample("max_wallclock_seconds=3000"),
+    "--fronts": sample(1, needs=("--calculator",)),
+    "--front-plane": sample("(001)", needs=("--fronts",)),
     "--budget": sample(5000, needs=("--survey",)),
     "--refine-neb-parameter": sample(
         "max_force=10", "--refine-neb-parameter", "check_phases=false", needs=("--refine",)

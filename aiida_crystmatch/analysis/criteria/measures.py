@@ -11,6 +11,7 @@ from numbers import Real
 import numpy as np
 
 from aiida_crystmatch.analysis.crystallography.path_symmetry import path_space_groups
+from aiida_crystmatch.analysis.crystallography.plates import plate_columns
 from aiida_crystmatch.columns import OF_MATCHES, SPACE_GROUP, Group, bonded_pair, is_criterion, names
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSM, SLM, CSMList
@@ -72,7 +73,9 @@ def measure(csms: CSMList, criteria: Iterable[Criterion]) -> dict[str, np.ndarra
     """One column for each criterion, row for row with `csms`. A user's function gives its name to its column."""
     functions = _resolve(criteria)
     columns = {name: np.empty(len(csms), dtype=int if name == SPACE_GROUP else float) for name in functions}
-    if built_in := [name for name, function in functions.items() if function is None]:
+    if of_plates := functions.keys() & set(names(Group.PLATE)):
+        columns |= {name: values for name, values in plate_columns(csms).items() if name in of_plates}
+    if built_in := [name for name, function in functions.items() if function is None and name not in of_plates]:
         for rows, slm, tables in csms.blocks():
             for name in built_in:
                 pair = bonded_pair(name)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from aiida_crystmatch.cli import matches, options
+from aiida_crystmatch.cli.fronts import FrontPath, relaxed_fronts, unrelaxed_fronts
 from aiida_crystmatch.cli.profile import find_node
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ _MOST_MATCHES = 10_000
 @click.option("--habit-plane", type=click.IntRange(1, 2), help="Which of the two to hold fixed.  [default: 1]")
 @click.option("--half-distorted", is_flag=True, help="Put all frames in the cell midway between the ends.")
 @click.option("--relaxed", is_flag=True, help="Write the relaxed path of the match's barrier, with all its images.")
+@click.option("--front", is_flag=True, help="Write a plate and its growth by one layer, to front_INDEX.")
+@click.option("--front-plane", metavar="(hkl)", help="As --front, on this plane and unrelaxed.")
 @options.overwrite_option
 @options.profile_option
 def command(
@@ -42,6 +45,8 @@ def command(
     no_repair: bool,
     habit_plane: int | None,
     relaxed: bool,
+    front: bool,
+    front_plane: str | None,
     **settings: Any,
 ) -> None:
     """Write matches for VASP, an NEB or a viewer; each goes to match_INDEX in the output folder.
@@ -56,7 +61,17 @@ def command(
         raise click.UsageError("choose the matches with INDEX, --all or --where, but with only one of them.")
     if habit_plane and settings["convention"] != "habit-plane":
         raise click.UsageError("--habit-plane has no effect without --convention habit-plane.")
-    if relaxed:
+    if front or front_plane:
+        if every or where or no_repair or settings["half_distorted"] or settings["convention"] != "rotation-free":
+            raise click.UsageError(
+                "a front is written as it lies; give only INDEX, --images, --supercell and a format."
+            )
+        node = matches.find_matches(identifier, needs_list=bool(indices))
+        paths = relaxed_fronts(node, indices) if front_plane is None else {}
+        if relaxed and not paths:
+            raise click.UsageError("there is no relaxed front to write; run the search with --fronts N.")
+        _export_fronts(paths or unrelaxed_fronts(node, indices, front_plane), output, format, **settings)
+    elif relaxed:
         if no_repair or settings.pop("convention") != "rotation-free":
             raise click.UsageError("a relaxed path is written as it was found; leave out --no-repair and --convention.")
         node = find_node(identifier)
@@ -72,6 +87,20 @@ def command(
             if band.collision:
                 click.echo(f"  Note: {band.collision}.")
     matches.warn_about(format)
+
+
+def _export_fronts(paths: dict[str, FrontPath], output: str, format: str, **settings: Any) -> None:
+    from aiida_crystmatch.bands.interpolation import repeat_band, respace_band
+    from aiida_crystmatch.formats import check_writable, write_frames
+
+    places = {name: Path(output, name + _SUFFIXES.get(format, "")) for name in paths}
+    for place in places.values():
+        check_writable(place, settings["overwrite"], format=format)
+    for name, (band, words) in paths.items():
+        spaced = band if settings["images"] is None else respace_band(band, settings["images"])
+        frames = repeat_band(spaced, settings["supercell"]).to_structures()
+        write_frames(frames, places[name], format, title=words, overwrite=settings["overwrite"], every_frame=True)
+        click.echo(f"Wrote {places[name]}: {len(frames)} frames of {len(frames[0])} atoms; {words}")
 
 
 def _export_relaxed(

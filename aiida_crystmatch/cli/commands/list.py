@@ -12,10 +12,10 @@ from aiida_crystmatch.cli import options
 from aiida_crystmatch.cli.phases import printable
 from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.tables import print_table, write_table
-from aiida_crystmatch.columns import ACTIVATION_VOLUME, FORCE_CALLS, column
+from aiida_crystmatch.columns import ACTIVATION_VOLUME, FORCE_CALLS, FRONT_NOTES, column
 from aiida_crystmatch.settings import PHASES, QUERY_LIMITS, SETTINGS, ValueType
 
-_HIDDEN = ("period", "method", "least_strain_energy_gpa", FORCE_CALLS, ACTIVATION_VOLUME)
+_HIDDEN = ("period", "method", "least_strain_energy_gpa", FORCE_CALLS, ACTIVATION_VOLUME, FRONT_NOTES)
 
 
 def _limit_option(name: str) -> options.Decorator:
@@ -26,7 +26,7 @@ def _limit_option(name: str) -> options.Decorator:
 
 
 @click.command("list")
-@click.argument("what", type=click.Choice(["searches", "candidates"]), required=False)
+@click.argument("what", type=click.Choice(["searches", "candidates", "fronts"]), required=False)
 @click.option("--formula", metavar="TEXT", help="Only this composition, such as SiO2.")
 @click.option(
     "--space-group",
@@ -43,7 +43,7 @@ def _limit_option(name: str) -> options.Decorator:
 @options.overwrite_option
 @options.profile_option
 def command(what: str | None, barrier: str | None, top: int, csv: str | None, overwrite: bool, **given: Any) -> None:
-    """List the stored searches or candidates.
+    """List the stored searches, candidates or fronts.
 
     Without a word, searches are listed, or candidates if a limit is given.
     """
@@ -56,7 +56,7 @@ def command(what: str | None, barrier: str | None, top: int, csv: str | None, ov
             raise click.UsageError("--barrier shows one barrier; leave the other arguments out.")
         _print_origin(find_node(barrier, ["barrier"]))
         return
-    if what == "searches" and limits:
+    if what in ("searches", "fronts") and limits:
         raise click.UsageError(f"{limits[0]} is a limit on candidates; list those, or leave it out.")
     if csv:
         check_file(Path(csv), overwrite, csv)
@@ -65,7 +65,7 @@ def command(what: str | None, barrier: str | None, top: int, csv: str | None, ov
     from aiida_crystmatch import queries
 
     what = what or ("candidates" if limits else "searches")
-    table = queries.find_searches(**given) if what == "searches" else queries.find_candidates(**given)
+    table = getattr(queries, f"find_{what}")(**given)
     shown = min(top, len(table))
     if shown:
         names = sorted(table.columns, key=lambda name: name not in ("node", *PHASES))

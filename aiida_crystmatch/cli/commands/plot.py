@@ -22,7 +22,9 @@ def _labels(_context: click.Context, _option: click.Parameter, texts: tuple[str,
 
 
 @click.command("plot")
-@click.argument("kind", type=click.Choice(["map", "profiles", "periods", "network", "poles", "spectrum", "pressures"]))
+@click.argument(
+    "kind", type=click.Choice(["map", "profiles", "periods", "network", "poles", "spectrum", "pressures", "fronts"])
+)
 @click.argument("identifier", metavar="NODE")
 @click.option(
     "-o", "--output", type=click.Path(), metavar="FILE", help="A .png, .pdf or .svg file.  [default: KIND-PK.png]"
@@ -50,7 +52,8 @@ def command(kind: str, identifier: str, output: str | None, dpi: float, overwrit
 
     A search has a map of strain against distance. With barriers it also has enthalpy profiles, the lowest barrier by
     periods, and the network of the minima and saddles that its paths share. The poles are the habit planes
-    and variants of one match. A pressure series has a spectrum, and may have barriers against its pressures.
+    and variants of one match. Its fronts have the enthalpy against a plate's thickness.
+    A pressure series has a spectrum, and may have barriers against its pressures.
     NODE is its pk, UUID or label, or 'last'.
     """
     from aiida_crystmatch.report import make_figure, write_figure

@@ -80,7 +80,7 @@ def command(
             raise click.UsageError("--detach writes no file; use `show --csv` or `report` later, with the run's node.")
         check_file(Path(path), overwrite, path)
     phases = _phases(initial, final, mirror_image, given)
-    if barrier_settings.count or given["compute_elastic"]:
+    if barrier_settings.count or barrier_settings.wants_fronts or given["compute_elastic"]:
         check_real_atoms(*(phase.crystal for phase in phases))
     barrier_settings = barrier_settings.with_moments_of([phase.crystal for phase in phases])
     open_profile(create=True)
@@ -99,13 +99,12 @@ def command(
     overrides = _tensors(phases, nodes, given) | _candidates(barrier_settings, where, sort, given)
     if given.pop("compute_elastic"):
         overrides["elastic_calculation"] = barrier_settings.elastic_inputs(nodes[0])
-    if barrier_settings.pressure == COEXISTENCE and not barrier_settings.count:
+    of_energies = barrier_settings.wanted_inputs(nodes[0])
+    if barrier_settings.pressure == COEXISTENCE and not of_energies:
         overrides["coexistence_calculation"] = barrier_settings.elastic_inputs(nodes[0])
-    if barrier_settings.has_calculator and not (barrier_settings.count or launch.has_jobs(overrides)):
-        raise click.UsageError("--calculator has no effect without --barriers N or --compute-elastic.")
-    if barrier_settings.count:
-        overrides["barriers"] = barrier_settings.barrier_inputs(nodes[0])
-        overrides |= barrier_settings.survey
+    if barrier_settings.has_calculator and not (of_energies or launch.has_jobs(overrides)):
+        raise click.UsageError("--calculator has no effect without --barriers N, --fronts N or --compute-elastic.")
+    overrides |= of_energies | dict(barrier_settings.survey)
     if barrier_settings.second:
         overrides["refine"] = barrier_settings.second.barrier_inputs(nodes[0])
     wanted = Selection.from_mapping(results.ranking_selection(where, sort, 1)).columns
@@ -211,4 +210,6 @@ def _candidates(settings: BarrierSettings, where: tuple[str, ...], sort: str | N
         raise ParameterError(f"{count} candidates are asked for, and --index names {len(indices)}; make them agree.")
     if indices:
         return {"selection": {"method": "index", "indices": indices}}
+    if settings.wants_fronts and (where or sort):
+        count = count or 1
     return {"selection": results.ranking_selection(where, sort, count)} if count else {}

@@ -15,7 +15,7 @@ from aiida_crystmatch.cli.phases import printable
 from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.sources import Sources
 from aiida_crystmatch.cli.tables import print_table, write_table
-from aiida_crystmatch.columns import ACTIVATION_VOLUME, BARRIER_NOTES
+from aiida_crystmatch.columns import ACTIVATION_VOLUME, BARRIER_NOTES, FRONT_NOTES, PLATE_PLANE
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.settings import Stage, only
 
@@ -120,8 +120,9 @@ def _builder(
 
     if candidates and barrier_settings.count:
         raise click.UsageError("--barriers N already chooses N candidates; leave --candidates out.")
-    if barrier_settings.has_calculator and not barrier_settings.count:
-        raise click.UsageError("--calculator has no effect without --barriers N.")
+    wanted = {"barriers": barrier_settings.count, "fronts": barrier_settings.wants_fronts}
+    if barrier_settings.has_calculator and not any(wanted.values()):
+        raise click.UsageError("--calculator has no effect without --barriers N or --fronts N.")
     given["selection"] = results.ranking_selection(where, sort, candidates or barrier_settings.count or 1)
     criteria = results.with_criteria(given["criteria"], Selection.from_mapping(given["selection"]).columns)
     given["criteria"] = [_absolute(name) for name in criteria]
@@ -140,9 +141,9 @@ def _builder(
     inputs |= {"structures": sources.structures, "elastic": sources.elastic}
     if not any(crystal.stands_for for crystals in sources.crystals_of.values() for crystal in crystals):
         note_idle(["--merge-species", "--ignore-species"], "on these structures, which lack those elements")
-    if barrier_settings.count:
+    if any(wanted.values()):
         _check_real_atoms(sources)
-        inputs["barriers"] = _barriers(barrier_settings, sources)
+        inputs |= dict.fromkeys(filter(wanted.get, wanted), _barriers(barrier_settings, sources))
         inputs |= {name: to_node(value) for name, value in barrier_settings.survey.items()}
     if barrier_settings.second:
         inputs["refine"] = _barriers(barrier_settings.second, sources)
@@ -197,6 +198,8 @@ def _print(node: Any, screening: Any) -> None:
             "vain_detours",
             BARRIER_NOTES,
             ACTIVATION_VOLUME,
+            FRONT_NOTES,
+            *PLATE_PLANE,
         )
         print_table(screening.pairs.columns, hidden=hidden)
     if len(screening.routes):
