@@ -12,8 +12,10 @@ import numpy as np
 
 from .band import Band
 from .metric import BandMetric
+from .neighbours import find_pairs
 
 SAME_LEVEL = 0.1  # Å; a cut does not pass between atoms whose heights differ by less
+NEIGHBOURS, REACH = 26, 6.5  # those that describe an atom's surroundings, and how far in Å they are looked for
 FACE = 4.0  # Å; so far on either side of a face, the layers count as part of it
 
 
@@ -54,6 +56,17 @@ def cuts_of(layer: Band) -> Iterator[Cut]:
 
 def _spacing(layer: Band) -> float:
     return float(1 / np.linalg.norm(np.linalg.inv(layer.cells[0])[:, 2]))
+
+
+def _surroundings(band: Band) -> np.ndarray:
+    """For each atom of the first image, the sorted distances to its nearest neighbours."""
+    cell, positions = band.cells[0], band.positions[0]
+    pairs = find_pairs(cell, positions, REACH)
+    lengths = np.linalg.norm(pairs.vectors(cell, positions), axis=1)
+    own = (
+        np.concatenate([lengths[pairs.first == atom], lengths[pairs.second == atom]]) for atom in range(len(positions))
+    )
+    return np.array([np.sort(np.append(each, np.full(NEIGHBOURS, REACH)))[:NEIGHBOURS] for each in own])
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,6 +147,19 @@ class Column:
         offsets = self._shapes(state) - start
         shares = offsets @ change / (change @ change)
         return shares, np.linalg.norm(offsets - np.outer(shares, change), axis=1) / np.sqrt(len(self.layer.elements))
+
+    def final_layers(self, state: np.ndarray) -> float | None:
+        """How many layers' worth of atoms have the surroundings of the final phase; None if both phases have the same.
+
+        Unlike `phases`, it sees a plane that has changed sides at a face.
+        """
+        ends = [self.ideal(stack) for stack in (Stack(1, 0, 0), Stack(0, 1, 0))]
+        start, end, found = (_surroundings(self.band([each] * 2)) for each in (*ends, state))
+        change = end - start
+        if (squares := (change**2).sum(axis=1)).max() < SAME_LEVEL**2:
+            return None
+        shares = ((found.reshape(-1, *start.shape) - start) * change).sum(axis=2) / np.maximum(squares, 1e-12)
+        return float((np.clip(shares, 0, 1) @ squares).sum() / squares.sum())
 
     def face_gauges(self, stack: Stack) -> np.ndarray:
         """(2, atoms, 3): for each face, the unit vector that measures how far the layers about it have turned."""

@@ -181,10 +181,15 @@ def _print_barriers(result: Result) -> None:
         click.echo(format_table({name: [row[name] for row in lowest] for name in shown}))
 
 
-def write_rows(path: str, columns: Mapping[str, np.ndarray], where: Sequence[str], overwrite: bool) -> None:
+def write_rows(
+    path: str, matches: CSMList, columns: Mapping[str, np.ndarray], where: Sequence[str], overwrite: bool
+) -> None:
     from aiida_crystmatch.analysis import filter_rows
+    from aiida_crystmatch.analysis.crystallography.plates import has_plate_energy, plate_columns
     from aiida_crystmatch.formats import write_csv
 
+    if has_plate_energy(matches.slms):  # too slow to measure for every table that is printed
+        columns = {**columns, **plate_columns(matches)}
     allowed = filter_rows(columns, where)
     write_csv(path, {name: column[allowed] for name, column in columns.items()}, overwrite=overwrite)
     click.echo(f"Wrote {allowed.sum()} rows to {path}.")

@@ -11,7 +11,6 @@ from aiida import orm
 from aiida.common import LinkType
 
 from aiida_crystmatch.analysis import Selection, tabulate
-from aiida_crystmatch.analysis.crystallography.plates import has_plate_energy, plate_columns
 from aiida_crystmatch.barriers.coexistence import describe_coexistence
 from aiida_crystmatch.barriers.phases import describe_phases, pressure_of
 from aiida_crystmatch.barriers.ranking import doubts_of, refined_columns
@@ -95,8 +94,6 @@ class Result:
             REFINED_PRESSURE: self.refined_phases and pressure_of(self.refined_phases),
         }
         energies |= {name: np.full(len(self.matches), level) for name, level in pressures.items() if level is not None}
-        if has_plate_energy(self.matches.slms):
-            energies |= plate_columns(self.matches)
         energies |= self._front_columns()
         return table | {name: column for name, column in energies.items() if name not in table}
 

@@ -24,6 +24,7 @@ from .surface import Surface
 
 MOST_LENGTHS, LONGER = 5, 1.5  # the columns that are tried, and how much longer each is
 STANDS, NEGLIGIBLE = 0.02, 2e-5  # a figure stands if a longer column changes it by this share, or by these eV/Å²
+WIDE = 3  # a plate in which neither phase can be found is tried so many times as thick, in case its faces are wide
 MOST_CUTS = 6  # those with the lowest enthalpy as built are relaxed
 ROUGH_FORCE = 0.02  # eV/Å
 TIGHTER = 4  # a column has soft modes, so its forces must be this many times smaller than a band's
@@ -62,7 +63,10 @@ class Figures:
 
     @property
     def _values(self) -> list[float]:
-        return [self.interface, *(path.barrier if path else 0.0 for path in (self.first_layer, self.growth))]
+        return [
+            self.interface,
+            *(path.barrier if path and path.converged else 0.0 for path in (self.first_layer, self.growth)),
+        ]
 
 
 @dataclass
@@ -96,7 +100,8 @@ class FrontSearch:
         if layer is None:
             result.lost = "held in this plane, the final phase turns into the initial one"
             return
-        plate = self._best_cut(layer, [cut] if cut else list(cuts_of(layer)))
+        cuts, thickness = [cut] if cut else list(cuts_of(layer)), self._settings.plate_thickness
+        plate = self._best_cut(layer, cuts, thickness) or self._best_cut(layer, cuts, WIDE * thickness)
         if plate is None:
             result.lost = "at every cut, the plate relaxes into something else"
             return
@@ -142,10 +147,12 @@ class FrontSearch:
             raise OutOfSteps(f"a layer is not relaxed after {limit} steps; raise max_relaxation_steps")
         return metric.band(band, np.array([end.sample.point for end in ends])), [end.sample.enthalpy for end in ends]
 
-    def _best_cut(self, layer: Band, cuts: list[Cut]) -> Plate | None:
+    def _best_cut(self, layer: Band, cuts: list[Cut], thickness: float) -> Plate | None:
         """The lowest plate with its faces held, so that a front which runs takes part too."""
         built: dict[float, Column] = {}
-        stack = Column(layer, cuts[0]).stack_of(self._settings.plate_thickness)
+        stack = Column(layer, cuts[0]).stack_of(thickness)
+        if stack.layers * len(layer.elements) > MOST_ATOMS:
+            return None
         for column in (Column(layer, cut) for cut in cuts):
             with contextlib.suppress(*MISHAPS):
                 built.setdefault(round(self._relaxer.enthalpy(column, column.ideal(stack)), 4), column)
@@ -156,9 +163,14 @@ class FrontSearch:
             with contextlib.suppress(*MISHAPS, OutOfSteps):
                 plates.append(self._relaxer.relax(column, stack, self._rattled(column.ideal(stack)), force, held=True))
         self.result.cuts = len(plates)
-        return min(
-            (plate for plate in plates if plate.is_two_phases), key=lambda plate: round(plate.enthalpy, 3), default=None
-        )
+        return min((plate for plate in plates if plate.is_two_phases), key=self._balanced, default=None)
+
+    def _balanced(self, plate: Plate) -> float:
+        """Its enthalpy, had it as much of the final phase as it was built with. Of two alike, one that has wins."""
+        initial, final = self.result.layer_enthalpies
+        count = plate.column.final_layers(plate.state)
+        surplus = 0.0 if count is None else (count - plate.stack.plate) * (final - initial)
+        return round(plate.enthalpy - surplus + abs(surplus) / 4, 3)
 
     def _measure(self, known: Plate, stack: Stack, before: Figures | None) -> Figures:
         column, relax = known.column, self._relaxer.relax

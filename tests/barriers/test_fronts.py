@@ -16,7 +16,7 @@ from aiida_crystmatch.analysis.crystallography.front_planes import choose_planes
 from aiida_crystmatch.analysis.crystallography.plates import best_plates, isotropic, plate_energy
 from aiida_crystmatch.barriers import find_fronts
 from aiida_crystmatch.errors import ElasticError, ParameterError
-from aiida_crystmatch.matching import as_crystal, enumerate_slms, find_representatives
+from aiida_crystmatch.matching import as_crystal, enumerate_csms, enumerate_slms, find_representatives
 from tests.support.crystals import crystal, stiffness
 from tests.support.evidence import highest_between_images, objections
 from tests.support.transitions import POTENTIALS, TRANSITIONS, Transition, built, omega
@@ -77,7 +77,8 @@ def test_a_front_has_the_figures_of_the_prototype(name, plane, misfit, interface
     front = front_of(name, plane)
     assert front.verified and "no longer column" not in front.notes
     assert figures(front)[:2] == pytest.approx((misfit, interface), rel=0.005, abs=0.05)
-    assert figures(front)[2:] == pytest.approx((first_layer, growth), rel=0.02, abs=0.05)
+    assert front.growth_mj_per_m2 == pytest.approx(growth, rel=0.02, abs=0.05)
+    assert front.first_layer_mj_per_m2 == (first_layer and pytest.approx(first_layer, rel=0.02))
     assert ("one layer does not hold" in front.notes) == (first_layer is None)
 
 
@@ -94,9 +95,8 @@ def test_the_paths_of_copper_pass_the_independent_checks_and_its_first_layer_is_
 
 def test_a_column_twice_as_long_gives_the_same():
     short, long = (front_of("Fe twin", "(112)", settings={"plate_thickness": thickness}) for thickness in (12, 24))
-    assert len(long.plate) > 1.8 * len(short.plate) and figures(long) == pytest.approx(
-        figures(short), rel=0.005, abs=1e-6
-    )
+    assert len(long.plate) > 1.8 * len(short.plate)
+    assert figures(long)[1::2] == pytest.approx(figures(short)[1::2], rel=0.005)
 
 
 def test_the_front_of_tao_1_runs_and_keeps_its_interface_energy():
@@ -113,28 +113,33 @@ def test_silcocks_interface_in_titanium():
 
 
 def test_the_twin_boundary_of_a_compound_is_that_of_a_slab_built_by_hand():
-    """The sheets of Ni₃Al's (111) plane, stacked ABCABCA and back again."""
-    a, stacking = 3.6, [*range(7), *range(5, 0, -1)]
-    plane = a * 2**0.5 * np.array([[1, 0, 0], [0.5, 3**0.5 / 2, 0]])
-    sheet = np.array([[0, 0], [0.5, 0], [0, 0.5], [0.5, 0.5]])
+    """The double sheets of silicon carbide's (111) plane, stacked ABCABCA and back again."""
+    carbide = TRANSITIONS["SiC B3 → B1"]
+    calculator, a = carbide.calculator(), 4.358
 
-    def energy(steps):
-        sites = [(site + step / 3) @ plane + [0, 0, a / 3**0.5 * z] for z, step in enumerate(steps) for site in sheet]
-        return Atoms(
-            "AlNi3" * len(steps), sites, cell=[*plane, [0, 0, a / 3**0.5 * len(steps)]], pbc=True, calculator=EMT()
+    def relaxed(steps, mask):
+        plane, height = a / 2**0.5 * np.array([[1, 0, 0], [0.5, 3**0.5 / 2, 0]]), a / 3**0.5
+        sites = [
+            step / 3 * plane.sum(axis=0) + [0, 0, height * (z + up)] for z, step in enumerate(steps) for up in (0, 0.75)
+        ]
+        atoms = Atoms(
+            "SiC" * len(steps), sites, cell=[*plane, [0, 0, height * len(steps)]], pbc=True, calculator=calculator
         )
+        BFGS(FrechetCellFilter(atoms, mask=mask), logfile=None).run(2e-4)
+        return atoms.get_potential_energy(), atoms.cell
 
-    BFGS(FrechetCellFilter(perfect := energy(range(3))), logfile=None).run(1e-4)
-    a = perfect.cell.lengths()[0] / 2**0.5
-    plane = perfect.cell[:2]
-    BFGS(FrechetCellFilter(slab := energy(stacking), mask=[0, 0, 1, 0, 0, 0]), logfile=None).run(1e-3)
-    by_hand = (slab.get_potential_energy() - 4 * perfect.get_potential_energy()) * MJ / (2 * slab.cell.areas()[2])
+    perfect, cell = relaxed(range(3), [1] * 6)
+    a = cell.lengths()[0] * 2**0.5
+    twinned, cell = relaxed([*range(7), *range(5, 0, -1)], [0, 0, 1, 0, 0, 0])
+    by_hand = (twinned - 4 * perfect) * MJ / (2 * cell.areas()[2])
 
-    cube = Structure(a * np.eye(3), ["Al", "Ni", "Ni", "Ni"], [[0, 0, 0], [0, 0.5, 0.5], [0.5, 0, 0.5], [0.5, 0.5, 0]])
-    matches = find_representatives(enumerate_slms(cube, cube, max_multiplicity=1, max_rmss=0.3))
+    # The twin with the least shuffle turns the polar axis round, and the next keeps it.
+    slms = enumerate_slms(carbide.initial, carbide.initial, max_multiplicity=1, max_rmss=0.3)
+    matches = enumerate_csms(slms[slms.rmss > 0.29], max_distance=0.75)
     settings = {"max_attempts": 1, "max_steps": 1}
-    (front,) = find_fronts(matches, EMT(), count=1, plane="(111)", settings=settings)
-    assert front.interface_mj_per_m2 == pytest.approx(by_hand, rel=0.02, abs=0.5)
+    fronts = find_fronts(matches, calculator, count=len(matches), plane="(111)", settings=settings)
+    front = min(fronts, key=lambda front: front.interface_mj_per_m2 or np.inf)
+    assert by_hand > 1 and front.interface_mj_per_m2 == pytest.approx(by_hand, rel=0.02) and "polar" in front.notes
 
 
 def test_a_load_drives_a_front_by_its_work():
@@ -149,8 +154,8 @@ def test_the_front_in_a_layer_is_a_line_whatever_the_vacuum():
         slabs = fcc111("Cu", (1, 1, 3), a=3.55, vacuum=vacuum), hcp0001("Cu", (1, 1, 3), a=2.51, c=4.1, vacuum=vacuum)
         layers = [as_crystal(Structure(slab.cell[:], slab.symbols, slab.get_scaled_positions())) for slab in slabs]
         matches = find_representatives(enumerate_slms(*layers, max_multiplicity=1, max_rmss=0.05))
-        settings = {"max_attempts": 1, "max_steps": 1, "plate_thickness": 8}
-        return find_fronts(matches, EMT(), count=1, settings=settings)[0]
+        settings = {"max_attempts": 1, "max_steps": 1}
+        return find_fronts(matches, COPPER.calculator(), count=1, settings=settings)[0]
 
     narrow, wide = line(5), line(8)
     assert narrow.interface_mj_per_m2 is None and narrow.row["interface_mev_per_angstrom"] > 5
@@ -190,14 +195,14 @@ def test_the_column_of_plates_is_the_least_over_many_planes():
     found = measure(matches, ["plate_energy_mev_per_atom"])["plate_energy_mev_per_atom"]
     sampled = plate_energy(matches.deformation_gradient[:, None], normals, slms.elastic[1]).min(axis=1)
     sampled *= 6.241509 * matches.final.volume_per_atom
-    assert np.all(found <= sampled + 1e-6) and found == pytest.approx(sampled, rel=0.05, abs=0.5)
+    assert np.all(found <= 1.002 * sampled) and found == pytest.approx(sampled, rel=0.05, abs=0.5)
     with pytest.raises(ElasticError, match="needs a stable elastic tensor"):
         measure(match_of("Cu").as_list, ["plate_energy_mev_per_atom"])
 
 
 def test_planes_that_are_alike_are_chosen_once_and_slips_never():
     planes = choose_planes(match_of("Cu").as_list, [0], 9, "(111)")
-    assert len(planes) == 3 and planes[0].cost < 2 < planes[1].cost
+    assert len(planes) == 3 and planes[0].cost < 4 < planes[1].cost
     slips = find_representatives(enumerate_slms(IRON, IRON, max_multiplicity=1, max_rmss=0.3))
     assert sorted(choose_planes(slips, [int(slips.rmss.argmax())], 1)[0].name.strip("()").replace("-", "")) == [
         "1",

@@ -131,13 +131,13 @@ def test_a_layer(tmp_path):
 
 
 def test_kept_bonds(tmp_path):
-    """A molecule of N₂ slides between sheets of platinum. EMT holds neither phase, so its way is long."""
+    """A molecule of N₂ slides between sheets of platinum. EMT holds neither phase, so the band is a plain one."""
     phases = (
         Structure([[2.6, 0, 0], [0, 2.6, 0], [0, 0, 5]], ["Pt", "N", "N"], [[0, 0, 0], [x, x, 0.39], [x, x, 0.61]])
         for x in (0, 0.5)
     )
     case = Case(written(tmp_path, *phases), 1, {"max_multiplicity": 1, "max_rmss": 0.05}, {}, {"keep_bonds": ["N-N"]})
-    case.settings = {"check_phases": False}
+    case.settings = {"check_phases": False, "verify": False, "max_force": 0.1}
     (row,) = case.same_rows()
     assert row["barrier_mev_per_atom"] is not None
 

@@ -56,7 +56,8 @@ def test_a_barrier_leads_to_its_structures_tensors_and_calculator():
 def test_a_barrier_leads_to_its_pseudopotentials():
     cubic, flat = (structure_to_node(Structure(Lattice.tetragonal(2.5, c), ["Si"], [[0, 0, 0]])) for c in (2.5, 2.3))
     choice = CalculatorChoice("espresso", {"kpoints": [2, 2, 2], "ecutwfc": 8}, pseudo_family=silicon_family())
-    barriers = barrier_inputs(cubic, choice, images=1, neb_parameters={"max_force": 10})
+    unchecked = {"max_force": 10, "check_phases": False, "check_calculator": False}
+    barriers = barrier_inputs(cubic, choice, images=1, neb_parameters=unchecked)
     overrides = {"max_multiplicity": 1, "max_rmss": 0.1, "barriers": barriers}
     node = run_get_node(CrystMatchWorkChain.get_builder_from_protocol(cubic, flat, overrides=overrides)).node
     origin = trace_barrier(node.outputs.barriers.match_0)

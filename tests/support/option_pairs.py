@@ -78,8 +78,8 @@ SAMPLES = {
     "--calculator-code": sample("other-python"),
     "--pw-code": sample("stub-pw", sets=_ESPRESSO, needs=("--pseudo-family",), is_run=False),
     "--job-option": sample("max_wallclock_seconds=3000"),
-    "--fronts": sample(1, needs=("--calculator",)),
-    "--front-plane": sample("(001)", needs=("--fronts",)),
+    "--fronts": sample(1, needs=("--calculator", "--barriers"), is_run=False),
+    "--front-plane": sample("(100)", needs=("--fronts",), is_run=False),
     "--budget": sample(5000, needs=("--survey",)),
     "--refine-neb-parameter": sample(
         "max_force=10", "--refine-neb-parameter", "check_phases=false", needs=("--refine",)
@@ -99,6 +99,8 @@ CONFLICTS = [
     ("--layer", "--refine-substrate"),
     ("--layer", "--load"),  # its direction here leaves the plane
     ("--layer", "--refine-load"),
+    ("--fronts", "--substrate"),
+    ("--fronts", "--refine-substrate"),
     ("--layer", "--elastic"),
     ("--layer", "--compute-elastic"),
     ("--elastic", "--compute-elastic"),

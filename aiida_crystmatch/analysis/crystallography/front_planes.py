@@ -21,7 +21,7 @@ MOST_INDEX = 4  # of a plane that is not named, in the reduced cell of its match
 MOST_NAMED_INDEX = 48
 LEAST_SPACING = 0.35  # of a layer that is not named, over the cube root of an atom's volume
 #: A plane with a wide mesh has a costly interface: so many meV/atom count for each atom that its mesh has room for.
-MESH_COST = 1.0
+MESH_COST = 3.0
 _TYPICAL_SOLID = isotropic(50.0, 0.3)
 
 

@@ -15,7 +15,7 @@ from aiida_crystmatch.ranges import MEV_PER_GPA_A3
 from .indices import basis, unit
 
 _FIRST, _SECOND = np.array([0, 1, 2, 1, 2, 0]), np.array([0, 1, 2, 2, 0, 1])
-_GRID, _HALVINGS, _CHUNK = 200, 12, 1000
+_GRID, _HALVINGS, _CHUNK = 150, 8, 500
 _RING = np.array([(np.cos(angle), np.sin(angle)) for angle in np.linspace(0, 2 * np.pi, 6, endpoint=False)])
 
 
@@ -55,7 +55,7 @@ def best_plates(
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each gradient, the least energy in GPa and its normal.
 
-    The search goes downhill from each of its `normals`, and halves its steps twelve times.
+    The search goes downhill from each of its `normals`, and halves its steps eight times.
     """
     normals = _starts(gradients, voigt) if normals is None else normals
     for step in 0.25 * 0.5 ** (np.arange(2 * _HALVINGS) // 2):
@@ -67,13 +67,17 @@ def best_plates(
 
 
 def _starts(gradients: np.ndarray, voigt: np.ndarray) -> np.ndarray:
-    """For each gradient, the best normal of a grid, and both planes that it scales evenly."""
+    """For each gradient, the four lowest among the dips of a grid and both planes that it scales evenly."""
     heights, turns = (np.arange(_GRID) + 0.5) / _GRID, np.arange(_GRID) * np.pi * (3 - 5**0.5)
     grid = np.stack([np.sqrt(1 - heights**2) * np.cos(turns), np.sqrt(1 - heights**2) * np.sin(turns), heights], -1)
+    on_grid = plate_energy(gradients[:, None], grid, voigt)
+    on_grid[on_grid > on_grid[:, np.argsort(-np.abs(grid @ grid.T))[:, 1:6]].min(axis=2)] = np.inf
     _, values, axes = np.linalg.svd(gradients)
     high, low = (np.sqrt(np.abs(values[:, [k]] ** 2 - values[:, [1]] ** 2) + 1e-30) * axes[:, k] for k in (0, 2))
-    on_grid = grid[plate_energy(gradients[:, None], grid, voigt).argmin(axis=1)]
-    return unit(np.stack([on_grid, high + low, high - low], axis=1))
+    even = unit(np.stack([high + low, high - low], axis=1))
+    normals = np.concatenate([even, np.broadcast_to(grid, (len(even), *grid.shape))], axis=1)
+    energies = np.concatenate([plate_energy(gradients[:, None], even, voigt), on_grid], axis=1)
+    return np.take_along_axis(normals, np.argsort(energies.round(12), kind="stable")[:, :4, None], 1)
 
 
 def has_plate_energy(slms: SLMList) -> bool:

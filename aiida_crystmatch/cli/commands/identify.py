@@ -86,7 +86,7 @@ def command(
         click.echo(f"\nShuffles that the two cells allow within {max_distance:g} Å: {len(shuffles)}; {place}.")
         results.print_matches(shuffles, columns, (), DISTANCE, top)
     if csv:
-        results.write_rows(csv, columns, (), overwrite)
+        results.write_rows(csv, found.csm.as_list if shuffles is None else shuffles, columns, (), overwrite)
 
 
 def _print_match(found: Identification, node: Any) -> None:

@@ -140,7 +140,7 @@ def command(
             results.print_matches(result.matches, result.columns, where, sort, top, result.settings)
             results.print_energies(result)
         if csv:
-            results.write_rows(csv, result.columns, where if len(result.matches) else (), overwrite)
+            results.write_rows(csv, result.matches, result.columns, where if len(result.matches) else (), overwrite)
         if report:
             from aiida_crystmatch.report import write_report
 

@@ -70,5 +70,5 @@ def command(
         results.print_matches(matches, columns, where, sort, top, settings)
         results.print_energies(result)
         if csv:
-            results.write_rows(csv, columns, where, overwrite)
+            results.write_rows(csv, matches, columns, where, overwrite)
     results.finish(result)
