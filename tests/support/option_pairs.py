@@ -99,6 +99,8 @@ CONFLICTS = [
     ("--layer", "--refine-substrate"),
     ("--layer", "--load"),  # its direction here leaves the plane
     ("--layer", "--refine-load"),
+    # In the axes of copper's file, the direction of the load is not normal to the substrate.
+    *itertools.product(["--axes"], ("--load", "--refine-load"), ("--substrate", "--refine-substrate")),
     ("--fronts", "--substrate"),
     ("--fronts", "--refine-substrate"),
     ("--layer", "--elastic"),

@@ -1,4 +1,4 @@
-"""The work that a uniaxial load does on the variants of a match (Patel and Cohen, Acta Metall. 1, 531)."""
+"""The work that a uniaxial load does on the variants of a match, as Patel and Cohen count it."""
 
 from __future__ import annotations
 
