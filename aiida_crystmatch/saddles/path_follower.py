@@ -141,7 +141,7 @@ class PathFollower:
 
     def _is_resolved(self, top: Image, least_images: int) -> bool:
         """Sample one piece that leaves a doubt. The sample is an image from then on."""
-        ceiling = Ceiling(self._metric, self.images[0].enthalpy, top.enthalpy)
+        ceiling = Ceiling(self._metric, self.images[0].enthalpy, top.enthalpy, is_followed=True)
         pieces = list(itertools.pairwise(self.images))
         lengths = [self._metric.size(last.point - first.point) for first, last in pieces]
         for (first, last), length in zip(pieces, lengths, strict=True):

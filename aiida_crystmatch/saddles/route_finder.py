@@ -169,7 +169,7 @@ class RouteFinder:
         retries, width = self._retries(start, end), self._metric.size(last.point - first.point)
         count = int(np.clip(math.ceil(width / ROUGH_SPACING), 3, 7)) + 2 * retries
         bend = self._metric.random_direction(self._random) * min(FIRST_BEND + MORE_BEND * retries, width / 3)
-        if retries or self.detours.first_calls:
+        if (retries or self.detours.first_calls) and self._metric.atoms > FEW_ATOMS:
             bend += staggered(self._metric, first.point, last.point, self._random) / 2
         along = np.linspace(0, 1, count + 2)[:, None]
         points = first.point + along * (last.point - first.point) + 4 * along * (1 - along) * bend

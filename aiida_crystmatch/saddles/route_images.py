@@ -20,7 +20,8 @@ from .surface import Sample, Surface
 SMOOTH_FORCE, SMOOTHING_STEPS = 0.03, 2
 SAFETY = 0.5  # the share of the allowance that a sample may use; the rest is for what lies between samples
 FINEST, COARSEST = 0.01, 0.08  # Å, in `BandMetric.size`; a shorter piece is never divided, and a longer one always
-FAR_BELOW = 0.25  # of the barrier; a piece that stays so far below the top may be twice as long
+#: Of the barrier. On a path that another calculator has resolved, a piece so far below the top may be twice as long.
+FAR_BELOW = 0.25
 _SHARES = np.linspace(0, 1, 17)
 
 
@@ -34,9 +35,9 @@ class HiddenPeak(Exception):
 class Ceiling:
     """How high the enthalpy may rise between two images, on a path from the enthalpy `start` over `top`."""
 
-    def __init__(self, metric: BandMetric, start: float, top: float) -> None:
+    def __init__(self, metric: BandMetric, start: float, top: float, *, is_followed: bool = False) -> None:
         per_atom = 1000 / metric.sharing
-        self._metric, self._far_below = metric, top - FAR_BELOW * (top - start)
+        self._metric, self._far_below = metric, top - FAR_BELOW * (top - start) if is_followed else -np.inf
         self.limit = top + SAFETY * allowance((top - start) * per_atom) / per_atom
 
     def leaves_no_doubt(self, first: Sample, last: Sample) -> bool:
