@@ -16,7 +16,7 @@ from aiida_crystmatch.analysis.crystallography.front_planes import choose_planes
 from aiida_crystmatch.analysis.crystallography.plates import best_plates, isotropic, plate_energy
 from aiida_crystmatch.barriers import find_fronts
 from aiida_crystmatch.errors import ElasticError, ParameterError
-from aiida_crystmatch.matching import as_crystal, enumerate_csms, enumerate_slms, find_representatives
+from aiida_crystmatch.matching import as_crystal, enumerate_slms, find_representatives
 from tests.support.crystals import crystal, stiffness
 from tests.support.evidence import highest_between_images, objections
 from tests.support.transitions import POTENTIALS, TRANSITIONS, Transition, built, omega
@@ -133,11 +133,10 @@ def test_the_twin_boundary_of_a_compound_is_that_of_a_slab_built_by_hand():
     twinned, cell = relaxed([*range(7), *range(5, 0, -1)], [0, 0, 1, 0, 0, 0])
     by_hand = (twinned - 4 * perfect) * MJ / (2 * cell.areas()[2])
 
-    # The twin with the least shuffle turns the polar axis round, and the next keeps it.
-    slms = enumerate_slms(carbide.initial, carbide.initial, max_multiplicity=1, max_rmss=0.3)
-    matches = enumerate_csms(slms[slms.rmss > 0.29], max_distance=0.75)
+    # On one of its two invariant planes the twin turns the polar axis round, and on the other it keeps it.
+    matches = find_representatives(enumerate_slms(carbide.initial, carbide.initial, max_multiplicity=1, max_rmss=0.3))
     settings = {"max_attempts": 1, "max_steps": 1}
-    fronts = find_fronts(matches, calculator, count=len(matches), plane="(111)", settings=settings)
+    fronts = find_fronts(matches[matches.rmss > 0.29], calculator, count=2, plane="(111)", settings=settings)
     front = min(fronts, key=lambda front: front.interface_mj_per_m2 or np.inf)
     assert by_hand > 1 and front.interface_mj_per_m2 == pytest.approx(by_hand, rel=0.02) and "polar" in front.notes
 

@@ -13,6 +13,7 @@ from aiida_crystmatch.matching import CSM, Crystal, CSMList
 from aiida_crystmatch.ranges import MEV_PER_GPA_A3
 
 from .indices import angle_between, miller_text, unit
+from .path_symmetry import kept_operations
 from .planes import parse_plane
 from .plates import best_plates, has_plate_energy, isotropic, plate_energy
 
@@ -62,7 +63,7 @@ def choose_planes(csms: CSMList, rows: Sequence[int], count: int, plane: str | N
 
 def _planes_of(csm: CSM, row: int, named: np.ndarray | None) -> Iterator[FrontPlane]:
     """The cheapest first, and one of those that the match's symmetry makes alike."""
-    initial, (cells, positions, _) = csm.slm.initial, csm.arrays()
+    initial, cells = csm.slm.initial, csm.arrays().cells
     size, reciprocal = np.cbrt(initial.volume_per_atom), np.linalg.inv(cells[0]).T
     if named is None:
         indices = np.array(list(itertools.product(range(MOST_INDEX, -MOST_INDEX - 1, -1), repeat=3)))
@@ -77,19 +78,14 @@ def _planes_of(csm: CSM, row: int, named: np.ndarray | None) -> Iterator[FrontPl
     misfits = plate_energy(gradient, normals, _stiffness(csm)) * csm.slm.final.volume_per_atom * MEV_PER_GPA_A3
     meshes = csm.period * size * np.linalg.norm(indices @ reciprocal, axis=1)
     costs = misfits + MESH_COST * meshes
-    moves = (positions[1] - positions[0]) @ cells[0]
-    marks = np.c_[
-        costs, meshes, np.linalg.norm(normals @ gradient.T @ gradient, axis=1), ((normals @ moves.T) ** 2).sum(axis=1)
-    ]
-    seen: list[np.ndarray] = []
+    matrices, _, (kept,) = kept_operations(csm.slm, csm.targets[None])
+    seen: set[tuple[int, ...]] = set()
     for place in np.argsort(costs.round(6), kind="stable"):
-        if named is None and _is_slip(csm, normals[place]):
+        own = indices[place].tolist()
+        if tuple(own) in seen or (named is None and _is_slip(csm, normals[place])):
             continue
-        if not any(np.allclose(marks[place], other, atol=1e-5) for other in seen):
-            seen.append(marks[place])
-            yield FrontPlane(
-                row, indices[place].tolist(), miller_text(initial, True, normals[place]), float(costs[place])
-            )
+        seen.update(tuple(sign * image) for image in indices[place] @ matrices[kept] for sign in (1, -1))
+        yield FrontPlane(row, own, miller_text(initial, True, normals[place]), float(costs[place]))
 
 
 def _is_slip(csm: CSM, normal: np.ndarray) -> bool:
