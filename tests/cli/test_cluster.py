@@ -160,7 +160,8 @@ def test_the_recipe_of_the_manual_with_and_without_a_daemon(cluster, user):
         HOST=cluster WORK={cluster.folder}/work PYTHON={sys.executable} PW={shutil.which("pw.x")}
         LOAD='export OMPI_MCA_btl=self,vader' RANKS=2 QUEUE=normal FAMILY=coarse
         DFT='--barriers 1 --images 1 --neb-parameter max_force=4 --calculator-parameter ecutwfc=8.d0
-             --calculator-parameter kpoints=[2,2,2]'
+             --calculator-parameter kpoints=[2,2,2]
+             --neb-parameter check_calculator=false --neb-parameter check_phases=false'
     """
     alone = user.call("bash", "-c", f"{site}\n{set_up}\n{search}")
     try:

@@ -74,7 +74,7 @@ class Gated(EMT):
 
     def __init__(self, folder):
         super().__init__()
-        self.folder, self.calls = Path(folder), 0
+        self.folder, self.calls = Path(str(folder).removeprefix("in:")), 0
 
     def calculate(self, atoms, properties, system_changes):
         self.calls += 1

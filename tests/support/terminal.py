@@ -50,7 +50,8 @@ class GatedRun:
         self.command = [
             *("aiida-crystmatch", "run", *COPPER, "--max-rmss", rmss, *choice, "--max-bands", 1),
             *("--calculator", "faulty:Gated", "--calculator-file", Path(__file__).with_name("faulty.py")),
-            *("--calculator-parameter", f"folder={folder}", *options),
+            # A bare path would be looked for on the cluster, as a model's file, before any job is sent there.
+            *("--calculator-parameter", f"folder=in:{folder}", *options),
         ]
 
     @contextlib.contextmanager
