@@ -13,6 +13,9 @@ from tests.support.postgres import temporary_database
 
 pytest_plugins = ["aiida.tools.pytest_fixtures"]
 
+#: They start first, so that no worker is left alone with one at the end.
+LONGEST = ("test_cluster.py", "test_docs.py", "test_option_pairs.py")
+
 # The daemon and the commands under test are found as in an activated environment.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
@@ -31,6 +34,7 @@ def pytest_addoption(parser):
 def pytest_collection_modifyitems(config, items):
     if config.getoption("--storage") == "postgresql":
         items[:] = [item for item in items if item.get_closest_marker("postgresql")]
+    items.sort(key=lambda item: item.path.name not in LONGEST)
     for item in items:
         for marker in item.iter_markers("needs"):
             for name in marker.args:
