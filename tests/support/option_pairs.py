@@ -85,7 +85,7 @@ SAMPLES = {
         "max_force=10", "--refine-neb-parameter", "check_phases=false", needs=("--refine",)
     ),
     "--refine-budget": sample(5000, needs=("--refine",)),
-    "--refine": sample(1, needs=("--refine-calculator",)),
+    "--refine": sample(1, needs=("--refine-calculator", "--neb-parameter")),
     "--detach": sample(is_run=False),
     "--profile": sample("{profile}"),
 }
