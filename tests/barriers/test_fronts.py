@@ -14,15 +14,9 @@ from pymatgen.core import Structure
 from aiida_crystmatch.analysis import measure
 from aiida_crystmatch.analysis.crystallography.front_planes import choose_planes, layer_matrix
 from aiida_crystmatch.analysis.crystallography.plates import best_plates, isotropic, plate_energy
-from aiida_crystmatch.band_options import BandOptions
 from aiida_crystmatch.barriers import find_fronts
-from aiida_crystmatch.barriers.fronts import judge_front, layer_of
-from aiida_crystmatch.calculators.probe import Probe, calculator_atoms
 from aiida_crystmatch.errors import ElasticError, ParameterError
 from aiida_crystmatch.matching import as_crystal, enumerate_slms, find_representatives
-from aiida_crystmatch.saddles.settings import NebSettings
-from aiida_crystmatch.tasks.definitions import FrontTask
-from aiida_crystmatch.tasks.running import run_task
 from tests.support.crystals import crystal, stiffness
 from tests.support.evidence import highest_between_images, objections
 from tests.support.transitions import POTENTIALS, TRANSITIONS, Transition, built, omega
@@ -111,14 +105,10 @@ def test_the_front_of_tao_1_runs_and_keeps_its_interface_energy():
     assert front.misfit_mev_per_atom == pytest.approx(14.3, rel=0.02) and front.interface_mj_per_m2 > 50
 
 
-def test_silcocks_interface_in_titanium():
-    """On the second plane of its family, and without its barriers."""
-    match, settings = match_of("Silcock"), NebSettings(max_attempts=1, max_steps=1)
-    layer = layer_of(match, choose_planes(match.as_list, [0], 2, "(10-10)")[1].indices, BandOptions(), settings)
-    probe = Probe(calculator_atoms(layer.elements, layer.kinds, TITANIUM.calculator()))
-    row = judge_front(run_task(FrontTask(layer, settings), probe, 0.0), layer, settings)
-    assert (row["misfit_mev_per_atom"], row["interface_mj_per_m2"]) == pytest.approx((21.1, 69.0), rel=0.005)
-    assert (row["front_status"], row.get("growth_mj_per_m2")) == ("unconverged", None)
+def test_silcocks_interface_in_titanium_holds_even_if_its_barriers_are_not_found():
+    front = front_of("Silcock", "(10-10)", settings={"max_attempts": 1, "max_steps": 1})
+    assert figures(front)[:2] == pytest.approx((21.1, 69.0), rel=0.005)
+    assert (front.status, front.growth_mj_per_m2) == ("unconverged", None)
 
 
 def test_the_twin_boundary_of_a_compound_is_that_of_a_slab_built_by_hand():
