@@ -181,9 +181,9 @@ class FrontSearch:
             return Figures(held, self._interface(held), runs=1 if plate.gained > 0 else -1)
         thicker, one = Stack(stack.below, stack.plate + 1, stack.above - 1), _one_layer(stack)
         grown = relax(column, thicker, column.restacked(plate.state, stack, thicker), self._force)
-        way = _carried(before and before.growth, column, known.stack, stack)
+        way = _carried(before.growth if before else None, column, known.stack, stack)
         growth = self._passage(column, plate.state, grown.state, way)
-        way = _carried(before and before.first_layer, column, _one_layer(known.stack), one)
+        way = _carried(before.first_layer if before else None, column, _one_layer(known.stack), one)
         thin = relax(column, one, way[-1] if way else self._rattled(column.ideal(one)), self._force)
         first_layer = None
         if abs(thin.gained) < 0.5:
