@@ -132,7 +132,7 @@ _COLUMNS = (
     Column(FRONT_NOTES, Group.FRONT),
     Column("initial_space_group", Group.ORIGIN, "from"),
     Column("final_space_group", Group.ORIGIN, "to"),
-    Column(PRESSURE, Group.ORIGIN, "P", "GPa", is_quantity=False),
+    Column(PRESSURE, Group.ORIGIN, "P", "GPa", quantity="Pressure", is_quantity=False),
     Column(REFINED_PRESSURE, Group.ORIGIN, "refined at", "GPa", is_quantity=False),
     Column("search_node", Group.ORIGIN, "search"),
     *(Column(name, Group.ORIGIN) for name in ("node", "formula", "calculator", "method", "barrier_node")),

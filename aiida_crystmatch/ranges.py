@@ -10,6 +10,7 @@ MAX_PRESSURE = 1e5  # GPa; more is a value in Pa
 MAX_LOAD = 1e3  # GPa
 MEV_PER_GPA_A3 = 6.241509074  # a pressure times a volume, in meV
 COEXISTENCE = "coexistence"  #: in the place of a pressure: that at which both phases have the same enthalpy
+PACKINGS = ("auto", "together", "apart")  #: whether tasks share jobs
 
 
 def check_range(name: str, value: Any, least: float, most: float = math.inf, *, whole: bool = False) -> None:

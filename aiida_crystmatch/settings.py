@@ -342,3 +342,28 @@ def check_settings(values: Mapping[str, Any]) -> None:
             raise ParameterError(f"{name} is {value!r}; choose from {', '.join(setting.choices)}.")
         if setting.check is not None:
             setting.check(name, value)
+
+
+def limit_text(limit: Any) -> str:
+    """As it is typed in its option; one for each multiplicity is as in 1=0.3,4=0.15."""
+    if isinstance(limit, dict):
+        return ",".join(f"{key}={limit[key]:g}" for key in sorted(limit, key=lambda key: (len(str(key)), str(key))))
+    if isinstance(limit, list):
+        return ",".join(limit)
+    return f"{limit:g}" if isinstance(limit, float) else str(limit)
+
+
+def as_options(values: Mapping[str, Any]) -> list[str]:
+    """The words of a command line that give these settings, but for the selection."""
+    words = []
+    for name, value in values.items():
+        setting = SETTINGS[name]
+        if setting.kind is ValueType.FLAG:
+            words += [setting.flag] if value else []
+        elif setting.kind is ValueType.NAMES:
+            words += [word for each in value for word in (setting.flag, each)]
+        elif setting.kind is ValueType.LOAD:
+            words += [setting.flag, *map(limit_text, value)]
+        elif setting.kind is not ValueType.FIELDS:
+            words += [setting.flag, limit_text(value)]
+    return words

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from aiida_crystmatch.bonding import NONMETALS
+from aiida_crystmatch.tasks.definitions import FrontTask, RelaxTask, Task
 
 from .race import ROUNDS, Race
 
@@ -16,6 +17,8 @@ _OWN_SECONDS, _OWN_SECONDS_PER_ATOM = 6e-4, 8e-6  # our work beside each call
 _CHEAP_SECONDS = 0.05
 #: A band takes so many calls times a power of its atoms, and a nonmetal multiplies them.
 _CALLS, _POWER, _COVALENT = 124, 0.75, 1.5
+_PHASE_CALLS, _USUAL_MULTIPLICITY, _COLUMN_LAYERS = 80, 2, 12
+_FRONT_BANDS, _SURVEY_BANDS = 6, 30  # a front and a survey's estimates take about the calls of so many bands
 _ROUGH_SHARE = 0.75  # of a band's calls, for the third round's estimate
 
 
@@ -41,6 +44,24 @@ class Forecast(NamedTuple):
 
 def band_calls(atoms: float, elements: Collection[str]) -> float:
     return _CALLS * atoms**_POWER * (_COVALENT if NONMETALS & set(elements) else 1)
+
+
+def task_work(task: Task) -> float:
+    """Its force calls times its atoms."""
+    elements = task.atoms.elements
+    if isinstance(task, RelaxTask):
+        return _PHASE_CALLS * len(elements)
+    calls = band_calls(len(elements), elements)
+    return calls * len(elements) * (_FRONT_BANDS * _COLUMN_LAYERS if isinstance(task, FrontTask) else 1)
+
+
+def pair_calls(
+    atoms: int, elements: Collection[str], *, bands: int, fronts: int, survey: bool, coexistence: bool
+) -> int:
+    """For a pair whose matches are not known yet, and have so many atoms at μ = 1."""
+    band = band_calls(_USUAL_MULTIPLICITY * atoms, elements)
+    phases = 2 * _PHASE_CALLS * (2 if coexistence else 1)
+    return round(phases + band * (bands + _FRONT_BANDS * fronts + _SURVEY_BANDS * survey))
 
 
 def forecast_bands(

@@ -41,5 +41,5 @@ class CoexistenceCalculation(CalculatorJob):
         return [atom for structure in structures for atom in RelaxCalculation.get_atoms({"structure": structure})]
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
-        tasks = [relax_task(phase_cell(self.inputs[phase]), self.given_settings()) for phase in PHASES]
+        tasks = [relax_task(phase_cell(self.inputs[phase]), self.settings_of(self.inputs)) for phase in PHASES]
         return self.write_job(folder, tasks[0].phase.cell[None], task=to_json(CoexistenceTask(*tasks)))

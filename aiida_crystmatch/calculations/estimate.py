@@ -96,7 +96,7 @@ class EstimateCalculation(CalculatorJob):
             raise ParameterError(f"a row is not among the {count} of the list; give whole numbers, from 0 up.")
 
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
-        csms, settings = self.inputs.matches.get_csms(), self.given_settings()
+        csms, settings = self.inputs.matches.get_csms(), self.settings_of(self.inputs)
         is_espresso = self.inputs.calculator.name.value == registry.ESPRESSO
         max_calls = int(self.inputs.get("max_calls_each", MOST_ESTIMATE_CALLS))
         noise = (given_quality(self.inputs) or CalculatorQuality()).noise

@@ -74,10 +74,14 @@ class FrontCalculation(CalculatorJob):
         super()._check(inputs)
         check_mesh(inputs.get("calculator", {}))
 
+    @classmethod
+    def task(cls, inputs: Mapping[str, Any]) -> FrontTask:
+        layer, cut = band_from_trajectory(inputs["layer"]), inputs.get("cut")
+        return FrontTask(layer, cls.settings_of(inputs), given_quality(inputs), cut and cut.get_list())
+
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
-        layer, cut = band_from_trajectory(self.inputs.layer), self.inputs.get("cut")
-        task = FrontTask(layer, self.given_settings(), given_quality(self.inputs), cut and cut.get_list())
-        return self.write_job(folder, layer.cells, task=to_json(task))
+        task = self.task(self.inputs)
+        return self.write_job(folder, task.layer.cells, task=to_json(task))
 
 
 @calcfunction

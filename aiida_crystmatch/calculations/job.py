@@ -22,6 +22,7 @@ from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.ranges import check_pressure, check_range
 from aiida_crystmatch.tasks import files as job_files
 from aiida_crystmatch.tasks import job
+from aiida_crystmatch.tasks.definitions import Task
 
 from .calculator import PACKAGE, STDOUT, check_calculator, define_calculator, get_parameters, what_decides_answers
 from .espresso import calculator_arguments, starting_magnetization
@@ -126,7 +127,7 @@ class CalculatorJob(CalcJob):
     @classmethod
     def identity(cls, inputs: Mapping[str, Any]) -> str:
         """The same for two jobs that make the same force calls and get the same answers."""
-        settings = vars(cls.settings.from_mapping(dict(inputs.get("parameters", {}))))
+        settings = vars(cls.settings_of(inputs))
         steering = {name: value for name, value in settings.items() if name not in _LIMITS}
         nodes = {name: node for name, node in inputs.items() if name in cls.subjects}
         calculator = what_decides_answers(inputs["calculator"])
@@ -141,8 +142,28 @@ class CalculatorJob(CalcJob):
         if "calculator" in inputs:
             check_calculator(inputs["calculator"], inputs.get("code"), dict(cls.get_atoms(inputs)))
 
-    def given_settings(self) -> Any:
-        return self.settings.from_mapping(dict(self.inputs.get("parameters", {})))
+    @classmethod
+    def settings_of(cls, inputs: Mapping[str, Any]) -> Any:
+        return cls.settings.from_mapping(dict(inputs.get("parameters", {})))
+
+    @classmethod
+    def task(cls, inputs: Mapping[str, Any]) -> Task:
+        """What it asks of the calculator, if that is one task which can share a job."""
+        raise NotImplementedError
+
+    @classmethod
+    def request(cls, inputs: Mapping[str, Any]) -> dict[str, Any]:
+        """What the job's program needs to know beside its task and its calculator."""
+        calculator, kinds = inputs["calculator"], dict(cls.get_atoms(inputs))
+        moments = moments_by_kind(dict(calculator.get("magnetic_moments", {})), kinds) if kinds else {}
+        if calculator["name"].value == registry.ESPRESSO:
+            moments = starting_magnetization(moments, kinds, calculator["pseudos"])
+        return {
+            "identity": cls.identity(inputs),
+            "magnetic_moments": moments,
+            "pressure": float(inputs.get("pressure", 0)),
+            "max_calls": inputs["max_calls"].value if "max_calls" in inputs else None,
+        }
 
     def write_job(self, folder: Folder, cells: np.ndarray, **request: Any) -> CalcInfo:
         """Write the program and its input; `cells` are those that one k-mesh must serve."""
@@ -150,9 +171,7 @@ class CalculatorJob(CalcJob):
         name, parameters = calculator.name.value, get_parameters(calculator)
         copies = [(file.uuid, file.filename, file.filename) for file in calculator.get("files", {}).values()]
         retrieve: list[Any] = [job_files.RESULT_FILE, job_files.JOURNAL_FILE, job_files.CHECKPOINT_FILE, STDOUT]
-        moments = moments_by_kind(dict(calculator.get("magnetic_moments", {})), dict(atoms))
         if name == registry.ESPRESSO:
-            moments = starting_magnetization(moments, dict(atoms), calculator.pseudos)
             for file in (espresso_files.ESPRESSO_OUTPUT, espresso_files.ESPRESSO_ERRORS):
                 retrieve.append(f"{espresso_files.ESPRESSO_FOLDER}/{file}")
             parameters = calculator_arguments(parameters, cells, len(atoms), dict(atoms))
@@ -162,12 +181,9 @@ class CalculatorJob(CalcJob):
                 copies.append((pseudo.uuid, pseudo.filename, f"{espresso_files.PSEUDO_FOLDER}/{element}.upf"))
         wall_time = self.node.get_option("max_wallclock_seconds")
         request.update(
+            self.request(self.inputs),
             format_version=job_files.FORMAT_VERSION,
-            identity=self.identity(self.inputs),
             calculator={"name": name, "parameters": parameters, "checksums": list(calculator.get("checksums", ()))},
-            magnetic_moments=moments,
-            pressure=self.inputs.pressure.value,
-            max_calls=self.inputs.max_calls.value if "max_calls" in self.inputs else None,
             max_seconds=wall_time and WALL_TIME_SHARE * wall_time,
         )
         Path(folder.abspath, job_files.JOB_FILE).write_text(json.dumps(request), encoding="utf-8")
@@ -179,8 +195,9 @@ class CalculatorJob(CalcJob):
         run.stdout_name, run.join_files = STDOUT, True
         info = CalcInfo()
         info.codes_info, info.local_copy_list, info.retrieve_list = [run], copies, retrieve
+        info.remote_copy_list = []
         if "restart" in self.inputs:
-            _copy_restart(self.inputs.restart, self.carried, info)
+            copy_restart(self.inputs.restart, self.carried, info)
         return info
 
     def _pw_command(self) -> list[str]:
@@ -212,15 +229,16 @@ def _hashes(nodes: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _copy_restart(folder: orm.FolderData | orm.RemoteData, carried: Iterable[tuple[str, str]], info: Any) -> None:
+def copy_restart(folder: orm.FolderData | orm.RemoteData, carried: Iterable[tuple[str, str]], info: Any) -> None:
     """A job that never left the queue has no result, but still has that of the job before it."""
     files = [(old, here) for there, here in carried for old in dict.fromkeys((here, there))]
     if isinstance(folder, orm.FolderData):
-        info.local_copy_list += [(folder.uuid, *names) for names in files if names[0] in folder.list_object_names()]
+        held = {str(place / name) for place, _, names in folder.base.repository.walk() for name in names}
+        info.local_copy_list += [(folder.uuid, *names) for names in files if names[0] in held]
     else:  # AiiDA passes over a remote file that is missing
         assert folder.computer is not None
         path = folder.get_remote_path()
-        info.remote_copy_list = [(folder.computer.uuid, f"{path}/{old}", new) for old, new in files]
+        info.remote_copy_list += [(folder.computer.uuid, f"{path}/{old}", new) for old, new in files]
 
 
 def _ship_program(target: Path) -> None:

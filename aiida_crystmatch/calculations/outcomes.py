@@ -2,16 +2,23 @@
 
 from collections.abc import Iterable
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from aiida import orm
+from aiida.common import LinkType
 from aiida.engine import ExitCode, ProcessSpec
+from aiida.plugins import CalculationFactory
 
 from aiida_crystmatch.calculators import stops
 from aiida_crystmatch.errors import CrystMatchError, TooLargeError
 
 MATCH_PROCESS = "aiida.workflows:crystmatch.match"
 BAND_PROCESS = "aiida.workflows:crystmatch.ssneb"
+TASK_PROCESS = "aiida.calculations:crystmatch.read_task"
+#: The extra of a `search_at_once` that is the whole search of a pair in a screening.
+WHOLE_SEARCH = "crystmatch_whole_search"
+#: The filter of a query for the processes that `is_search` holds for.
+IS_SEARCH = {"or": [{"process_type": MATCH_PROCESS}, {"extras": {"has_key": WHOLE_SEARCH}}]}
 INVALID_INPUT, TOO_LARGE, NOT_VERIFIED = 200, 400, 411
 
 
@@ -77,6 +84,18 @@ def meaning(outcomes: Iterable[Outcome], wanted: Meaning) -> list[Outcome]:
     return [outcome for outcome in outcomes if outcome.meaning is wanted]
 
 
+def is_search(node: orm.Node) -> bool:
+    return node.process_type == MATCH_PROCESS or WHOLE_SEARCH in node.base.extras.all
+
+
+def outputs_of_search(node: orm.Node) -> dict[str, Any]:
+    """By the ports of `CrystMatchWorkChain`, also those of a `search_at_once`."""
+    outputs = node.base.links.get_outgoing(link_type=(LinkType.RETURN, LinkType.CREATE)).nested()
+    if chosen := [name for name in outputs if name.startswith("match_")]:
+        outputs["candidates"] = {name: outputs.pop(name) for name in chosen}
+    return outputs
+
+
 def is_answer(process: orm.ProcessNode) -> bool:
     """Whether a process came to a result. That no match is within the limits is one too."""
     if process.is_finished_ok:
@@ -95,8 +114,25 @@ def was_cut_off(job: orm.ProcessNode) -> bool:
     return job.is_killed or ran_out_of_time(job) or _ended_with(job, "ERROR_JOB_KILLED")
 
 
+def is_unfinished(job: orm.ProcessNode) -> bool:
+    """Whether a band's job ran out of time or steps."""
+    return ran_out_of_time(job) or _ended_with(job, stops.OutOfSteps.label)
+
+
+def has_given_up(job: orm.ProcessNode) -> bool:
+    """Whether a band's job has used all its attempts or calls, so that the band stays as it stood."""
+    return _ended_with(job, stops.NotVerified.label, stops.OutOfCalls.label)
+
+
+def exit_codes_of(node: Any) -> Any:
+    """A task of a shared job has those of the job that it stands for."""
+    is_task = node.process_type == TASK_PROCESS
+    process: Any = CalculationFactory(node.inputs.task["kind"]) if is_task else node.process_class
+    return process.exit_codes
+
+
 def _ended_with(job: orm.ProcessNode, *labels: str) -> bool:
-    return job.exit_status in job.process_class.get_exit_statuses(labels)
+    return any(label in labels and code.status == job.exit_status for label, code in exit_codes_of(job).items())
 
 
 def has_failed(process: orm.ProcessNode) -> bool:

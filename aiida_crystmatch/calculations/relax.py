@@ -14,7 +14,7 @@ from aiida_crystmatch.barriers.phases import relax_task
 from aiida_crystmatch.errors import StructureError
 from aiida_crystmatch.matching.layers import complete_cell
 from aiida_crystmatch.saddles.settings import RelaxSettings
-from aiida_crystmatch.tasks.definitions import to_json
+from aiida_crystmatch.tasks.definitions import RelaxTask, to_json
 
 from .job import CalculatorJob, refusal
 
@@ -68,6 +68,10 @@ class RelaxCalculation(CalculatorJob):
         elements = {kind.name: kind.symbol for kind in inputs["structure"].kinds}
         return [(site.kind_name, elements[site.kind_name]) for site in inputs["structure"].sites]
 
+    @classmethod
+    def task(cls, inputs: Mapping[str, Any]) -> RelaxTask:
+        return relax_task(phase_cell(inputs["structure"]), cls.settings_of(inputs))
+
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
-        phase = phase_cell(self.inputs.structure)
-        return self.write_job(folder, phase.cell[None], task=to_json(relax_task(phase, self.given_settings())))
+        cells = phase_cell(self.inputs.structure).cell[None]
+        return self.write_job(folder, cells, task=to_json(self.task(self.inputs)))

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ from aiida_crystmatch.data import CandidateData, crystal_from_node
 from aiida_crystmatch.errors import CrystMatchError
 from aiida_crystmatch.matching import Crystal
 from aiida_crystmatch.matching.layers import box_height
+from aiida_crystmatch.matching.parallel import Progress
 from aiida_crystmatch.settings import PHASES, Stage
 
 from .arguments import setting_values
@@ -39,6 +40,7 @@ from .supervision import supervision
 
 FORMAT_VERSION = 2
 OK, NO_MATCH, NO_BARRIER, FAILED = "ok", "no match", "no barrier", "failed"
+TOO_LONG, WAITING = "too long", "waiting"
 
 FRONT_INDEX = "front_index"  #: the match of the best front, which need not be that of the row
 PAIR_COLUMNS = (
@@ -80,13 +82,24 @@ def pair_structures(names: orm.List, notes: orm.Dict | None = None, **inputs: An
     :param names: [key, name] for each `structure_KEY`. Of duplicates, the earliest in this list is kept.
     :param notes: By the same keys, what was doubtful in each structure's file.
     """
-    options, progress = setting_values(inputs), supervision("Structures")["progress"]
-    name_of: dict[str, str] = dict(names.get_list())
+    structures = {key: inputs[f"structure_{key}"] for key, _ in names.get_list()}
+    progress, doubts = supervision("Structures")["progress"], {} if notes is None else notes.get_dict()
+    return orm.Dict(pair_up(dict(names.get_list()), structures, setting_values(inputs), doubts, progress))
+
+
+def pair_up(
+    name_of: Mapping[str, str],
+    structures: Mapping[str, orm.StructureData],
+    options: Mapping[str, Any],
+    notes: Mapping[str, str | None],
+    progress: Progress = lambda _done, _total: None,
+) -> dict[str, Any]:
+    """The `pairs`, and what is `skipped`."""
     formulas: dict[str, dict[str, Crystal]] = defaultdict(dict)
     skipped = []
     for done, (key, name) in enumerate(name_of.items(), 1):
         try:
-            crystal = crystal_from_node(inputs[f"structure_{key}"], **options)
+            crystal = crystal_from_node(structures[key], **options)
             kept = formulas[crystal.formula]
             twin = next((other for other in kept if are_duplicates(kept[other], crystal)), None)
         except CrystMatchError as error:
@@ -107,9 +120,9 @@ def pair_structures(names: orm.List, notes: orm.Dict | None = None, **inputs: An
             pair: dict[str, Any] = {"formula": formula}
             for phase, key in zip(PHASES, keys, strict=True):
                 pair |= {phase: name_of[key], f"{phase}_key": key, f"{phase}_space_group": kept[key].space_group_number}
-            doubts = (f"{name_of[key]}: {notes[key]}" for key in keys if notes is not None and notes.get(key))
+            doubts = (f"{name_of[key]}: {notes[key]}" for key in keys if notes.get(key))
             pairs.append(pair | {"notes": " ".join(doubts) or None})
-    return orm.Dict({"format_version": FORMAT_VERSION, "pairs": pairs, "skipped": skipped})
+    return {"format_version": FORMAT_VERSION, "pairs": pairs, "skipped": skipped}
 
 
 def _room(crystal: Crystal) -> float:
@@ -129,13 +142,25 @@ def tabulate_screening(
     :param skipped: The name and cause of what was left out before.
     :param nodes: pair_N_matches, pair_N_ranking and pair_N_match_INDEX, as far as pair N has them.
     """
+    tables = screening_tables(plan["pairs"], outcomes.get_list(), selection.get_dict(), nodes)
+    left_out = ([] if skipped is None else skipped.get_list()) + plan["skipped"]
+    return orm.Dict({"format_version": FORMAT_VERSION, **tables, "skipped": left_out})
+
+
+def screening_tables(
+    pairs: Sequence[dict[str, Any]],
+    outcomes: Sequence[dict[str, Any]],
+    selection: Mapping[str, Any],
+    nodes: Mapping[str, Any],
+) -> dict[str, list[dict[str, Any]]]:
+    """The rows of `pairs` and of `routes`."""
     found: dict[int, dict[str, Any]] = defaultdict(dict)
     for label, node in nodes.items():
         _, digits, name = label.split("_", 2)
         found[int(digits)][name] = node
-    chooser, rows = Selection.from_mapping(selection.get_dict()), []
+    chooser, rows = Selection.from_mapping(selection), []
     routes: list[dict[str, Any]] = []
-    for number, (pair, outcome) in enumerate(zip(plan["pairs"], outcomes.get_list(), strict=True)):
+    for number, (pair, outcome) in enumerate(zip(pairs, outcomes, strict=True)):
         ranked = [row for row in found[number].get("ranking", {}).get("rows", []) if is_route(row)]
         row = pair | outcome | _best(found[number], ranked, chooser)
         row |= _of_plate(found[number], row) | _of_front(found[number])
@@ -145,14 +170,8 @@ def tabulate_screening(
             back = {"initial": row["final"], "final": row["initial"], BARRIER: band[REVERSE_BARRIER]}
             routes += [forward, forward | back]
     routes.sort(key=lambda route: (route["formula"], route["initial"], route[BARRIER]))
-    return orm.Dict(
-        {
-            "format_version": FORMAT_VERSION,
-            "pairs": rows,
-            "routes": [next(ways) for _, ways in itertools.groupby(routes, lambda route: route["initial"])],
-            "skipped": ([] if skipped is None else skipped.get_list()) + plan["skipped"],
-        }
-    )
+    lowest = [next(ways) for _, ways in itertools.groupby(routes, lambda route: route["initial"])]
+    return {"pairs": rows, "routes": lowest}
 
 
 def _of_plate(nodes: Mapping[str, Any], row: Mapping[str, Any]) -> dict[str, Any]:

@@ -81,8 +81,10 @@ class SsnebCalculation(CalculatorJob):
             if earlier is None or list(earlier.elements) != band.symbols:
                 raise ParameterError("restart holds no band of these atoms; give a job's retrieved folder.")
 
+    @classmethod
+    def task(cls, inputs: Mapping[str, Any]) -> BandTask:
+        return BandTask(band_from_trajectory(inputs["band"]), cls.settings_of(inputs), quality=given_quality(inputs))
+
     def prepare_for_submission(self, folder: Folder) -> CalcInfo:
-        band = band_from_trajectory(self.inputs.band)
-        return self.write_job(
-            folder, band.cells, task=to_json(BandTask(band, self.given_settings(), quality=given_quality(self.inputs)))
-        )
+        task = self.task(self.inputs)
+        return self.write_job(folder, task.band.cells, task=to_json(task))

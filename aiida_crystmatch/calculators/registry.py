@@ -16,6 +16,8 @@ from .potential_files import EAM_STYLES, pair_style
 
 EAM, ESPRESSO, LAMMPS = "eam", "espresso", "lammps"
 NEP, NEP89 = "nep", "nep89"
+#: A band with one of these takes seconds or minutes, so that starting a job for each is a notable cost.
+CHEAP = ("emt", EAM, LAMMPS, NEP, NEP89, "chgnet", "sevennet")
 EAM_KINDS = {".eam.fs": "eam/fs", ".fs": "eam/fs", ".eam.alloy": "eam/alloy", ".alloy": "eam/alloy", ".eam": "eam"}
 
 _IMPORT_PATH = re.compile(r"(?!\d)\w+(\.(?!\d)\w+)*:(?!\d)\w+(\.(?!\d)\w+)*")

@@ -13,7 +13,7 @@ import click
 
 from aiida_crystmatch.band_options import BAND_OPTIONS, OF_SEARCH, BandOptions
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.ranges import COEXISTENCE
+from aiida_crystmatch.ranges import COEXISTENCE, PACKINGS
 
 from .options import PRESSURE, TYPES, Decorator, section, together
 
@@ -62,7 +62,8 @@ class BarrierSettings:
         """The inputs of `BarriersWorkChain` but for `candidates`."""
         from aiida_crystmatch.workflows.inputs import CalculatorChoice, barrier_inputs
 
-        return barrier_inputs(structure, CalculatorChoice(**self.calculator), pressure=self.pressure, **self.band)
+        options: dict[str, Any] = {"pressure": self.pressure, "packing": "auto", **self.band}
+        return barrier_inputs(structure, CalculatorChoice(**self.calculator), **options)
 
     def elastic_inputs(self, structure: orm.StructureData) -> dict[str, Any]:
         """The inputs of `ElasticCalculation` but for `structure`, which also serve the search for the coexistence."""
@@ -177,6 +178,12 @@ _RUNNING: dict[str, _Option] = {
     "max_concurrent": _Option(
         "--max-bands", {"type": _POSITIVE, "metavar": "N"}, "Bands that run at a time.  [default: 4]"
     ),
+    "packing": _Option(
+        "--packing",
+        {"type": click.Choice(PACKINGS)},
+        "Whether relaxations and bands share jobs.  [default: auto, which is together for the potentials named under "
+        "--calculator, and apart for pw.x and your own]",
+    ),
     "max_jobs": _Option(
         "--max-jobs",
         {"type": _POSITIVE, "metavar": "N"},
@@ -267,7 +274,7 @@ def barrier_options(command: Callable[..., Any]) -> Callable[..., Any]:
         count, pressure = kwargs.pop("barriers"), kwargs.pop("pressure")
         calculator, band, survey = (_given(options, kwargs) for options in (_CALCULATOR, _BAND, _SURVEY | _FRONTS))
         if "budget" in survey and "survey" not in survey:
-            raise click.UsageError("--budget has no effect without --survey.")
+            raise click.UsageError("--budget has no effect without --survey; a screening takes --total-budget.")
         if "refine_budget" in survey and "refine_count" not in survey:
             raise click.UsageError("--refine-budget has no effect without --refine N.")
         if "front_plane" in survey:

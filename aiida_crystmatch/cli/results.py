@@ -27,13 +27,12 @@ from aiida_crystmatch.columns import (
     is_criterion,
     names,
 )
-from aiida_crystmatch.settings import SETTINGS
+from aiida_crystmatch.settings import SETTINGS, limit_text
 
 from .phases import printable
 from .relaxed_phases import offer
 from .remarks import remarks
 from .survey import print_lowest, print_refinement, print_rounds
-from .tables import limit_text
 
 if TYPE_CHECKING:
     import numpy as np

@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from aiida_crystmatch.columns import column
-from aiida_crystmatch.settings import SETTINGS
+from aiida_crystmatch.settings import SETTINGS, limit_text
 
 from .phases import printable
 
@@ -38,15 +38,6 @@ def _heading(name: str) -> str:
     """A limit goes by the column that it bounds, and any other column by its name."""
     bounded = SETTINGS[name].bounds if name in SETTINGS else None
     return name if bounded is None else f"{column(bounded).symbol} ≤"
-
-
-def limit_text(limit: Any) -> str:
-    """As it is typed in its option; one for each multiplicity is as in 1=0.3,4=0.15."""
-    if isinstance(limit, dict):
-        return ",".join(f"{mu}={limit[mu]:g}" for mu in sorted(limit, key=int))
-    if isinstance(limit, list):
-        return ",".join(limit)
-    return f"{limit:g}" if isinstance(limit, float) else str(limit)
 
 
 def _flat(columns: Columns) -> dict[str, list[Any]]:

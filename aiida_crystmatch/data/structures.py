@@ -78,7 +78,7 @@ def _content(node: orm.StructureData) -> str:
     return json.dumps([node.base.attributes.get(name, None) for name in _FIELDS], default=np.ndarray.tolist)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=2048)  # the structures of a screening
 def _crystal(content: str, symprec: float, match_kinds: bool, options: str) -> Crystal:
     return make_crystal(_structure(content), symprec, match_kinds, **json.loads(options))
 

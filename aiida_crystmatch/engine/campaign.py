@@ -1,6 +1,6 @@
 """What a screening and a pressure series share: many searches, a bounded number at a time, and none done twice."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from aiida import orm
@@ -42,41 +42,41 @@ class CampaignWorkChain(PooledWorkChain):
         """The inputs of `CrystMatchWorkChain` for one search. An error fails this search alone."""
         raise NotImplementedError
 
-    def search_ended(self, search: orm.ProcessNode) -> None:
-        """Called at least once for each search."""
-
-    def start_searches(self, labels: Sequence[str]) -> None:
+    def start_searches(self, labels: Sequence[str], order: Iterable[Any] | None = None) -> None:
+        """The `order` holds the numbers of the searches, or what else a subclass can launch."""
         # `searches` gets each one's pk, or the reason why it could not start.
-        self.ctx.labels, self.ctx.searches = list(labels), []
+        self.ctx.labels, self.ctx.searches = list(labels), [None] * len(labels)
         self.ctx.counts = {"total": len(labels), "done": 0, "reused": 0, "failed": 0}
-        self.queue(range(len(labels)))
+        self.queue(range(len(labels)) if order is None else order)
 
     def run_searches(self) -> ExitCode | ToContext | None:
-        waiting = self.run_pool(self.inputs.max_concurrent, self._launch, self._take_in)
+        waiting = self.run_pool(self.inputs.max_concurrent, self.launch_search, self.take_in_search, self.may_start)
         self.node.base.extras.set(PROGRESS, self.ctx.counts | {"running": len(self.in_progress())})
         self._show_progress()
         return waiting
 
-    def _launch(self, number: int) -> orm.ProcessNode | None:
+    def may_start(self, _task: Any) -> bool:
+        return True
+
+    def launch_search(self, number: Any) -> orm.ProcessNode | None:
         self._show_progress()
         match: Any = WorkflowFactory("crystmatch.match")
         try:
             with listen(lambda *_: None):  # a display follows the campaign, not each of its searches
                 search = self.submit_once(self.ctx.labels[number], match, **self.search_inputs(number))
         except ValueError as error:  # ours, and AiiDA's refusal of an input
-            self.ctx.searches.append(str(error) if isinstance(error, CrystMatchError) else repr(error))
-            self._count(done=True, failed=True)
+            self.ctx.searches[number] = str(error) if isinstance(error, CrystMatchError) else repr(error)
+            self.count(done=True, failed=True)
             return None
-        self.ctx.searches.append(search.pk)
+        self.ctx.searches[number] = search.pk
         return search
 
-    def _take_in(self, _number: int, search: Any) -> None:
-        self.search_ended(search)
-        self._count(done=True, failed=not is_answer(search), reused=search.pk < self.node.pk)
+    def take_in_search(self, _number: Any, search: Any) -> None:
+        self.count(done=True, failed=not is_answer(search), reused=search.pk < self.node.pk)
 
     def _show_progress(self) -> None:
         supervision(self.UNIT)["progress"](self.ctx.counts["done"], self.ctx.counts["total"])
 
-    def _count(self, **events: bool) -> None:
+    def count(self, **events: bool) -> None:
         for name, happened in events.items():
             self.ctx.counts[name] += happened

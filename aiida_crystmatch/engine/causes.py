@@ -2,6 +2,8 @@
 
 from aiida import orm
 
+from aiida_crystmatch.calculations.outcomes import exit_codes_of
+
 
 def cause(node: orm.ProcessNode) -> str:
     """Its own message, and that of its last call if this failed and is not quoted yet."""
@@ -20,5 +22,5 @@ def exit_label(node: orm.ProcessNode) -> str:
     """The name of its exit code."""
     if not node.is_finished:
         return "ERROR_KILLED" if node.is_killed else "ERROR_EXCEPTED"
-    labels = {code.status: label for label, code in node.process_class.exit_codes.items()}
+    labels = {code.status: label for label, code in exit_codes_of(node).items()}
     return labels.get(node.exit_status, f"exit status {node.exit_status}")

@@ -38,16 +38,18 @@ class PooledWorkChain(ResumableWorkChain):
         places: int,
         launch: Callable[[Any], orm.ProcessNode | None],
         take_in: Callable[[Any, Any], ExitCode | None],
+        may_start: Callable[[Any], bool] = lambda _: True,
     ) -> ExitCode | ToContext | None:
         """Take in the children that have ended, fill their places, and wait for the next to end.
 
         `launch` returns a task's child, or None if it has none. An exit code from `take_in` kills the other children.
+        While any child runs, the next task waits until it `may_start`.
         """
         running = self.ctx.running
         for pk in sorted(terminated(list(running))):
             if failure := take_in(running.pop(pk), orm.load_node(pk)):
                 return self._stop_pool(failure)
-        while self.ctx.waiting and len(running) < places:
+        while self.ctx.waiting and len(running) < places and (not running or may_start(self.ctx.waiting[0])):
             task = self.ctx.waiting.pop(0)
             if (child := launch(task)) is None:
                 continue
@@ -68,8 +70,7 @@ class PooledWorkChain(ResumableWorkChain):
 
         def launch(label: str) -> orm.ProcessNode:
             inputs, before = dict(inputs_of(label)), len(jobs.setdefault(label, []))
-            oldest = self.node.pk if self.oldest_to_reuse is None else self.oldest_to_reuse
-            if (folder := find_restart(process, inputs, oldest or 0)) is not None:
+            if (folder := find_restart(process, inputs, self.oldest_to_restart)) is not None:
                 inputs["restart"] = folder
             return self.submit_once(f"{label}_job_{before + 1}" if before else label, process, **inputs)
 
@@ -79,6 +80,11 @@ class PooledWorkChain(ResumableWorkChain):
                 self.ctx.waiting.append(label)
 
         return self.run_pool(places, launch, take_in)
+
+    @property
+    def oldest_to_restart(self) -> int:
+        """The least pk of a job that another may go on from."""
+        return int(self.node.pk or 0) if self.oldest_to_reuse is None else self.oldest_to_reuse
 
     def _stop_pool(self, failure: ExitCode) -> ExitCode:
         for pk in self.ctx.running:

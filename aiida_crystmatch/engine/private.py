@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from aiida import orm
-from aiida.engine import WorkChain
+from aiida.engine import Process, WorkChain
 from aiida.manage import get_manager
 
 #: The extra that holds a node's hash, by which its twins can be queried.
@@ -57,6 +57,18 @@ class LeanWorkChain(WorkChain):
             self.loop.call_later(_LEAST_WAIT, look)
         else:
             super()._action_awaitables()
+
+
+def store_outputs_at_once(process: Process) -> None:
+    """In one transaction, which is quicker, and of which a worker that dies leaves no part behind."""
+    store = process.update_outputs
+
+    def update_outputs() -> None:
+        if process.outputs:
+            with process.node.backend.transaction():
+                store()
+
+    process.update_outputs = update_outputs  # type: ignore[method-assign]
 
 
 def _labels(outputs: Mapping[str, Any]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from aiida.engine import Process, ProcessState
 from aiida_crystmatch.settings import Stage, only
 
 from . import reuse
-from .private import LeanWorkChain
+from .private import LeanWorkChain, store_outputs_at_once
 from .stopping import abandon
 
 _CALLS = (LinkType.CALL_CALC, LinkType.CALL_WORK)
@@ -52,6 +52,7 @@ class ResumableWorkChain(LeanWorkChain):
     def call(self, label: str, function: Any, inputs: Mapping[str, Any]) -> orm.ProcessNode:
         # Calling the function would install a handler of Ctrl-C that can kill it between two of its states.
         process = function.process_class(inputs={**inputs, "metadata": {"call_link_label": label}}, runner=self.runner)
+        store_outputs_at_once(process)
         try:
             process.execute()
         except plumpy.KilledError:

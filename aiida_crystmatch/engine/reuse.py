@@ -15,9 +15,11 @@ from aiida_crystmatch import __version__
 from aiida_crystmatch.barriers.verdict import UNFINISHED
 from aiida_crystmatch.calculations.calculator import what_decides_answers
 from aiida_crystmatch.calculations.job import IDENTITY, CalculatorJob
-from aiida_crystmatch.calculations.outcomes import BAND_PROCESS, NOT_VERIFIED, is_answer
+from aiida_crystmatch.calculations.outcomes import BAND_PROCESS, NOT_VERIFIED, TASK_PROCESS, is_answer
+from aiida_crystmatch.calculations.shared import FOLDERS
 from aiida_crystmatch.columns import FRONT_STATUS
 from aiida_crystmatch.data import CsmListData, SlmListData
+from aiida_crystmatch.parsers.shared import files_of_task
 from aiida_crystmatch.tasks.files import JOURNAL_FILE, RESULT_FILE
 
 from .private import HASH_EXTRA
@@ -31,7 +33,7 @@ _OLDEST = "crystmatch_oldest_to_reuse"
 _IGNORED = {
     *("call_link_label", "threads", "batch_size", "max_concurrent", "max_concurrent_batches"),
     *("resources", "max_wallclock_seconds", "max_memory_kb", "queue_name", "account", "qos", "priority"),
-    *("max_iterations", "max_calls", "reuse"),
+    *("max_iterations", "max_calls", "reuse", "share_jobs"),
 }
 
 
@@ -106,6 +108,19 @@ def find_restart(process: type[CalculatorJob], inputs: Mapping[str, Any], oldest
     return None
 
 
+def find_shared_restart(folder: str, code: orm.AbstractCode, oldest: int) -> orm.Data | None:
+    """Likewise, the folder of the last shared job that had the task of this `folder`."""
+    for job in _newest_first(orm.CalcJobNode, oldest, {f"extras.{FOLDERS}": {"has_key": folder}}):
+        if not job.is_terminated or job.inputs.code.uuid != code.uuid:
+            continue
+        if "retrieved" in job.outputs:
+            if {RESULT_FILE, JOURNAL_FILE} <= set(files_of_task(job.outputs.retrieved, folder)):
+                return job.outputs.retrieved
+        elif was_left_behind(job):
+            return job.outputs.remote_folder
+    return None
+
+
 def was_left_behind(job: orm.CalcJobNode) -> bool:
     """Whether its files are only on its computer. A job that AiiDA kills is not retrieved."""
     return "retrieved" not in job.outputs and bool(job.get_job_id()) and not job.outputs.remote_folder.is_cleaned
@@ -129,7 +144,7 @@ def _newest_first(kind: Any, oldest: int, filters: Mapping[str, Any]) -> list[An
 
 
 def _is_final(node: orm.ProcessNode) -> bool:
-    if node.process_type == BAND_PROCESS and node.exit_status == NOT_VERIFIED:
+    if node.process_type in (BAND_PROCESS, TASK_PROCESS) and node.exit_status == NOT_VERIFIED:
         return True  # another job would make the same attempts
     if not is_answer(node) or not node.base.caching.is_valid_cache:
         return False

@@ -13,7 +13,8 @@ from aiida_crystmatch.errors import ParameterError, TooLargeError
 from . import limits
 from .crystal import Crystal, check_composition
 from .csm_search import find_representatives
-from .forecast import sublattice_pairs
+from .effort import forecast_seconds
+from .forecast import expected_slms
 from .inputs import AnyCrystal, as_crystals
 from .slm_search import search_slms
 from .strain import least_rmss, volume_ratio
@@ -24,15 +25,19 @@ class _Effort:
     multiplicity: int
     period: int
     slms: int  #: about how many to expect
+    seconds: float  #: the longest forecast for the SLMs and their least distances
 
 
-PROTOCOLS = {"fast": _Effort(4, 12, 300), "balanced": _Effort(6, 36, 3000), "stringent": _Effort(12, 72, 50_000)}
+PROTOCOLS = {
+    "fast": _Effort(4, 12, 300, 3),
+    "balanced": _Effort(6, 36, 3000, 10),
+    "stringent": _Effort(12, 72, 50_000, 600),
+}
 DEFAULT_PROTOCOL = "balanced"
 
 _USUAL_RMSS, _FURTHEST_RMSS = 0.3, 0.4
 _SMALL_CELL = 12  # atoms
 _USEFUL = 10  # SLMs
-_SLMS_PER_BALL = 500  # fitted to the counts for CsCl and Fe
 
 
 def check_protocol(protocol: str) -> None:
@@ -55,7 +60,7 @@ def suggest_limits(
     """
     initial, final = as_crystals(initial, final)
     given = max_multiplicity, max_rmss
-    max_multiplicity, max_rmss = _affordable_limits(initial, final, protocol, *given)
+    max_multiplicity, max_rmss = affordable_limits(initial, final, protocol, *given)
     unit, usual = math.lcm(len(initial), len(final)), _usual_rmss(initial, final)
     if unit * max_multiplicity > limits.MAX_PERIOD:
         return max_multiplicity, max_rmss  # for the search to refuse
@@ -67,6 +72,7 @@ def suggest_limits(
             given[0] is None
             and max_multiplicity < effort.multiplicity
             and unit * (max_multiplicity + 1) <= 3 * effort.period
+            and forecast_seconds(initial, final, max_multiplicity + 1, max_rmss) <= effort.seconds
         ):
             max_multiplicity += 1
         else:
@@ -103,20 +109,19 @@ def _usual_rmss(initial: Crystal, final: Crystal) -> float:
     return min(max(_USUAL_RMSS, math.ceil(20 * math.hypot(least_rmss(initial, final), 0.2)) / 20), limits.MAX_RMSS)
 
 
-def _affordable_limits(
+def affordable_limits(
     initial: Crystal, final: Crystal, protocol: str, max_multiplicity: int | None, max_rmss: limits.StrainLimit | None
 ) -> tuple[int, limits.StrainLimit]:
+    """The limits that a protocol starts from. They take no search."""
     check_protocol(protocol)
     check_composition(initial, final)
-    effort, unit, least = PROTOCOLS[protocol], math.lcm(len(initial), len(final)), least_rmss(initial, final)
+    effort, unit = PROTOCOLS[protocol], math.lcm(len(initial), len(final))
     usual = _usual_rmss(initial, final)
 
     def affordable(most: int, rmss: limits.StrainLimit) -> bool:
-        ceilings = limits.per_multiplicity("max_rmss", rmss, most, limits.MAX_RMSS)
-        balls = [max(3 * (top**2 - least**2), 0) ** 2.5 for top in ceilings]  # of the five shear strains
-        if initial.is_layer:  # it has only two
-            return True
-        expected = _SLMS_PER_BALL * sum(sublattice_pairs(initial, final, mu) * v for mu, v in enumerate(balls, 1))
+        if forecast_seconds(initial, final, most, rmss) > effort.seconds:
+            return False
+        expected = sum(expected_slms(initial, final, most, rmss))
         # A shuffle search costs about the cube of the period.
         return expected <= max(effort.slms * min(1, (effort.period / (unit * most)) ** 3), effort.slms / 100)
 

@@ -5,9 +5,12 @@ from collections import Counter
 
 import numpy as np
 
+from . import limits
 from .crystal import Crystal
 from .metric import ShuffleMetric
+from .strain import least_rmss
 
+_SLMS_PER_BALL = 500  # fitted to the counts for CsCl and Fe
 MARGIN = 3  # a search is refused in advance only if it is forecast to pass a limit by this factor
 
 
@@ -15,6 +18,14 @@ def sublattice_pairs(initial: Crystal, final: Crystal, multiplicity: int) -> flo
     """Pairs of sublattices over both point groups; under one strain limit, the SLMs are about proportional to it."""
     period = multiplicity * math.lcm(len(initial), len(final))
     return math.prod(_sublattices(period // len(crystal)) / int(crystal.proper.sum()) for crystal in (initial, final))
+
+
+def expected_slms(initial: Crystal, final: Crystal, max_multiplicity: int, max_rmss: limits.StrainLimit) -> list[float]:
+    """For μ = 1, 2, …. A layer has so few that they count as none."""
+    least = least_rmss(initial, final)
+    ceilings = limits.per_multiplicity("max_rmss", max_rmss, max_multiplicity, limits.MAX_RMSS)
+    balls = [0 if initial.is_layer else max(3 * (top**2 - least**2), 0) ** 2.5 for top in ceilings]  # of five shears
+    return [_SLMS_PER_BALL * sublattice_pairs(initial, final, mu) * ball for mu, ball in enumerate(balls, 1)]
 
 
 def log_csms(initial: Crystal, final: Crystal, period: int, metric: ShuffleMetric) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -59,6 +59,12 @@ def kept_pairs(initial: Crystal, final: Crystal, keep_bonds: Sequence[str]) -> t
                 f"{', '.join(sorted(set(second)))} in the final one, so no match keeps them; leave --keep-bonds out."
             )
     return kept
+
+
+def bonds_of(elements: Collection[str], keep_bonds: Sequence[str]) -> list[str]:
+    """Those of `keep_bonds` that a crystal of these elements can have."""
+    words = [word for text in keep_bonds for word in text.split(",")]
+    return [word for word in words if all(set(pair) <= set(elements) for pair in parse_bonds([word]))]
 
 
 def bond_names(pairs: Sequence[Pair]) -> str:

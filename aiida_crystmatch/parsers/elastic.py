@@ -2,23 +2,23 @@
 
 from typing import Any
 
-from aiida.engine import ExitCode
-
 from aiida_crystmatch.data.elastic import ElasticTensorData
 from aiida_crystmatch.errors import CrystMatchError
 
+from .job import Reading
 from .relax import RelaxParser
 
 
 class ElasticParser(RelaxParser):
     """Turn a result into the relaxed structure and its elastic tensor."""
 
-    def attach(self, result: dict[str, Any]) -> ExitCode | None:
-        other_phase = super().attach(result)
+    @classmethod
+    def read(cls, result: dict[str, Any], inputs: Any, process: Any) -> Reading:
+        outputs, other_phase = super().read(result, inputs, process)
         if "voigt" not in result:
-            return None
+            return Reading(outputs)
         try:
-            self.out("elastic_tensor", ElasticTensorData(result["voigt"], self.outputs["structure"]))
+            outputs["elastic_tensor"] = ElasticTensorData(result["voigt"], outputs["structure"])
         except CrystMatchError as error:
-            return self.exit_codes.ERROR_INVALID_TENSOR.format(message=error)
-        return other_phase
+            return Reading(outputs, process.exit_codes.ERROR_INVALID_TENSOR.format(message=error))
+        return Reading(outputs, other_phase)

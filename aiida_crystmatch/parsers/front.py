@@ -12,25 +12,26 @@ from aiida_crystmatch.saddles.settings import NebSettings
 from aiida_crystmatch.tasks.front_records import PASSAGES
 from aiida_crystmatch.tasks.records import RUNNING
 
-from .job import JobParser
+from .job import JobParser, Reading
 
 
 class FrontParser(JobParser):
     """Turn a front's result into its figures, its plate and its paths."""
 
-    def attach(self, result: dict[str, Any]) -> None:
+    @classmethod
+    def read(cls, result: dict[str, Any], inputs: Any, process: Any) -> Reading:
         if result["status"] == RUNNING or "force_calls" not in result:
-            return
-        inputs = self.node.inputs
+            return Reading({})
         layer = band_from_trajectory(inputs.layer)
         settings = NebSettings(**inputs.parameters.get_dict()) if "parameters" in inputs else NebSettings()
-        self.out("results", orm.Dict(judge_front(result, layer, settings)))
+        outputs: dict[str, orm.Data] = {"results": orm.Dict(judge_front(result, layer, settings))}
         if (front := result.get("front")) is None:
-            return
-        self.out("plate", image_to_structure(Band(**front["plate"]), 0))
+            return Reading(outputs)
+        outputs["plate"] = image_to_structure(Band(**front["plate"]), 0)
         for name in (name for name in PASSAGES if front[name]):
             path, shares = trajectory_from_band(Band(**front[name]["band"])), np.array(front[name]["shares"])
             path.set_array("enthalpy", units_of(layer)[1] * np.array(front[name]["enthalpies"]))
             path.set_array("thickness", front["spacing"] * shares.sum(axis=1))
             path.set_array("shares", shares)
-            self.out(name, path)
+            outputs[name] = path
+        return Reading(outputs)

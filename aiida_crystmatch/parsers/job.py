@@ -2,7 +2,7 @@
 
 import json
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 from aiida.engine import ExitCode
 from aiida.parsers import Parser
@@ -20,8 +20,20 @@ _CANCELLED = re.compile(r"\*\*\* (JOB|STEP) .* CANCELLED AT")
 _CUT_OFF = (RUNNING, FAILED, stops.CalculatorCrashed.__name__)
 
 
+class Reading(NamedTuple):
+    """What a result holds, even that of an unfinished job."""
+
+    outputs: dict[str, Any]
+    refusal: ExitCode | None = None  #: if it is of no use although the job has finished
+
+
 class JobParser(Parser):
     """The parser of a `CalculatorJob`."""
+
+    @classmethod
+    def read(cls, result: dict[str, Any], inputs: Any, process: Any) -> Reading:
+        """From the result, the inputs and the class of a job alone, so that it serves a task of a shared job too."""
+        return Reading({})
 
     def parse(self, **kwargs: Any) -> ExitCode:
         try:
@@ -54,8 +66,10 @@ class JobParser(Parser):
         return self.exit_codes.ERROR_JOB_KILLED if _CANCELLED.search(printed) else None
 
     def attach(self, result: dict[str, Any]) -> ExitCode | None:
-        """Output what the result holds, even that of an unfinished job."""
-        raise NotImplementedError
+        reading = self.read(result, self.node.inputs, self.node.process_class)
+        for name, node in reading.outputs.items():
+            self.out(name, node)
+        return reading.refusal
 
     def _read(self, filename: str) -> str:
         try:

@@ -10,16 +10,16 @@ from aiida_crystmatch.calculations.band import band_from_trajectory, image_to_st
 from aiida_crystmatch.saddles.settings import NebSettings
 from aiida_crystmatch.tasks.files import FORMAT_VERSION
 
-from .job import JobParser
+from .job import JobParser, Reading
 
 
 class SsnebParser(JobParser):
     """Turn a band's result into its trajectory, profile, barriers, saddle and minima."""
 
-    def attach(self, result: dict[str, Any]) -> None:
+    @classmethod
+    def read(cls, result: dict[str, Any], inputs: Any, process: Any) -> Reading:
         if not result.get("profile"):
-            return
-        inputs = self.node.inputs
+            return Reading({})
         settings = NebSettings(**inputs.parameters.get_dict()) if "parameters" in inputs else NebSettings()
         start = band_from_trajectory(inputs.band)
         found = read_record(result, start, settings, inputs.calculator.name.value, inputs.pressure.value)
@@ -44,12 +44,12 @@ class SsnebParser(JobParser):
             "findings": dict(found.findings),
             "minima": [asdict(minimum) for minimum in found.minima],
         }
-        self.out("band", trajectory_from_band(band))
-        self.out("profile", orm.ArrayData(vars(profile)))
-        self.out("results", orm.Dict(results))
+        outputs: dict[str, orm.Data] = {"band": trajectory_from_band(band), "profile": orm.ArrayData(vars(profile))}
+        outputs["results"] = orm.Dict(results)
         if found.converged and profile.saddle is not None:
-            self.out("saddle", image_to_structure(band, profile.saddle))
+            outputs["saddle"] = image_to_structure(band, profile.saddle)
         for minimum in found.minima:
             structure = image_to_structure(band, minimum.image)
             structure.description = str(minimum)
-            self.out(f"minima.image_{minimum.image}", structure)
+            outputs[f"minima.image_{minimum.image}"] = structure
+        return Reading(outputs)

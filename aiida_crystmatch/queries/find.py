@@ -9,7 +9,7 @@ from aiida import orm
 from aiida.common import LinkType
 
 from aiida_crystmatch import columns
-from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS
+from aiida_crystmatch.calculations.outcomes import IS_SEARCH, MATCH_PROCESS
 from aiida_crystmatch.columns import ACTIVATION_VOLUME, BARRIER, FLAGS, STATUS, VERIFIED, Group
 from aiida_crystmatch.data import BarrierData, CandidateData, CsmListData, SlmListData
 from aiida_crystmatch.settings import PHASES, QUERY_LIMITS, SETTINGS, ValueType, lists_all_csms
@@ -34,8 +34,8 @@ _LEAST = ("least_rmss", "least_strain_energy_gpa", "least_distance_angstrom")
 _BAND = ("pressure_gpa", "calculator", "method")
 # As text: the QueryBuilder would inspect every value in a dictionary, which takes longer than the query.
 _ATTRIBUTES: Any = {"attributes": {"cast": "t"}}
-_RETURNS = {"type": LinkType.RETURN.value}
-_OUR_WORKFLOWS = [MATCH_PROCESS, "aiida.workflows:crystmatch.batch"]
+_RETURNS = {"type": {"in": [LinkType.RETURN.value, LinkType.CREATE.value]}}
+_OUR_WORKFLOWS = [MATCH_PROCESS, "aiida.workflows:crystmatch.batch", "aiida.workflows:crystmatch.pairs"]
 
 
 def find_searches(
@@ -46,8 +46,9 @@ def find_searches(
 ) -> Table:
     """Which transitions were searched, to what limits, and how many matches they have.
 
-    A row is a `CrystMatchWorkChain` that has a list, or a list that a calcfunction made outside one. `space_groups`
-    holds one or two, by number or symbol, in either order. `group` keeps its members, and what they returned.
+    A row is a `CrystMatchWorkChain` that has a list, a pair of a screening, or a list that a calcfunction made by
+    itself. `space_groups` holds one or two, by number or symbol, in either order. `group` keeps its members, and what
+    they returned.
     """
     filters, kinds = all_of(transition_filters(formula, space_groups)), (SlmListData, CsmListData)
     query = _searches(group, project=["id", "attributes.process_state", "attributes.exit_status"])
@@ -206,8 +207,7 @@ def _joined(group: orm.Group | str | None) -> dict[str, Any]:
 
 
 def _searches(group: orm.Group | str | None, project: str | list[str]) -> orm.QueryBuilder:
-    filters = {"process_type": MATCH_PROCESS}
-    return _members(group).append(orm.WorkChainNode, filters=filters, tag="search", project=project, **_joined(group))
+    return _members(group).append(orm.ProcessNode, filters=IS_SEARCH, tag="search", project=project, **_joined(group))
 
 
 def _list_row(label: str, attributes: dict[str, Any]) -> dict[str, Any]:

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 from aiida import orm
 
-from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS
+from aiida_crystmatch.calculations.outcomes import IS_SEARCH
 from aiida_crystmatch.data import BarrierData
 
 _PROCESSES = {
-    "search": MATCH_PROCESS,
     "screening": "aiida.workflows:crystmatch.screen",
     "pressure series": "aiida.workflows:crystmatch.pressure_series",
 }
@@ -28,7 +27,9 @@ def find_newest(kinds: Sequence[str]) -> orm.Node | None:
 
 def _newest(kind: str) -> orm.Node | None:
     query = orm.QueryBuilder()
-    if kind in _PROCESSES:
+    if kind == "search":
+        query.append(orm.ProcessNode, filters=IS_SEARCH, tag="found")
+    elif kind in _PROCESSES:
         query.append(orm.WorkChainNode, filters={"process_type": _PROCESSES[kind]}, tag="found")
     elif kind in _IDENTIFIED:
         query.append(orm.CalcFunctionNode, filters={"process_type": _IDENTIFY}, tag="creator")

@@ -6,6 +6,7 @@ from typing import Any
 from aiida import orm
 from aiida.common import LinkType
 
+from aiida_crystmatch.calculations.outcomes import TASK_PROCESS
 from aiida_crystmatch.data import BarrierData, CandidateData, ElasticTensorData
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.settings import PHASES
@@ -39,8 +40,10 @@ def trace_barrier(barrier: orm.Node | int | str) -> BarrierOrigin:
     recorded = _inputs(barrier.creator)
     candidate = recorded.pop("candidate", None)
     searched = _inputs(_enumeration(candidate))
-    jobs = [node.creator for node in recorded.values() if isinstance(node.creator, orm.CalcJobNode)]
-    job = max(jobs, key=lambda node: node.pk or 0, default=None)
+    creators: list[Any] = [node.creator for node in recorded.values() if node.creator is not None]
+    bands = [node for node in creators if isinstance(node, orm.CalcJobNode) or node.process_type == TASK_PROCESS]
+    band: Any = max(bands, key=lambda node: node.pk or 0, default=None)
+    job = band.inputs.retrieved.creator if isinstance(band, orm.CalcFunctionNode) else band
     inputs = _inputs(job)
     places = {label: ["", *label.split("__")][-2:] for label in inputs}
     ours = "calculator__name" in inputs
@@ -63,7 +66,7 @@ def trace_barrier(barrier: orm.Node | int | str) -> BarrierOrigin:
         files={node.filename: node for label, node in inputs.items() if places[label][0] == "files"},
         pseudopotentials={places[label][1]: node for label, node in inputs.items() if places[label][0] in _PSEUDOS},
         codes=[node for node in inputs.values() if isinstance(node, orm.AbstractCode)],
-        minima=[] if job is None or "minima" not in job.outputs else _in_order(job.outputs.minima),
+        minima=[] if band is None or "minima" not in band.outputs else _in_order(band.outputs.minima),
     )
 
 

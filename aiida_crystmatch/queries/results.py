@@ -14,7 +14,7 @@ from aiida_crystmatch.analysis import Selection, tabulate
 from aiida_crystmatch.barriers.coexistence import describe_coexistence
 from aiida_crystmatch.barriers.phases import describe_phases, pressure_of
 from aiida_crystmatch.barriers.ranking import doubts_of, refined_columns
-from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS, has_failed
+from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS, has_failed, is_search, outputs_of_search
 from aiida_crystmatch.columns import (
     DEVIATION,
     FORCE_CALLS,
@@ -258,8 +258,8 @@ def _verdict(ranking: orm.Dict | None) -> dict[str, Any] | None:
 def load_result(node: orm.Node | int | str) -> Result:
     """The result of a `CrystMatchWorkChain`, or of a list node or its calcfunction; a pk or a UUID will do."""
     node = node if isinstance(node, orm.Node) else orm.load_node(node)
-    if node.process_type == MATCH_PROCESS:
-        return Result(node, node.base.links.get_outgoing(link_type=LinkType.RETURN).nested())
+    if is_search(node):
+        return Result(node, outputs_of_search(node))
     if node.process_type == _SURVEY_PROCESS:
         lists = load_result(node.inputs.matches).outputs
         return Result(node, lists | node.base.links.get_outgoing(link_type=LinkType.RETURN).nested())

@@ -5,6 +5,8 @@ from collections import Counter
 from aiida import orm
 from aiida.common import LinkType
 
+from aiida_crystmatch.calculations.outcomes import TASK_PROCESS
+
 _NOUNS = {"relax": "relaxation", "elastic": "elastic tensor", "estimate": "job of estimates", "ssneb": "band"}
 _NOUNS |= {"coexistence": "pressure", "front": "front"}
 _PLURALS = {"job of estimates": "jobs of estimates"}
@@ -20,10 +22,13 @@ def describe_reuse(root: orm.Node) -> str | None:
         if process is None or process.pk in seen:
             continue
         seen.add(process.pk)
-        if not isinstance(process, orm.CalcJobNode):
+        kind = process.process_type
+        if kind == TASK_PROCESS:
+            kind = process.inputs.task["kind"]
+        if not isinstance(process, orm.CalcJobNode) and process.process_type != TASK_PROCESS:
             waiting += [link.node for link in process.base.links.get_incoming(link_type=LinkType.INPUT_CALC).all()]
         elif process.ctime < root.ctime:
-            counts[_NOUNS.get(str(process.process_type).rpartition(".")[2], "band")] += 1
+            counts[_NOUNS.get(str(kind).rpartition(".")[2], "band")] += 1
     if not counts:
         return None
     parts = [

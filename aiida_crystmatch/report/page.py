@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,7 +30,7 @@ _CURVE_POINTS = 61
 
 
 def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool = False) -> str | None:
-    """Write the page of a search, a list, a single match, a pressure series or its spectrum. It works offline.
+    """Write the page of a search, a list, a match, a screening, a pressure series or its spectrum. It works offline.
 
     Return the sentence in which the page says what it left out, or None if it holds every row.
     """
@@ -37,9 +38,13 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
 
     from .barrier_plots import draw_pressures
     from .fronts import draw_fronts, fronts_panel
+    from .screening import is_screening, screening_page
 
     with naming(path):
         check_file(Path(path), overwrite)
+    if is_screening(node):
+        _write(path, screening_page(node))
+        return None
     contents = load_contents(node)
     rows = budget.choose_rows(contents) if contents.spectrum is None else budget.choose_gradients(contents)
     left_out = _left_out(contents, len(rows))
@@ -62,9 +67,13 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
         plotly=get_plotlyjs(),
         script=scripts(*_SCRIPTS),
     )
+    _write(path, page)
+    return left_out
+
+
+def _write(path: AnyPath, page: Iterable[str]) -> None:
     with naming(path), open_whole(Path(path)) as file:
         file.writelines(page)
-    return left_out
 
 
 def _poles(contents: Contents) -> dict[str, Any] | None:

@@ -1,7 +1,7 @@
 """The program that the calculation jobs run: `python -m aiida_crystmatch.tasks.job` in a folder with `job.json`.
 
 It keeps `result.json` up to date, so that a job that is killed leaves its task as it stood. A job of estimates has
-many tasks, and adds a line to a file of its own as each is done.
+many tasks, and adds a line to a file of its own as each is done. A shared job runs the jobs in its folder `tasks`.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.calculators.registry import build_calculator
-from aiida_crystmatch.calculators.stops import CalculatorUnavailable, OutOfTime, Stop
+from aiida_crystmatch.calculators.stops import CalculatorCrashed, CalculatorUnavailable, OutOfTime, Stop
 
 from . import files
 from .definitions import BandTask, Task, from_json
@@ -27,16 +27,36 @@ if TYPE_CHECKING:
     from .running import Report
 
 OLDEST_ASE = (3, 27)  # before it, ASE's optimisers take a gradient for a force, and relax uphill
-_JOURNAL = Path(files.JOURNAL_FILE)
+
+
+class Tools:
+    """What the tasks of a job share: its calculator, which is loaded once, and its time."""
+
+    def __init__(self, request: dict[str, Any]) -> None:
+        self.deadline = time.monotonic() + (request["max_seconds"] or math.inf)
+        self._choice = request["calculator"]
+        self._calculator: Any = None
+
+    def calculator(self) -> Any:
+        if self._calculator is None:
+            try:
+                self._calculator = build_calculator(**self._choice)
+            except Exception as error:  # a calculator is the user's code and may raise anything
+                raise CalculatorUnavailable(f"{type(error).__name__}: {error}") from error
+        return self._calculator
+
+    def drop_calculator(self) -> None:
+        """One that has failed may be beyond repair."""
+        self._calculator = None
 
 
 class Job:
-    """What `job.json` asks for, and the result so far."""
+    """What the `job.json` of a folder asks for, and the result so far."""
 
-    def __init__(self, request: dict[str, Any]) -> None:
-        self._request, self._calculator = request, None
-        self._deadline = time.monotonic() + (request["max_seconds"] or math.inf)
-        self._earlier = _earlier_result(request["identity"])
+    def __init__(self, folder: Path, tools: Tools | None = None) -> None:
+        request = json.loads((folder / files.JOB_FILE).read_text(encoding="utf-8"))
+        self._folder, self._request, self._tools = folder, request, tools or Tools(request)
+        self._earlier = _earlier_result(folder, request["identity"])
         self.result = self._earlier | {"format_version": files.FORMAT_VERSION, "identity": request["identity"]}
         self.result.pop("key", None)
 
@@ -46,6 +66,8 @@ class Job:
             _check_ase()
             if "estimates" in self._request:
                 self._run_estimates()
+            elif "folders" in self._request:
+                self._run_folders()
             else:
                 self._run_only_task()
         except Stop as stop:
@@ -56,7 +78,22 @@ class Job:
             traceback.print_exc()
             self._write(status=FAILED, message=f"{type(error).__name__}: {error}")
         if self.result["status"] == FINISHED:
-            _forget_calls()
+            _forget_calls(self._folder)
+
+    def _run_folders(self) -> None:
+        """A task that an earlier job has finished keeps its result."""
+        for name in self._request["folders"]:
+            folder = self._folder / files.TASKS_FOLDER / name
+            if (earlier := _read_result(folder / files.RESTART_FILE)).get("status") == FINISHED:
+                (folder / files.RESULT_FILE).write_text(json.dumps(earlier), encoding="utf-8")
+                continue
+            job = Job(folder, self._tools)
+            job.run()
+            if job.result["status"] == OutOfTime.__name__:
+                raise OutOfTime(job.result["message"])
+            if job.result["status"] in (FAILED, CalculatorCrashed.__name__):
+                self._tools.drop_calculator()
+        self._write(status=FINISHED)
 
     def _run_only_task(self) -> None:
         task = from_json(self._request["task"])
@@ -86,7 +123,7 @@ class Job:
             estimate = earlier.get(match["key"])
             if estimate is None or not is_answer_within(estimate, allowed):
                 estimate = self._estimate(match, allowed)
-                _JOURNAL.unlink(missing_ok=True)
+                (self._folder / files.JOURNAL_FILE).unlink(missing_ok=True)
             calls_left -= estimate["calls"]
             with Path(files.ESTIMATES_FILE).open("a", encoding="utf-8") as stream:
                 stream.write(json.dumps(estimate) + "\n")
@@ -96,13 +133,13 @@ class Job:
         task = from_json(match["task"])
         self._write(key=match["key"])
         if "kpts" in match:
-            self._built_calculator().parameters["kpts"] = match["kpts"]
+            self._tools.calculator().parameters["kpts"] = match["kpts"]
         record = self._run(task, max_calls)
         if record["status"] == OutOfTime.__name__:
             raise OutOfTime(record["message"])
         estimate = {"round": task.round, "key": match["key"], **as_estimate(record)}
         if estimate["status"] == FAILED:
-            self._calculator = None  # it may be beyond repair
+            self._tools.drop_calculator()
         return estimate
 
     def _run(self, task: Task, max_calls: int | None, report: Report | None = None) -> Record:
@@ -111,45 +148,40 @@ class Job:
         from .running import run_task
 
         moments = self._request["magnetic_moments"]
-        atoms = calculator_atoms(task.atoms.elements, task.atoms.kinds, self._built_calculator(), moments)
-        probe = Probe(atoms, self._deadline - time.monotonic(), _JOURNAL, max_calls)
+        atoms = calculator_atoms(task.atoms.elements, task.atoms.kinds, self._tools.calculator(), moments)
+        probe = Probe(atoms, self._tools.deadline - time.monotonic(), self._folder / files.JOURNAL_FILE, max_calls)
         record = run_task(task, probe, self._request["pressure"], report)
         print(record.pop("traceback", ""), end="")
         return record
 
-    def _built_calculator(self) -> Any:
-        if self._calculator is None:
-            try:
-                self._calculator = build_calculator(**self._request["calculator"])
-            except Exception as error:  # a calculator is the user's code and may raise anything
-                raise CalculatorUnavailable(f"{type(error).__name__}: {error}") from error
-        return self._calculator
-
     def _write(self, **changes: Any) -> None:
         self.result.update(changes)
-        partial = Path(f"{files.RESULT_FILE}.partial")
+        partial = self._folder / f"{files.RESULT_FILE}.partial"
         partial.write_text(json.dumps(self.result), encoding="utf-8")
-        partial.replace(files.RESULT_FILE)
+        partial.replace(self._folder / files.RESULT_FILE)
 
 
-def _earlier_result(identity: str) -> Record:
+def _read_result(file: Path) -> Record:
+    return json.loads(file.read_text(encoding="utf-8")) if file.exists() else {}
+
+
+def _earlier_result(folder: Path, identity: str) -> Record:
     """That of the job which this one goes on from. The same job is replayed from its journal.
 
     A band with other settings starts from the images that the earlier job reached, which are then its `resumed_from`.
     """
-    restart = Path(files.RESTART_FILE)
-    earlier = json.loads(restart.read_text(encoding="utf-8")) if restart.exists() else {}
+    earlier = _read_result(folder / files.RESTART_FILE)
     if earlier.get("identity") != identity:
-        _forget_calls()
-        Path(files.EARLIER_ESTIMATES_FILE).unlink(missing_ok=True)
-    if _JOURNAL.exists() or "band" not in earlier:
+        _forget_calls(folder)
+        (folder / files.EARLIER_ESTIMATES_FILE).unlink(missing_ok=True)
+    if (folder / files.JOURNAL_FILE).exists() or "band" not in earlier:
         return earlier
     return earlier | {"resumed_from": earlier["band"], "calls_before": earlier["force_calls"]}
 
 
-def _forget_calls() -> None:
+def _forget_calls(folder: Path) -> None:
     for name in (files.JOURNAL_FILE, files.CHECKPOINT_FILE):
-        Path(name).unlink(missing_ok=True)
+        (folder / name).unlink(missing_ok=True)
 
 
 def _check_ase() -> None:
@@ -163,4 +195,4 @@ def _check_ase() -> None:
 
 
 if __name__ == "__main__":
-    Job(json.loads(Path(files.JOB_FILE).read_text(encoding="utf-8"))).run()
+    Job(Path()).run()

@@ -17,18 +17,27 @@ from aiida_crystmatch.barriers.ends import LAYER_PLANE
 from aiida_crystmatch.barriers.forecast import forecast_bands
 from aiida_crystmatch.barriers.plan import CoexistenceOrder, Plan, Records, RelaxOrder
 from aiida_crystmatch.calculations.coexistence import CoexistenceCalculation
-from aiida_crystmatch.calculations.job import refusal
-from aiida_crystmatch.calculations.outcomes import NO_PRESSURE, define_exit_codes, was_cut_off
+from aiida_crystmatch.calculations.job import CalculatorJob, refusal
+from aiida_crystmatch.calculations.outcomes import (
+    NO_PRESSURE,
+    define_exit_codes,
+    has_given_up,
+    is_unfinished,
+    was_cut_off,
+)
 from aiida_crystmatch.calculations.phases import examine_phases, extract_phases
 from aiida_crystmatch.calculations.ranking import rank_barriers
 from aiida_crystmatch.calculations.relax import RelaxCalculation, for_layer
+from aiida_crystmatch.calculations.shared import check_can_share
+from aiida_crystmatch.calculations.ssneb import SsnebCalculation
 from aiida_crystmatch.calculations.supervision import supervision
 from aiida_crystmatch.data.barrier import BarrierData
 from aiida_crystmatch.data.candidate import CandidateData
 from aiida_crystmatch.data.structures import kinds_of_node
 from aiida_crystmatch.engine.causes import cause, exit_label
 from aiida_crystmatch.engine.inputs import check_process_inputs, copy_inputs
-from aiida_crystmatch.engine.pool import FORECAST, PROGRESS, PooledWorkChain
+from aiida_crystmatch.engine.pool import FORECAST, PROGRESS
+from aiida_crystmatch.engine.sharing import SharingWorkChain
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import Crystal
 from aiida_crystmatch.matching.preparation import check_real_atoms
@@ -39,10 +48,12 @@ from aiida_crystmatch.tasks.records import FAILED
 
 from .adapters import DEFAULT_ADAPTER, load_adapter
 from .adapters.steps import prepare_band, record_barrier
+from .ssneb import SsnebWorkChain
 
 __all__ = ["BarriersWorkChain", "check_barrier_inputs"]
 
 DEFAULT_CONCURRENT = 4
+_OF_RECORD = ("starting_band", "warnings")  # the outputs of `prepare_band` that are not the adapter's
 
 
 def check_barrier_inputs(inputs: Mapping[str, Any], structure: orm.StructureData, match_kinds: bool = True) -> None:
@@ -57,6 +68,7 @@ def _check_for_kinds(inputs: Mapping[str, Any], kinds: Mapping[str, str]) -> Non
     if not inputs.get("neb"):
         raise ParameterError(f"`neb` is empty; give the inputs of {adapter.workflow} there, all but the band.")
     check_conditions(inputs, options)
+    _check_sharing(inputs)
     if not kinds:
         return
     adapter.check(inputs["neb"], sorted(set(kinds.values())))
@@ -76,6 +88,18 @@ def check_conditions(inputs: Mapping[str, Any], options: BandOptions) -> None:
         raise ParameterError(f"{name} cannot apply a load; leave that out, or choose the adapter {DEFAULT_ADAPTER}.")
     if inputs.get(COEXISTENCE) and load_adapter(name).relaxation_inputs(inputs["neb"]) is None:
         raise ParameterError(f"{name} cannot find the coexistence; give a pressure, or choose {DEFAULT_ADAPTER}.")
+
+
+def _check_sharing(inputs: Mapping[str, Any]) -> None:
+    if not inputs.get("share_jobs"):
+        return
+    if "adapter" in inputs and inputs["adapter"].value != DEFAULT_ADAPTER:
+        raise ParameterError(f"only the bands of {DEFAULT_ADAPTER} can share a job; keep the jobs apart.")
+    job = inputs["neb"].get("ssneb", {})
+    if others := sorted((inputs["neb"].keys() - {"ssneb", "max_iterations"}) | (job.keys() & {"restart"})):
+        raise ParameterError(f"{others[0]} has no effect on bands that share a job; keep the jobs apart.")
+    if "calculator" in job:
+        check_can_share(job["calculator"])
 
 
 def check_budgeted(inputs: Mapping[str, Any]) -> None:
@@ -100,7 +124,7 @@ def _check_inputs(inputs: Mapping[str, Any]) -> None:
         _check_for_kinds(inputs, kinds)
 
 
-class BarriersWorkChain(PooledWorkChain):
+class BarriersWorkChain(SharingWorkChain):
     """Run a NEB for each candidate, a bounded number at a time, and rank the barriers."""
 
     @classmethod
@@ -129,6 +153,12 @@ class BarriersWorkChain(PooledWorkChain):
             help="Find the pressure at which both phases have the same enthalpy, and run the bands there.",
         )
         spec.input("budget", valid_type=orm.Int, required=False, help="The force calls allowed, with the relaxations.")
+        spec.input(
+            "share_jobs",
+            valid_type=orm.Bool,
+            required=False,
+            help="Let the relaxations share a job, and the bands as few as is worth it. It changes no result.",
+        )
         spec.input(
             "adapter",
             valid_type=orm.Str,
@@ -198,24 +228,47 @@ class BarriersWorkChain(PooledWorkChain):
 
     def queue_matches(self, keys: list[str]) -> None:
         self._forecast(keys)
+        if self.inputs.get("share_jobs"):
+            keys = [key for key in keys if self._guarded(self._prepare, key)]
         self.queue(keys)
+
+    def run_tasks(self, process: type[CalculatorJob], inputs_of: Callable[[str], Any]) -> ExitCode | ToContext | None:
+        """Each in a job of its own, or in shared ones."""
+        run = self.run_shared if self.inputs.get("share_jobs") else self.run_jobs
+        return run(self.inputs.max_concurrent.value, process, inputs_of, self._most_jobs)
+
+    def ended_tasks(self) -> dict[str, Any]:
+        """The last job of each match that has come to its end, and has neither a result nor a failure yet."""
+        keys = self.ctx.prepared.keys() - self.busy_labels() - self.ctx.barriers.keys() - self.ctx.failures.keys()
+        return {key: self.ctx.jobs[key][-1] for key in sorted(keys)}
+
+    @property
+    def _most_jobs(self) -> int:
+        return int(self.inputs.neb.get("max_iterations", DEFAULT_RUNS))
 
     def run_orders(self) -> ExitCode | ToContext | None:
         if not self.ctx.is_relaxing:
             return self.run_matches()
-        most_jobs = int(self.inputs.neb.get("max_iterations", DEFAULT_RUNS))
         if not self.ctx.get("finds_pressure"):
-            return self.run_jobs(self.inputs.max_concurrent.value, RelaxCalculation, self._inputs_of_phase, most_jobs)
+            return self.run_tasks(RelaxCalculation, self._inputs_of_phase)
         phases = {phase: self.ctx.given[label] for phase, label in self.ctx.phases[self._keys()[0]].items()}
         inputs = {**self._relaxation_inputs(), **phases, **self.allowance()}
-        if waiting := self.run_jobs(1, CoexistenceCalculation, lambda _: inputs, most_jobs):
+        if waiting := self.run_jobs(1, CoexistenceCalculation, lambda _: inputs, self._most_jobs):
             return waiting
         job = self.ctx.jobs[COEXISTENCE][-1]
         return None if job.is_finished_ok else self.exit_codes[NO_PRESSURE.label].format(message=cause(job))
 
     def run_matches(self) -> ExitCode | ToContext | None:
-        launch, record = (functools.partial(self._guarded, step) for step in (self._launch, self._record))
-        waiting = self.run_pool(self.inputs.max_concurrent.value, launch, record)
+        places = self.inputs.max_concurrent.value
+        if self.inputs.get("share_jobs"):
+            waiting = self.run_shared(
+                places, SsnebCalculation, lambda key: self._inputs_of_band(key)["ssneb"], self._most_jobs, is_unfinished
+            )
+            for key in self.ended_tasks():
+                self._guarded(self._record_task, key)
+        else:
+            launch, record = (functools.partial(self._guarded, step) for step in (self._launch, self._record))
+            waiting = self.run_pool(places, launch, record)
         self.show_progress("Barriers")
         return waiting
 
@@ -239,7 +292,8 @@ class BarriersWorkChain(PooledWorkChain):
         return None
 
     def _next_orders(self) -> Any:
-        phases = {label: {"force_calls": 0} for label in self.ctx.jobs}  # a job may have left no report
+        labels = self.ctx.jobs.keys() - self.inputs.get("candidates", {}).keys()
+        phases = {label: {"force_calls": 0} for label in labels}  # a job may have left no report
         phases |= {label: node.get_dict() for label, node in self._reports().items()}
         budget = self.inputs.budget.value if "budget" in self.inputs else None
         pairs = {key: list(labels.values()) for key, labels in self.ctx.phases.items()}
@@ -263,7 +317,7 @@ class BarriersWorkChain(PooledWorkChain):
 
     def _reports(self) -> dict[str, Any]:
         """Those of the phases, by their labels."""
-        jobs = {label: jobs[-1] for label, jobs in self.ctx.jobs.items()}
+        jobs = {label: jobs[-1] for label, jobs in self.ctx.jobs.items() if jobs}
         own = {label: job.outputs.report for label, job in jobs.items() if "report" in job.outputs}
         return dict(self.inputs.get("reports", {})) | own
 
@@ -273,8 +327,14 @@ class BarriersWorkChain(PooledWorkChain):
         if not reports.keys() >= set(labels.values()):
             return {}
         pair = {phase: reports[label] for phase, label in labels.items()} | {COEXISTENCE: reports.get(COEXISTENCE)}
-        node = self.call_once(f"examine_{'_'.join(labels.values())}", examine_phases, **pair)
-        return node.base.links.get_outgoing().nested()
+        label = f"examine_{'_'.join(labels.values())}"
+        if label not in self._verdicts:
+            self._verdicts[label] = self.call_once(label, examine_phases, **pair).base.links.get_outgoing().nested()
+        return self._verdicts[label]
+
+    @functools.cached_property
+    def _verdicts(self) -> dict[str, dict[str, Any]]:
+        return {}
 
     def _inputs_of_phase(self, label: str) -> dict[str, Any]:
         inputs = {**self._relaxation_inputs(), "structure": self.ctx.given[label], **self.allowance()}
@@ -312,10 +372,11 @@ class BarriersWorkChain(PooledWorkChain):
         # A phase whose job failed is left to its bands, which say why.
         return {phase: job.outputs.structure for phase, job in jobs.items() if "structure" in job.outputs}
 
-    def _launch(self, key: str) -> orm.ProcessNode | None:
+    def _prepare(self, key: str) -> bool:
+        """Build the starting band, and say whether there is one."""
         adapter = load_adapter(self.inputs.adapter.value)
         if (relaxed := self.relaxed_phases(key)) is None:
-            return None
+            return False
         start = {"settings": self.inputs.band, "path": self.inputs.get("paths", {}).get(key), **relaxed}
         examined = self.examined(key)
         if isinstance(start["path"], BarrierData) and adapter.follows_paths(self.inputs.neb):
@@ -324,20 +385,44 @@ class BarriersWorkChain(PooledWorkChain):
         node = self.call_once(f"prepare_{key}", prepare_band, **start, **self._identity(key))
         if not node.is_finished_ok:
             self.fail_match(key, "ERROR_NO_BAND", str(node.exit_message), node)
-            return None
-        prepared = {name: node.outputs[name] for name in node.outputs}
-        self.ctx.prepared[key] = {name: prepared.pop(name) for name in ("starting_band", "warnings")}
+            return False
+        self.ctx.prepared[key] = {name: node.outputs[name] for name in node.outputs}
         for sentence in self.ctx.prepared[key]["warnings"].get_dict().values():
             self.report(f"{key}: {sentence}")
+        return True
+
+    def _inputs_of_band(self, key: str) -> dict[str, Any]:
+        adapter, examined = load_adapter(self.inputs.adapter.value), self.examined(key)
+        prepared = {name: node for name, node in self.ctx.prepared[key].items() if name not in _OF_RECORD}
         inputs = adapter.get_inputs(prepared, self.neb_inputs())
         if allowance := self.allowance():
             inputs["ssneb"] |= allowance
         if "quality" in examined:
             inputs = adapter.with_quality(inputs, examined["quality"])
-        return self.submit_once(f"neb_{key}", adapter.process_class, **inputs)
+        return inputs
+
+    def _launch(self, key: str) -> orm.ProcessNode | None:
+        if not self._prepare(key):
+            return None
+        process = load_adapter(self.inputs.adapter.value).process_class
+        return self.submit_once(f"neb_{key}", process, **self._inputs_of_band(key))
+
+    def _record_task(self, key: str) -> None:
+        """A band of shared jobs ends as `SsnebWorkChain` would end it."""
+        jobs = self.ctx.jobs[key]
+        if is_unfinished(jobs[-1]):
+            if with_band := [job for job in jobs if "results" in job.outputs]:
+                self._record(key, with_band[-1])
+                return
+            code = SsnebWorkChain.exit_codes.ERROR_NOT_CONVERGED.format(jobs=len(jobs), message=cause(jobs[-1]))
+            self.fail_match(key, "ERROR_NOT_CONVERGED", str(code.message), jobs[-1])
+        elif jobs[-1].is_finished_ok or has_given_up(jobs[-1]):
+            self._record(key, jobs[-1])
+        else:
+            self.fail_match(key, exit_label(jobs[-1]), cause(jobs[-1]), jobs[-1])
 
     def _record(self, key: str, child: orm.ProcessNode) -> None:
-        prepared = self.ctx.prepared.pop(key)
+        prepared = {name: node for name, node in self.ctx.prepared.pop(key).items() if name in _OF_RECORD}
         results = load_adapter(self.inputs.adapter.value).collect(child)
         if not results:
             self.fail_match(key, exit_label(child), cause(child), child)

@@ -17,7 +17,7 @@ from aiida_crystmatch.calculations.relax import RelaxCalculation, for_layer
 from aiida_crystmatch.data.structures import structure_from_node
 from aiida_crystmatch.engine.causes import cause
 from aiida_crystmatch.engine.inputs import copy_inputs
-from aiida_crystmatch.engine.pool import PooledWorkChain
+from aiida_crystmatch.engine.sharing import SharingWorkChain
 from aiida_crystmatch.matching.layers import layer_plane
 from aiida_crystmatch.ranges import COEXISTENCE
 from aiida_crystmatch.settings import PHASES
@@ -29,7 +29,7 @@ from .match_inputs import band_options_of, front_request
 from .survey import SurveyWorkChain
 
 
-class EnergySteps(PooledWorkChain):
+class EnergySteps(SharingWorkChain):
     """They fill `ctx.phases` for the search, and take its lists and its `candidates` from the context."""
 
     def should_find_pressure(self) -> bool:
@@ -80,7 +80,8 @@ class EnergySteps(PooledWorkChain):
                 job = for_layer(job, layer_plane(structure_from_node(job["structure"])).tolist())
             jobs[self._label(phase)] = job
         process = ElasticCalculation if self._computes_tensors else RelaxCalculation
-        return self.run_jobs(len(PHASES), process, jobs.__getitem__)
+        is_shared = self._first_calculator.get("share_jobs") and not self._computes_tensors
+        return (self.run_shared if is_shared else self.run_jobs)(len(PHASES), process, jobs.__getitem__)
 
     def inspect_phases(self) -> ExitCode | None:
         """Phases that rule a barrier out are searched as they were given, so that each candidate's row can say why."""
@@ -113,10 +114,12 @@ class EnergySteps(PooledWorkChain):
     def run_barriers(self) -> ToContext:
         inputs = self._after_phases("barriers")
         if not self.should_survey():
+            inputs |= self._budget_input()
             bands = self.submit_once("barriers", BarriersWorkChain, **inputs, candidates=self.ctx.candidates)
             return ToContext(bands=bands)
         survey = {"matches": self.ctx.get("csms", self.ctx.representatives), "costs": self.ctx.costs}
-        survey |= self.given("selection", "budget") | {name: self.ctx[name] for name in self.ctx.keys() & {"columns"}}
+        survey |= self.given("selection") | {name: self.ctx[name] for name in self.ctx.keys() & {"columns"}}
+        survey |= self._budget_input()
         return ToContext(bands=self.submit_once("survey", SurveyWorkChain, **survey, barriers=inputs))
 
     def inspect_barriers(self) -> ExitCode | None:
@@ -153,9 +156,8 @@ class EnergySteps(PooledWorkChain):
         self.ctx.planes = node.base.links.get_outgoing().nested()
         if not self.ctx.planes:
             return self.exit_codes.NO_CANDIDATES
-        return ToContext(
-            fronts=self.submit_once("fronts", FrontsWorkChain, **self._after_phases("fronts"), **self.ctx.planes)
-        )
+        inputs = self._after_phases("fronts") | self._budget_input() | self.ctx.planes
+        return ToContext(fronts=self.submit_once("fronts", FrontsWorkChain, **inputs))
 
     def inspect_fronts(self) -> None:
         self._take_over(self.ctx.fronts)
@@ -192,12 +194,14 @@ class EnergySteps(PooledWorkChain):
         )
 
     def _refinement_inputs(self) -> dict[str, Any]:
-        """Bands and fronts share the budget equally."""
-        inputs = self._with_band("refine")
-        if "refine_budget" in self.inputs:
-            budget, is_shared = self.inputs.refine_budget, self.should_find_barriers() and self.should_find_fronts()
-            inputs["budget"] = orm.Int(max(budget.value // 2, 10)) if is_shared else budget
-        return inputs
+        return self._with_band("refine") | self._budget_input("refine_budget")
+
+    def _budget_input(self, port: str = "budget") -> dict[str, orm.Int]:
+        """Bands and fronts share a budget equally."""
+        if port not in self.inputs:
+            return {}
+        is_shared = self.should_find_barriers() and self.should_find_fronts()
+        return {"budget": orm.Int(max(self.inputs[port].value // 2, 10)) if is_shared else self.inputs[port]}
 
     def _after_phases(self, namespace: str) -> dict[str, Any]:
         """The inputs of `barriers` or `fronts`, with what the steps before the search have found."""
@@ -225,7 +229,7 @@ class EnergySteps(PooledWorkChain):
 
     @property
     def _budget(self) -> int | None:
-        return self.inputs.budget.value if "budget" in self.inputs else None
+        return self._budget_input()["budget"].value if "budget" in self.inputs else None
 
     @property
     def _adapter(self) -> NebAdapter:

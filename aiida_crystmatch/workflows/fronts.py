@@ -11,7 +11,6 @@ from aiida_crystmatch.calculations.job import refusal
 from aiida_crystmatch.columns import FRONT_NOTES, FRONT_STATUS
 from aiida_crystmatch.engine.causes import cause, exit_label
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.saddles.settings import DEFAULT_RUNS
 from aiida_crystmatch.tasks.front_records import PASSAGES
 from aiida_crystmatch.tasks.records import FAILED
 
@@ -72,11 +71,9 @@ class FrontsWorkChain(BarriersWorkChain):
         self.queue(key for key in keys if key in self.ctx.prepared)
 
     def run_matches(self) -> ExitCode | ToContext | None:
-        most_jobs = int(self.inputs.neb.get("max_iterations", DEFAULT_RUNS))
-        waiting = self.run_jobs(self.inputs.max_concurrent.value, FrontCalculation, self._inputs_of_front, most_jobs)
-        busy = {*self.ctx.waiting, *self.ctx.running.values()}
-        for key in self.ctx.prepared.keys() - busy - self.ctx.barriers.keys() - self.ctx.failures.keys():
-            if "results" in (job := self.ctx.jobs[key][-1]).outputs:
+        waiting = self.run_tasks(FrontCalculation, self._inputs_of_front)
+        for key, job in self.ended_tasks().items():
+            if "results" in job.outputs:
                 self.ctx.barriers[key] = job
             else:
                 self.fail_match(key, exit_label(job), cause(job), job)

@@ -9,10 +9,12 @@ from aiida import orm
 from aiida_crystmatch.band_options import BandOptions, with_band_keywords
 from aiida_crystmatch.calculations.elastic import ElasticCalculation
 from aiida_crystmatch.calculations.hubbard import by_kind_names
+from aiida_crystmatch.calculators.registry import CHEAP
 from aiida_crystmatch.data.structures import kinds_of_node
 from aiida_crystmatch.engine.calculators import CalculatorChoice, job_inputs, to_dict_node
 from aiida_crystmatch.engine.inputs import check_process_inputs
-from aiida_crystmatch.ranges import COEXISTENCE, check_pressure, check_range
+from aiida_crystmatch.errors import ParameterError
+from aiida_crystmatch.ranges import COEXISTENCE, PACKINGS, check_pressure, check_range
 
 from .adapters import DEFAULT_ADAPTER, load_adapter
 from .barriers import DEFAULT_CONCURRENT, check_barrier_inputs
@@ -30,13 +32,15 @@ def barrier_inputs(
     adapter: str = DEFAULT_ADAPTER,
     max_concurrent: int = DEFAULT_CONCURRENT,
     max_jobs: int | None = None,
+    packing: str = "apart",
     **options: Any,
 ) -> dict[str, Any]:
     """The checked inputs of `BarriersWorkChain` but for `candidates`; `structure` is either phase.
 
     `pressure` is in GPa, or "coexistence".
     `neb_parameters` go to the adapter's NEB: for ours, they are the `parameters` of `SsnebCalculation`.
-    `max_jobs` is the number of jobs that a band may take, five by default. The other arguments are the
+    `max_jobs` is the number of jobs that a band may take, five by default. With the `packing` "together", tasks
+    share jobs; "auto" chooses that for the potentials that it knows to be cheap. The other arguments are the
     options of a band, as the command has them.
     """
     level: Any = 0.0 if pressure == COEXISTENCE else pressure
@@ -51,6 +55,11 @@ def barrier_inputs(
     }
     if pressure == COEXISTENCE:
         inputs[COEXISTENCE] = orm.Bool(True)
+    if packing not in PACKINGS:
+        raise ParameterError(f"packing is {packing!r}; choose from {', '.join(PACKINGS)}.")
+    is_cheap = adapter == DEFAULT_ADAPTER and inputs["neb"]["ssneb"]["calculator"]["name"].value in CHEAP
+    if packing == "together" or (packing == "auto" and is_cheap):
+        inputs["share_jobs"] = orm.Bool(True)
     if max_jobs is not None:
         check_range("the number of jobs of a band", max_jobs, 1, whole=True)
         inputs["neb"]["max_iterations"] = orm.Int(max_jobs)

@@ -10,11 +10,11 @@ from aiida.engine import ExitCode, ProcessBuilder, ProcessSpec, ToContext, if_, 
 
 from aiida_crystmatch.analysis import deviation_angles
 from aiida_crystmatch.barriers.survey import DEFAULT_BANDS
-from aiida_crystmatch.calculations import at_once, enumerate_slms, use_threads
+from aiida_crystmatch.calculations import enumerate_slms, use_threads
 from aiida_crystmatch.calculations.analysis import filter_by_orientation, measure_columns
 from aiida_crystmatch.calculations.arguments import setting_values
 from aiida_crystmatch.calculations.enumeration import join_batches
-from aiida_crystmatch.calculations.outcomes import SEARCH, TOO_LARGE, define_exit_codes
+from aiida_crystmatch.calculations.outcomes import SEARCH, TOO_LARGE, define_exit_codes, outputs_of_search
 from aiida_crystmatch.calculations.selection import select_candidates
 from aiida_crystmatch.calculations.supervision import supervision
 from aiida_crystmatch.data import (
@@ -38,6 +38,7 @@ from aiida_crystmatch.settings import CONVENTIONS, PHASES, Stage, lists_all_csms
 from .batch import SEARCHES, BatchWorkChain
 from .energies import EnergySteps
 from .match_inputs import define_inputs, inputs_from_protocol
+from .one_call import is_plain, search_in_one_call
 
 
 class CrystMatchWorkChain(EnergySteps):
@@ -123,30 +124,18 @@ class CrystMatchWorkChain(EnergySteps):
 
     def is_plain_pair(self) -> bool:
         """Whether this is one search of many, which needs nothing but its representatives and a choice among them."""
-        is_plain = not (lists_all_csms(self.inputs) or self._wants_columns() or self.should_find_fronts())
-        return is_plain and self.oldest_to_reuse is not None and "reuse" not in self.inputs
+        return is_plain(self.inputs) and self.oldest_to_reuse is not None and "reuse" not in self.inputs
 
     def search_at_once(self) -> ExitCode | None:
         """One process in the place of three, unless the SLMs are known. The later steps make what it leaves out."""
-        inputs = self._phases() | self.settings_of(*at_once.STEPS)
-        node = self.earlier_call("search", at_once.search_at_once, inputs, last_output="representatives")
+        with use_threads(self.inputs.threads):
+            node = search_in_one_call(self, "search", self._phases() | self.settings_of(*Stage))
         if node is None:
-            if salvaged := [child.outputs.slms for child in self.children("search") if "slms" in child.outputs]:
-                self._keep("slms", salvaged[0])
-                return None
-            if reuse.find_list(self.reuse_key(enumerate_slms, self._slm_inputs()), self.oldest_to_reuse) is not None:
-                return None
-            with use_threads(self.inputs.threads):
-                node = self.call("search", at_once.search_at_once, inputs)
+            return None
         if not node.is_finished_ok:
             return self._refusal(node)
-        outputs = node.base.links.get_outgoing().nested()
-        self._keep("slms", reuse.mark(outputs.pop("slms"), self.reuse_key(enumerate_slms, self._slm_inputs())))
-        if "representatives" in outputs:
-            key = self.reuse_key(SEARCHES["representatives"].function, self._arguments("representatives"))
-            self._keep("representatives", reuse.mark(outputs.pop("representatives"), key))
-        if outputs:
-            self._keep("candidates", outputs)
+        for name, output in outputs_of_search(node).items():
+            self._keep(name, output)
         return None
 
     def lacks_candidates(self) -> bool:

@@ -34,7 +34,7 @@ _MOST_THREADS = 1024
 #: The ports that a screening hands to each search beside the settings, with their types and meanings.
 OF_SURVEY = {
     "survey": (orm.Bool, "Relax both phases, search from those, and take the lowest of all matches as candidates."),
-    "budget": (orm.Int, "The force calls that a survey may make, with those of its relaxations and its bands."),
+    "budget": (orm.Int, "The force calls that `barriers` and `fronts` may make, with the relaxations and a survey."),
     "refine_budget": (orm.Int, "The force calls that `refine` may make, with those of its relaxations."),
     "refine_count": (orm.Int, "How many paths, and how many fronts, `refine` takes; one by default."),
     "front_count": (orm.Int, f"How many pairs of a match and a plane `fronts` takes; {DEFAULT_FRONTS} by default."),
@@ -72,7 +72,7 @@ def define_survey(spec: ProcessSpec) -> None:
 def check_survey_request(inputs: Mapping[str, Any]) -> None:
     needs = {
         "survey": "barriers",
-        "budget": "survey",
+        "budget": "fronts" if inputs.get("fronts") else "barriers",
         "refine": "fronts" if inputs.get("fronts") else "barriers",
         "front_count": "fronts",
         "front_plane": "fronts",
@@ -129,6 +129,8 @@ def _check_inputs(inputs: Mapping[str, Any]) -> None:
     check_survey_request(inputs)
     if inputs.get("survey"):
         check_survey(inputs)
+    if inputs.get("budget") is not None:
+        check_budgeted({**(inputs.get("barriers") or inputs["fronts"]), "budget": inputs["budget"]})
     if inputs.get("refine_budget") is not None:
         check_budgeted({**inputs["refine"], "budget": inputs["refine_budget"]})
     _check_band_options(inputs)

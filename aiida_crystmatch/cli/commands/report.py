@@ -16,11 +16,12 @@ from aiida_crystmatch.cli.profile import MATCHES, SERIES, find_node
 def command(identifier: str, output: str | None, overwrite: bool) -> None:
     """Write a result as one HTML page that works offline.
 
-    NODE is a search, a list, a single match, a pressure series or its spectrum: its pk, UUID or label, or 'last'.
+    NODE is a search, a list, a single match, a screening, a pressure series or its spectrum: its pk,
+    UUID or label, or 'last'.
     """
     from aiida_crystmatch.report import write_report
 
-    node = find_node(identifier, SERIES + MATCHES)
+    node = find_node(identifier, ("screening", *SERIES, *MATCHES))
     output = output or f"report-{node.pk}.html"
     left_out = write_report(node, output, overwrite=overwrite)
     click.echo(f"Wrote {output}. {left_out or ''}".rstrip())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,7 +41,24 @@ if TYPE_CHECKING:
     options.overwrite_option,
 )
 @barrier_options
-@options.section("Running", launch.concurrency_option, launch.launch_options)
+@options.section(
+    "Running",
+    click.option(
+        "--total-budget", type=click.IntRange(min=10), metavar="CALLS", help="The force calls of all pairs together."
+    ),
+    click.option(
+        "--max-pair-seconds",
+        type=click.FloatRange(min=0),
+        default=60,
+        show_default=True,
+        metavar="S",
+        help="Leave out a pair whose search is forecast to take longer; its row says how to run it alone.",
+    ),
+    click.option("--forecast", is_flag=True, help="Say how much work it would be, and compute nothing."),
+    click.option("--so-far", is_flag=True, help="With the node of a running screening: print its table, and return."),
+    launch.concurrency_option,
+    launch.launch_options,
+)
 @options.profile_option
 def command(
     sources: tuple[str, ...],
@@ -50,6 +68,8 @@ def command(
     csv: str | None,
     routes_csv: str | None,
     overwrite: bool,
+    forecast: bool,
+    so_far: bool,
     **given: Any,
 ) -> None:
     """Match every two polymorphs among many structures.
@@ -66,25 +86,32 @@ def command(
         check_file(Path(path), overwrite, path)
     open_profile(create=any(Path(source).exists() for source in sources))
 
+    from aiida_crystmatch.engine.causes import cause
     from aiida_crystmatch.queries import load_screening
 
     if not (csv or routes_csv):
         note_idle(["--overwrite"], "without --csv or --routes-csv")
     if (node := _earlier(sources)) is None:
+        note_idle(["--so-far"], "on a new screening; give it with the node of one that runs")
         if detach:
             note_idle(["--verbose"], "with --detach, which prints no result")
-        node = launch.launch(_builder(sources, **given), "screen", detach=detach, no_reuse=no_reuse, verbose=verbose)
+        builder = _builder(sources, **given)
+        if forecast:
+            note_idle(["--csv", "--routes-csv", "--detach", "--no-reuse", "--verbose"], "with --forecast")
+            return
+        node = launch.launch(builder, "screen", detach=detach, no_reuse=no_reuse, verbose=verbose)
     else:
-        heeded = {"--csv", "--routes-csv", "--overwrite", "--verbose", "--profile"}
+        heeded = {"--csv", "--routes-csv", "--overwrite", "--verbose", "--profile", "--so-far"}
         note_idle(set(typed_flags()) - heeded, "on a stored screening; to screen anew, give its structures")
-        daemon.follow(node, "screen", verbose)
-    screening = load_screening(node)
+        if not so_far:
+            daemon.follow(node, "screen", verbose)
+    screening = load_screening(node, so_far=True)
     _print(node, screening)
     for file, table in ((csv, screening.pairs), (routes_csv, screening.routes)):
         if file:
             write_table(file, table.columns, overwrite)
-    if not node.is_finished_ok:
-        raise click.ClickException(f"{node.exit_message} (node {node.pk})")
+    if node.is_terminated and not node.is_finished_ok:
+        raise click.ClickException(f"{cause(node)} (node {node.pk})")
 
 
 def _earlier(sources: tuple[str, ...]) -> Any:
@@ -117,12 +144,15 @@ def _builder(
     from aiida_crystmatch.engine.inputs import checked_builder, to_node
     from aiida_crystmatch.workflows import ScreenWorkChain
     from aiida_crystmatch.workflows.screen import check_choices
+    from aiida_crystmatch.workflows.screen_work import describe_forecast
 
     if candidates and barrier_settings.count:
         raise click.UsageError("--barriers N already chooses N candidates; leave --candidates out.")
     wanted = {"barriers": barrier_settings.count, "fronts": barrier_settings.wants_fronts}
     if barrier_settings.has_calculator and not any(wanted.values()):
         raise click.UsageError("--calculator has no effect without --barriers N or --fronts N.")
+    if given["total_budget"] and not any(wanted.values()):
+        raise click.UsageError("--total-budget has no effect without --barriers N or --fronts N.")
     given["selection"] = results.ranking_selection(where, sort, candidates or barrier_settings.count or 1)
     criteria = results.with_criteria(given["criteria"], Selection.from_mapping(given["selection"]).columns)
     given["criteria"] = [_absolute(name) for name in criteria]
@@ -149,7 +179,19 @@ def _builder(
         inputs["refine"] = _barriers(barrier_settings.second, sources)
     if sources.skipped:
         inputs["skipped"] = to_node(sources.skipped)
-    return checked_builder(ScreenWorkChain, inputs)
+    _note_missing_bonds(given["keep_bonds"], sources)
+    builder = checked_builder(ScreenWorkChain, inputs | {"share_steps": to_node(True)})
+    click.echo(describe_forecast(inputs))
+    return builder
+
+
+def _note_missing_bonds(keep_bonds: Sequence[str], sources: Sources) -> None:
+    from aiida_crystmatch.matching.units import bonds_of
+
+    paired = {formula: crystals[0] for formula, crystals in sources.crystals_of.items() if len(crystals) > 1}
+    for bond in (word for text in keep_bonds for word in text.split(",")):
+        if lacking := [formula for formula, crystal in paired.items() if not bonds_of(crystal.elements, [bond])]:
+            click.echo(f"Note: --keep-bonds {bond} is passed over for {', '.join(lacking)}.")
 
 
 def _absolute(criterion: str) -> str:
@@ -186,6 +228,7 @@ def _barriers(settings: BarrierSettings, sources: Sources) -> dict[str, Any]:
 
 def _print(node: Any, screening: Any) -> None:
     from aiida_crystmatch.engine.pool import PROGRESS
+    from aiida_crystmatch.workflows.screen_outcomes import SO_FAR
 
     if len(screening.pairs):
         click.echo("\nThe best mechanism of each pair:")
@@ -212,6 +255,9 @@ def _print(node: Any, screening: Any) -> None:
     reused = node.base.extras.get(PROGRESS, {}).get("reused", 0)
     if statuses:
         lines.append(f"Pairs: {statuses}; {reused} taken from earlier screenings.")
+    if "total_budget" in node.inputs:
+        spent = node.base.extras.get(SO_FAR)["spent"]
+        lines.append(f"They took {spent:,} force calls of a budget of {node.inputs.total_budget.value:,}.")
     group = f" in the group {node.inputs.group.value}" if "group" in node.inputs else ""
     lines.append(f"Stored as node {node.pk}{group}; print it again with: aiida-crystmatch screen {node.pk}")
     click.echo("\n" + "\n".join(map(printable, lines)))
