@@ -2,11 +2,14 @@
 
 import os
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
 from aiida.manage import get_config
+
+from tests.support.crystals import STRUCTURES
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 TITANIUM = "/usr/share/lammps/potentials/Ti.meam.spline"
@@ -48,3 +51,14 @@ def test_the_survey_of_titanium(aiida_profile, tmp_path):
     )
     assert re.search(r"TAO-1: .* d = 0.55\d Å, place 1, 18.\d meV", printed) and "μ = 1, 18.5" in printed
     assert "Silcock: match" in printed
+
+
+def test_a_folder_of_polymorphs(aiida_profile, tmp_path):
+    (folder := tmp_path / "phases").mkdir()
+    for name in ("ZnO-B4.vasp", "ZnO-B1.vasp"):
+        shutil.copy(STRUCTURES / name, folder)
+    (folder / "notes.txt").write_text("no crystal")
+    printed = verdi_run(aiida_profile, tmp_path, "screen_polymorphs.py", folder, "--barriers", "1")
+    assert "{'ok': 1}" in printed and "notes.txt: " in printed
+    there, back = re.findall(r"over (\S+ meV/atom at \S+) GPa", printed)
+    assert there == back and "ZnO-B4" in (tmp_path / "polymorphs.html").read_text()

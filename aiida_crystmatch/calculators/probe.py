@@ -22,6 +22,8 @@ from .stops import CalculatorCrashed, CalculatorUnavailable, NoStress, NotFinite
 #: What may pass at another try, or at another point.
 MISHAPS = (CalculatorCrashed, NotFinite)
 _TIMED_CALLS = 20
+# No crystal has such a cell, and a calculator's lists of neighbours or of bins could take all the memory.
+_LEAST_VOLUME, _MOST_VOLUME, _LEAST_HEIGHT = 0.8, 5000.0, 0.1  # Å³ for an atom, and Å
 _VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
 
 
@@ -34,6 +36,17 @@ def calculator_atoms(
     if list(kinds) != list(elements):
         atoms.new_array(KIND, np.array(kinds))
     return atoms
+
+
+def _check_cell(cell: np.ndarray, atoms: int) -> None:
+    volume = abs(float(np.linalg.det(cell))) / atoms
+    if not _LEAST_VOLUME < volume < _MOST_VOLUME:
+        shape = f"a volume of {volume:.2g} Å³/atom"
+    elif np.linalg.norm(np.linalg.inv(cell), axis=0).max() * _LEAST_HEIGHT > 1:
+        shape = "a flat shape"
+    else:
+        return
+    raise NotFinite(f"stresses that drive the cell to {shape}; try another pressure or another calculator")
 
 
 class Probe:
@@ -142,6 +155,7 @@ class Probe:
         self._atoms.cell.array[:] = cell
         self._atoms.positions = positions
         self.calls += 1
+        _check_cell(cell, len(positions))
         try:
             energy, forces, stress = self._properties()
         except NoStress:

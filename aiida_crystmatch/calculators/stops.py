@@ -47,7 +47,7 @@ class CalculatorCrashed(Stop):
 
 
 class NotFinite(Stop):
-    """The calculator returned NaN or infinity."""
+    """The calculator returned NaN or infinity, or stresses under which the cell collapses or flies apart."""
 
     label, sentence = "ERROR_NOT_FINITE", "The calculator returned {message}."
 

@@ -11,7 +11,9 @@ from ase.calculators.emt import EMT
 
 from aiida_crystmatch.barriers import find_barriers, survey_barriers
 from aiida_crystmatch.barriers.findings import inspect_band
+from aiida_crystmatch.calculators.probe import Probe, calculator_atoms
 from aiida_crystmatch.calculators.registry import build_calculator
+from aiida_crystmatch.calculators.stops import NotFinite
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import enumerate_slms, find_representatives
 from aiida_crystmatch.paths import build_band
@@ -175,3 +177,11 @@ def test_a_screening_gives_each_cause(tmp_path):
     assert "both phases relax into Pm-3m" in pairs["TiNi"]["cause"] and pairs["TiNi"]["final_relaxed"] == "Pm-3m"
     assert pairs["Ti"]["barrier_status"].startswith("no barrier: P6/mmm is unstable, and falls into Im-3m, gaining")
     assert pairs["Ti"]["barrier_status"] in output and float(pairs["Ti"]["enthalpy_difference_mev_per_atom"])
+
+
+@pytest.mark.parametrize("cell", [0.9 * np.eye(3), 30 * np.eye(3), [[5, 0, 0], [0, 5, 0], [2, 2, 0.05]]])
+def test_a_calculator_is_never_given_a_cell_that_could_take_all_the_memory(cell):
+    calculator = EMT()
+    with pytest.raises(NotFinite, match="drive the cell to"):
+        Probe(calculator_atoms(["Cu"], ["Cu"], calculator))(np.array(cell), np.zeros((1, 3)))
+    assert not calculator.results

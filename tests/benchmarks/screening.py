@@ -27,6 +27,7 @@ from aiida_crystmatch.workflows import ScreenWorkChain
 from tests.support.nodes import kill_workers, wait_until
 
 WORKERS = 2
+WARMING = 30  # pairs, so that both workers have loaded the kernels
 PROTOTYPES = {
     "fcc": (225, Lattice.cubic(1), [[0, 0, 0]]),
     "bcc": (229, Lattice.cubic(1), [[0, 0, 0]]),
@@ -52,7 +53,7 @@ def polymorphs(pairs, elements):
 def screen(structures, disturb=None):
     """The finished screening, and the seconds from its submission to its end."""
     start = time.perf_counter()
-    node = submit(ScreenWorkChain, structures=structures, group=f"screening {time.time()}")
+    node = submit(ScreenWorkChain, structures=structures, group=f"screening {time.time()}", share_steps=orm.Bool(True))
     if disturb:
         disturb(node)
     wait_until(lambda: time.sleep(0.4) or node.is_terminated, "the screening", 7200)
@@ -106,19 +107,24 @@ def stored_twice(kind):
     return len(hashes) - len(set(hashes))
 
 
-def benchmark(pairs):
+def benchmark(pairs, only_undisturbed):
     elements = (Element.from_Z(number) for number in itertools.count(3))
-    warm, quiet, disturbed = (polymorphs(count, elements) for count in (2 * WORKERS, pairs, pairs))
-    check(screen(warm)[0], warm, 2 * WORKERS)
+    warm, quiet, disturbed = (
+        polymorphs(count, elements) for count in (WARMING, pairs, 0 if only_undisturbed else pairs)
+    )
+    check(screen(warm)[0], warm, WARMING)
 
     node, seconds = screen(quiet)
     searching = check(node, quiet, pairs)
     print(f"Undisturbed: {pairs} pairs in {seconds:.0f} s, {60 * pairs / seconds:.0f} pairs a minute.")
     print(f"The searches alone take {searching:.1f} s; AiiDA's share is {1 - searching / (WORKERS * seconds):.0%}.")
 
+    if only_undisturbed:
+        return
+
     node, seconds = screen(quiet)
-    assert not node.called
-    print(f"Again: {seconds:.0f} s, with no new process.")
+    assert not any(step.called for step in node.called)
+    print(f"Again: {seconds:.0f} s, with no new search.")
 
     node, seconds = screen(disturbed, kill_and_restart)
     check(node, disturbed, pairs)
@@ -132,7 +138,8 @@ def benchmark(pairs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pairs", type=int, default=200, choices=range(1, 401), metavar="1..400")
+    parser.add_argument("--pairs", type=int, default=200, choices=range(1, 1001), metavar="1..1000")
+    parser.add_argument("--only-undisturbed", action="store_true", help="it is needed above 450 pairs")
     parser.add_argument("--broker", choices=["zeromq", "rabbitmq"], default="zeromq")
     parser.add_argument("--port", type=int, default=5672, help="RabbitMQ's port on 127.0.0.1")
     arguments = parser.parse_args()
@@ -140,7 +147,7 @@ def main():
     settings = {f"broker_{name}": value for name, value in (rabbitmq | {"port": arguments.port}).items()}
     settings = settings if arguments.broker == "rabbitmq" else {}
     with scratch_profile("postgresql", f"core.{arguments.broker}", **settings), running_daemon(WORKERS):
-        benchmark(arguments.pairs)
+        benchmark(arguments.pairs, arguments.only_undisturbed)
 
 
 if __name__ == "__main__":

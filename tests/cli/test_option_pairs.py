@@ -108,7 +108,7 @@ def test_options_of_pw_x_and_of_the_daemon_pass_every_check_beside_the_others(na
     for row in ARRAYS[name][1]:
         words = command_line(COMMANDS[name], row)
         outcome = attempt(words, to_the_end=False)
-        assert outcome.launched, (words, outcome.output)
+        assert outcome.launched or ("--forecast" in row and "Forecast for" in outcome.output), (words, outcome.output)
 
 
 @pytest.mark.parametrize("name", COMMANDS)
@@ -142,6 +142,7 @@ def test_limits_that_vary_with_the_multiplicity_meet_the_other_options(name):
         "--csmcar",
         "--candidates",
         "--detach",
+        "--forecast",
         "--keep-bonds",
     }
     left_out |= {"--elastic", "tensors", "--norm"}
@@ -188,7 +189,7 @@ def test_every_option_changes_something_or_is_refused(name):
 def test_a_stored_screening_names_every_option_that_it_cannot_heed():
     options = COMMANDS["screen"]
     pk = stored_pk(invoke(*command_line(options, frozenset())))
-    for flag in options.declared.keys() - {"--csv", "--routes-csv", "--profile", "--verbose"}:
+    for flag in options.declared.keys() - {"--csv", "--routes-csv", "--profile", "--verbose", "--so-far"}:
         outcome = attempt(["screen", pk, *command_line(options, {flag})[3:]], to_the_end=True)
         assert outcome.status or re.search(f"{flag}.* no effect", outcome.output), flag
 

@@ -1,13 +1,16 @@
 """aiida-crystmatch screen"""
 
 import re
+import shlex
 import shutil
 
+import numpy as np
 import pytest
 from aiida import orm
 from pymatgen.core import Lattice, Structure
 
 from aiida_crystmatch.data import BarrierData, ElasticTensorData, structure_to_node
+from aiida_crystmatch.queries import load_result
 from tests.support import faulty
 from tests.support.bands import IRON_POTENTIAL
 from tests.support.command import invoke, rows, stored_pk
@@ -85,7 +88,7 @@ def test_barriers_are_added_later_and_give_the_routes(folder, tmp_path):
     assert all(way in ways[phase] and way[0] == min(ways[phase])[0] for phase, way in routes.items())
 
     invoke(*arguments, "--job-option", "max_wallclock_seconds=900")
-    assert count("SsnebCalculation") == orm.QueryBuilder().append(BarrierData).count() == 1
+    assert (count("SharedCalculation"), orm.QueryBuilder().append(BarrierData).count()) == (3 + 1, 1)
 
 
 def test_a_retry_repeats_only_the_band_that_failed(folder):
@@ -155,3 +158,40 @@ def test_a_row_keeps_its_doubts_and_an_unstable_phase_gives_no_route(tmp_path):
     invoke("screen", *copper, "--barriers", 1, "--calculator", "emt", *files, "--overwrite")
     for row in (*rows(tmp_path / "pairs.csv"), *rows(tmp_path / "routes.csv")):
         assert (row["barrier_status"], row["barrier_flags"]) == ("converged", "intermediate_minimum")
+
+
+def test_a_pair_past_the_cap_gets_its_row_with_a_command_that_works(folder, tmp_path):
+    limits = "--max-multiplicity", 3, "--max-rmss", "1=0.3,2=0.28", "--weights", "mass"
+    assert "1 would take too long" in invoke("screen", folder, *limits, "--max-pair-seconds", 0.03, "--forecast")
+    assert count("ScreenWorkChain") == 0
+    invoke("screen", folder, *limits, "--max-pair-seconds", 0.03, "--csv", tmp_path / "pairs.csv")
+    by_status = {row["status"]: row for row in rows(tmp_path / "pairs.csv")}
+    assert by_status.keys() == {"too long", "ok"}
+    _, *command = shlex.split(by_status["too long"]["cause"].partition("To run it alone: ")[2])
+    alone = load_result(stored_pk(invoke(*command)))
+    assert (alone.matches.initial.formula, alone.limits["max_rmss"]) == (
+        by_status["too long"]["formula"],
+        {"1": 0.3, "2": 0.28},
+    )
+    assert min(alone.matches.metric.weights.values()) > 30
+
+
+def test_a_total_budget_goes_to_the_easy_pairs_and_is_never_passed(tmp_path):
+    files = [STRUCTURES / "Cu-fcc.vasp", STRUCTURES / "Cu-hcp.vasp"]
+    for name, stacking in (("fcc", "ABC"), ("dhcp", "ABAC")):
+        sites = [
+            np.array([1, 2, 0]) * "ABC".index(layer) / 3 + [0, 0, k / len(stacking)] for k, layer in enumerate(stacking)
+        ]
+        files.append(tmp_path / f"Ni-{name}.vasp")
+        Structure(Lattice.hexagonal(2.47, 2.02 * len(stacking)), ["Ni"] * len(sites), sites).to(files[-1], fmt="poscar")
+    arguments = "screen", *files, "--max-multiplicity", 1, "--barriers", 1, "--calculator", "emt"
+    output = invoke(*arguments, "--total-budget", 400, "--csv", tmp_path / "pairs.csv")
+    copper, nickel = rows(tmp_path / "pairs.csv")
+    assert (copper["verified"], nickel["status"]) == ("True", "no barrier")
+    assert "the budget was used up" in nickel["cause"] and nickel["rmss"]
+    relaxations = orm.QueryBuilder().append(orm.Dict, filters={"attributes": {"has_key": "given"}}).all(flat=True)
+    spent = int(copper["force_calls"]) + sum(report["force_calls"] for report in relaxations)
+    assert spent <= 400 and f"They took {spent} force calls" in output
+    invoke(*arguments, "--total-budget", 4000, "--csv", tmp_path / "pairs.csv", "--overwrite")
+    assert [row["verified"] for row in rows(tmp_path / "pairs.csv")] == ["True", "True"]
+    assert count("SharedCalculation") == 4  # copper is not computed again

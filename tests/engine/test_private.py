@@ -6,7 +6,7 @@ from pathlib import Path
 
 import plumpy
 from aiida import orm
-from aiida.engine import WorkChain
+from aiida.engine import FunctionProcess, WorkChain
 
 import aiida_crystmatch
 from aiida_crystmatch.engine.private import HASH_EXTRA, manager_has_runner
@@ -25,6 +25,7 @@ def test_a_work_chain_waits_through_the_methods_that_we_take_over():
 
 def test_each_step_links_outputs_and_encodes_inputs_through_the_methods_that_we_take_over():
     assert "self.update_outputs()" in inspect.getsource(WorkChain.on_entered), ADVICE
+    assert "self.update_outputs()" in inspect.getsource(FunctionProcess.on_entered), ADVICE
     assert "self.encode_input_args(self.raw_inputs)" in inspect.getsource(plumpy.Process.save_instance_state), ADVICE
 
 

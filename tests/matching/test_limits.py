@@ -7,9 +7,10 @@ import pytest
 from pymatgen.core import Lattice, Structure
 
 from aiida_crystmatch.errors import CompositionError, ElasticError, ParameterError, StructureError, TooLargeError
-from aiida_crystmatch.matching import Crystal, enumerate_csms, enumerate_slms, find_representatives, limits
+from aiida_crystmatch.matching import Crystal, as_crystal, enumerate_csms, enumerate_slms, find_representatives, limits
 from aiida_crystmatch.matching.crystal import symmetry_hint
-from aiida_crystmatch.matching.defaults import suggest_limits, why_no_slms
+from aiida_crystmatch.matching.defaults import PROTOCOLS, suggest_limits, why_no_slms
+from aiida_crystmatch.matching.effort import forecast_seconds
 from aiida_crystmatch.matching.forecast import log_csms
 from aiida_crystmatch.matching.metric import ShuffleMetric
 from aiida_crystmatch.matching.strain import least_rmss
@@ -169,3 +170,14 @@ def test_suggested_limits_give_a_list_of_a_useful_size():
 def test_a_ratio_to_a_distance_of_zero_gives_that_one_match_in_any_norm(norm):
     bain = enumerate_slms(crystal("Fe-fcc"), crystal("Fe-bcc"), max_multiplicity=1, max_rmss=0.2)
     assert enumerate_csms(bain, max_distance_ratio=1.05, norm=norm).distance == pytest.approx([0], abs=1e-9)
+
+
+def test_chosen_limits_respect_the_forecast_of_the_shuffles():
+    """Large cells have few SLMs, and many overall shifts to try for each."""
+    rng = np.random.default_rng(0)
+    sites = np.indices((4, 4, 3)).reshape(3, -1).T / [4, 4, 3]
+    phases = [
+        as_crystal(Structure(np.diag([12, 12, 9]), ["S"] * 48, sites + rng.normal(0, 0.02, sites.shape))) for _ in "ab"
+    ]
+    quick, slow = (suggest_limits(*phases, protocol) for protocol in ("balanced", "stringent"))
+    assert forecast_seconds(*phases, *quick) <= PROTOCOLS["balanced"].seconds < forecast_seconds(*phases, *slow)

@@ -70,16 +70,22 @@ class Magnetic(EMT):
 
 
 class Gated(EMT):
-    """EMT that lists its calls in `folder`. With four atoms, it waits at its twentieth while `folder` has a gate."""
+    """EMT that lists its calls in `folder`. With four atoms, it waits at its twentieth while `folder` has a gate.
+
+    The file `waiting` then holds its process id.
+    """
 
     def __init__(self, folder):
         super().__init__()
-        self.folder, self.calls = Path(str(folder).removeprefix("in:")), 0
+        self.folder, self.calls, self.pid = Path(str(folder).removeprefix("in:")), 0, None
 
     def calculate(self, atoms, properties, system_changes):
-        self.calls += 1
+        self.calls += len(atoms) == 4
         while self.calls == 20 and len(atoms) == 4 and (self.folder / "gate").exists():
-            (self.folder / "waiting").touch()
+            if self.pid is None:
+                self.pid = self.folder / "pid"
+                self.pid.write_text(str(os.getpid()))
+                self.pid.replace(self.folder / "waiting")
             time.sleep(0.1)
         super().calculate(atoms, properties, system_changes)
         with (self.folder / "calls").open("a") as log:

@@ -87,6 +87,9 @@ SAMPLES = {
     "--refine-budget": sample(5000, needs=("--refine",)),
     "--refine": sample(1, needs=("--refine-calculator", "--neb-parameter")),
     "--detach": sample(is_run=False),
+    "--total-budget": sample(100_000, needs=_CALCULATOR),
+    "--max-pair-seconds": sample(3000),
+    "--forecast": sample(is_run=False),
     "--profile": sample("{profile}"),
 }
 #: The sections of the help whose options all need a calculator and its barriers.

@@ -1,7 +1,5 @@
 """ScreenWorkChain: pairing, failures, and computing only what is missing."""
 
-import itertools
-
 import numpy as np
 import pytest
 from aiida import orm
@@ -16,8 +14,8 @@ from aiida_crystmatch.calculations.supervision import listen
 from aiida_crystmatch.data import CandidateData, CsmListData, ElasticTensorData, SlmListData, structure_to_node
 from aiida_crystmatch.engine.resumable import ResumableWorkChain
 from aiida_crystmatch.matching import enumerate_slms, find_representatives
-from aiida_crystmatch.queries import load_screening
-from aiida_crystmatch.workflows import CrystMatchWorkChain, ScreenWorkChain
+from aiida_crystmatch.queries import find_candidates, find_searches, load_result, load_screening
+from aiida_crystmatch.workflows import ScreenWorkChain
 from tests.support.crystals import crystal, disguised, stiffness, structure
 from tests.support.nodes import builder, wait_until
 
@@ -146,35 +144,12 @@ def test_representatives_that_would_take_long_are_a_step_of_their_own(monkeypatc
     assert load_screening(node).pairs[0]["status"] == "ok"
 
 
-@pytest.mark.parametrize("stored", [1, 3])
-def test_what_a_worker_stored_of_a_pair_before_it_died_is_not_stored_again(stored, monkeypatch):
-    """The call is left running with its first outputs, as a dead worker leaves it, and the step starts again."""
-
-    def cut_off(self):
-        made, _ = at_once.search_at_once.run_get_node(
-            **self.given("initial", "final", "max_multiplicity", "max_rmss", "selection"),
-            metadata={"store_provenance": False},
-        )
-        cut = orm.CalcFunctionNode()
-        cut.set_process_state("running")
-        cut.base.links.add_incoming(self.node, LinkType.CALL_CALC, "search")
-        cut.store()
-        for name, output in list(made.items())[:stored]:
-            output.base.links.add_incoming(cut, LinkType.CREATE, name)
-            output.store()
-        monkeypatch.setattr(CrystMatchWorkChain, "earlier_call", earlier_call)
-
-    def after_a_cut(self, label, *arguments, **keywords):
-        if label == "search":
-            cut_off(self)
-        return earlier_call(self, label, *arguments, **keywords)
-
-    earlier_call = CrystMatchWorkChain.earlier_call
-    monkeypatch.setattr(CrystMatchWorkChain, "earlier_call", after_a_cut)
-    node = screen(nodes(*IRON))
-    assert load_screening(node).pairs[0]["status"] == "ok"
-    assert all(child.is_terminated for child in node.called_descendants)
-    assert [orm.QueryBuilder().append(kind).count() for kind in (SlmListData, CsmListData, CandidateData)] == [1, 1, 1]
+def test_a_worker_that_dies_while_it_stores_a_pair_leaves_no_part_of_it(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(CsmListData, "store", lambda _: 1 / 0)  # the last of its outputs
+        assert screen(nodes(*IRON)).exit_status == 400
+    assert [orm.QueryBuilder().append(kind).count() for kind in (SlmListData, CsmListData, CandidateData)] == [0, 0, 0]
+    assert load_screening(screen(nodes(*IRON))).pairs[0]["status"] == "ok"
 
 
 def test_a_result_that_was_stored_just_before_a_crash_is_not_stored_again():
@@ -227,8 +202,8 @@ def test_what_would_fail_every_pair_is_refused(inputs, message):
 
 
 @pytest.mark.postgresql
-def test_a_slow_pair_holds_one_place_and_its_kill_costs_nothing_else(daemon):
-    """Quartz and cristobalite take very long in this norm, and come first; the others pass through the other place."""
+def test_a_slow_pair_holds_up_no_other_and_its_kill_costs_nothing_else(daemon):
+    """Quartz and cristobalite take very long in this norm, and so go last."""
     tin = {
         f"tin{k}": structure(name).replace_species({"Fe": "Sn"}).apply_strain(0.3, inplace=False)
         for k, name in enumerate(IRON)
@@ -237,11 +212,34 @@ def test_a_slow_pair_holds_one_place_and_its_kill_costs_nothing_else(daemon):
     settings = {"max_multiplicity": 1, "max_rmss": 0.25, "max_distance": 1.5, "norm": 1, "max_concurrent": 2}
     node = submit(ScreenWorkChain, structures=structures, **settings)
     wait_until(lambda: node.base.extras.get("crystmatch_progress", {}).get("done") == 3, "the quick pairs")
-    slow, *quick = sorted((child for child in node.called if isinstance(child, orm.WorkChainNode)), key=lambda n: n.pk)
-    assert not slow.is_terminated
-    assert all(one.outputs.representatives.ctime < other.ctime for one, other in itertools.pairwise(quick))
+    *_, slow = sorted((child for child in node.called if isinstance(child, orm.WorkChainNode)), key=lambda n: n.pk)
+    assert not slow.is_terminated and slow.inputs.initial.get_symbols_set() == {"Si", "O"}
+    assert load_screening(node, so_far=True).pairs.columns["status"] == ["waiting", "ok", "ok", "ok"]
     kill_processes([slow], timeout=60)
     wait_until(lambda: node.is_terminated, "the screening")
     pairs = load_screening(node).pairs.columns
     assert pairs["status"] == ["failed", "ok", "ok", "ok"]
     assert "killed" in pairs["cause"][0]
+
+
+@pytest.mark.postgresql
+def test_pairs_that_share_a_step_give_the_same_rows_and_queries_and_are_reused_one_by_one():
+    def rows(node):
+        return [{k: v for k, v in row.items() if not k.startswith("search_")} for row in load_screening(node).pairs]
+
+    shared = screen(nodes(*IRON, *SALT), share_steps=orm.Bool(True), group="shared")
+    assert called(shared) == ["PairsWorkChain", "pair_structures", *["search_at_once"] * 2, "tabulate_screening"]
+    searches = load_screening(shared).pairs.columns["search_node"]
+    found = find_searches(group="shared")
+    assert sorted(found.columns["node"]) == sorted(find_searches().columns["node"]) == sorted(searches)
+    assert set(found.columns["initial"]) == {"CsCl-B1", "Fe-bcc"}
+    assert sorted(find_candidates(group="shared").columns["search_node"]) == sorted(searches)
+    assert [list(load_result(pk).candidates) for pk in searches] == [[row["index"]] for row in rows(shared)]
+    assert rows(screen(nodes(*IRON, *SALT), reuse=False)) == rows(shared)
+    hcp = structure("Cu-hcp").replace_species({"Cu": "Fe"})
+    assert called(screen(nodes(*IRON, *SALT, hcp=hcp), share_steps=orm.Bool(True))).count("search_at_once") == 2
+
+
+def test_a_pair_that_a_shared_step_cannot_answer_says_why():
+    (row,) = load_screening(screen(nodes(*SALT), max_rmss=0.01, share_steps=orm.Bool(True))).pairs
+    assert row["status"] == "no match" and "raise max_rmss" in row["cause"]
