@@ -162,9 +162,9 @@ def test_a_row_keeps_its_doubts_and_an_unstable_phase_gives_no_route(tmp_path):
 
 def test_a_pair_past_the_cap_gets_its_row_with_a_command_that_works(folder, tmp_path):
     limits = "--max-multiplicity", 3, "--max-rmss", "1=0.3,2=0.28", "--weights", "mass"
-    assert "1 would take too long" in invoke("screen", folder, *limits, "--max-pair-seconds", 0.03, "--forecast")
+    assert "1 would take too long" in invoke("screen", folder, *limits, "--max-pair-seconds", 0.001, "--forecast")
     assert count("ScreenWorkChain") == 0
-    invoke("screen", folder, *limits, "--max-pair-seconds", 0.03, "--csv", tmp_path / "pairs.csv")
+    invoke("screen", folder, *limits, "--max-pair-seconds", 0.001, "--csv", tmp_path / "pairs.csv")
     by_status = {row["status"]: row for row in rows(tmp_path / "pairs.csv")}
     assert by_status.keys() == {"too long", "ok"}
     _, *command = shlex.split(by_status["too long"]["cause"].partition("To run it alone: ")[2])

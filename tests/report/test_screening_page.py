@@ -19,7 +19,9 @@ def screening(tmp_path_factory):
         shutil.copy(STRUCTURES / name, folder)
     shutil.copy(STRUCTURES / "Cu-hcp.vasp", folder / HOSTILE)
     Structure(Lattice.cubic(2.86), ["Cu"] * 2, [[0, 0, 0], [0.5] * 3]).to(folder / "Cu-bcc.vasp", fmt="poscar")
-    return stored_pk(invoke("screen", folder, "--max-multiplicity", 1, "--barriers", 1, "--calculator", "emt"))
+    return stored_pk(
+        invoke("screen", folder, "--max-multiplicity", 1, "--sort", "rmss", "--barriers", 1, "--calculator", "emt")
+    )
 
 
 def test_the_table_sorts_by_value_and_filters(open_page, screening):
