@@ -14,14 +14,20 @@ def bond_length(first: str, second: str) -> float:
 
 
 def connected_groups(atoms: int, bonds: np.ndarray) -> list[np.ndarray] | None:
-    """Each group as rows of an atom and its cell; None if one is endless.
+    """Each group as rows of an atom and its cell; None if one is endless."""
+    groups = groups_and_dimensions(atoms, bonds)
+    return None if any(dimension for _, dimension in groups) else [group for group, _ in groups]
+
+
+def groups_and_dimensions(atoms: int, bonds: np.ndarray) -> list[tuple[np.ndarray, int]]:
+    """Each group as rows of an atom and its cell, with the number of directions in which it is endless.
 
     `bonds` are rows of an atom, another atom and that one's cell, with each bond from both its ends.
     """
     cells: dict[int, np.ndarray] = {}
     groups = []
     for seed in (atom for atom in range(atoms) if atom not in cells):
-        cells[seed], members = np.zeros(3, dtype=np.int64), [seed]
+        cells[seed], members, loops = np.zeros(3, dtype=np.int64), [seed], []
         for atom in members:
             for bond in bonds[bonds[:, 0] == atom]:
                 other, cell = int(bond[1]), cells[atom] + bond[2:]
@@ -29,6 +35,7 @@ def connected_groups(atoms: int, bonds: np.ndarray) -> list[np.ndarray] | None:
                     cells[other] = cell
                     members.append(other)
                 elif np.any(cells[other] != cell):
-                    return None
-        groups.append(np.array([[atom, *cells[atom]] for atom in members]))
+                    loops.append(cells[other] - cell)
+        dimension = int(np.linalg.matrix_rank(np.array(loops))) if loops else 0
+        groups.append((np.array([[atom, *cells[atom]] for atom in members]), dimension))
     return groups

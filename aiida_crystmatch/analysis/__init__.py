@@ -7,12 +7,14 @@ from .criteria.measures import CRITERIA, check_criteria, measure
 from .criteria.selection import Selection, pareto_front, tabulate
 from .crystallography.description import Description, describe_match
 from .crystallography.loads import load_work
+from .crystallography.names import name_mechanism
 from .crystallography.orientation import deviation_angles, oriented_endpoints, within_angle
 from .crystallography.planes import plane_columns
 from .crystallography.relationship import NAMED_ORIENTATIONS, OrientationRelationship, parse_orientation
 from .crystallography.switching import describe_action
 from .crystallography.twins import Martensite, find_twins
-from .identification.recognition import Identification, identify_match
+from .identification.recognition import Domain, Identification
+from .identification.simulation import identify_match
 from .identification.unwrapping import unwrap_frames
 
 __all__ = [
@@ -20,6 +22,7 @@ __all__ = [
     "CRITERIA",
     "NAMED_ORIENTATIONS",
     "Description",
+    "Domain",
     "Identification",
     "Martensite",
     "OrientationRelationship",
@@ -33,6 +36,7 @@ __all__ = [
     "identify_match",
     "load_work",
     "measure",
+    "name_mechanism",
     "oriented_endpoints",
     "pareto_front",
     "parse_orientation",

@@ -88,10 +88,14 @@ def identify_match(
     norm: orm.Float | orm.Int | None = None,
     max_distance: orm.Float | orm.Int | None = None,
     max_multiplicity: orm.Int | None = None,
+    merge_species: orm.List | None = None,
+    ignore_species: orm.List | None = None,
+    layer: orm.Bool | None = None,
 ) -> dict[str, orm.Data] | ExitCode:
     """Find the match that a trajectory went through: the outputs `match` and `details`, and on request `shuffles`.
 
-    The match's `index` is its row in `matches`, or −1 if it is in no list.
+    The match's `index` is its row in `matches`, or −1 if it is in no list. Frames with several domains also give the
+    `labels` of their atoms.
 
     :param frames: Two frames or more, each with its cell.
     :param matches: A list that gives the two crystals, and in which the match is looked up.
@@ -103,8 +107,13 @@ def identify_match(
     :param norm: The norm of the shuffle distance; by default that of the list, or 2.
     :param max_distance: List all shuffles that the cells allow up to this distance in Å.
     :param max_multiplicity: The largest multiplicity of those shuffles.
+    :param merge_species: Elements that count as one, such as ["Zr,Hf"], beside those of the list.
+    :param ignore_species: Elements that are left out, likewise.
+    :param layer: Whether the frames show a layer; by default as in the list, or judged by their vacuum.
     """
     options = values(wrapped=wrapped, symprec=symprec, weights=weights, norm=norm)
+    species = values(merge_species=merge_species, ignore_species=ignore_species)
+    options |= species | values(layer=layer)
     limits = values(max_distance=max_distance, max_multiplicity=max_multiplicity)
     try:
         if (initial is None) != (final is None) or (initial is not None and matches is not None):
@@ -113,7 +122,9 @@ def identify_match(
             raise ParameterError("max_multiplicity limits the list of shuffles; give max_distance too.")
         tolerance, crystals = options.get("symprec", DEFAULT_SYMPREC), None
         if initial is not None and final is not None:
-            crystals = crystal_from_node(initial, tolerance), crystal_from_node(final, tolerance)
+            kind = {} if layer is None else {"layer": layer.value, "bulk": not layer.value}
+            first, last = (crystal_from_node(node, tolerance, **species, **kind) for node in (initial, final))
+            crystals = first, last
         reference = crystals if matches is None else matches.get_csms()
         found = analysis.identify_match(band_from_trajectory(frames).to_structures(), reference, **options)
         shuffles = {"shuffles": CsmListData(found.shuffles(**limits), limits=limits)} if limits else {}
@@ -126,6 +137,13 @@ def identify_match(
         "supercells": found.supercells.tolist(),
         "noise_angstrom": list(found.noise),
         "notes": list(found.notes),
+        "final_share": found.final_share,
+        "domains": [
+            {name: getattr(each, name) for name in ("share", "match", "variant", "index")}
+            | {"stretches": each.stretches.tolist()}
+            for each in found.domains
+        ],
     }
+    labels = {} if found.labels is None else {"labels": orm.ArrayData({"domain": found.labels})}
     match = CandidateData(found.csm, index=-1 if found.index is None else found.index)
-    return {"match": match, "details": orm.Dict(details), **shuffles}
+    return {"match": match, "details": orm.Dict(details), **shuffles, **labels}

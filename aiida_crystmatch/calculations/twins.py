@@ -4,6 +4,7 @@ from aiida import orm
 from aiida.engine import ExitCode, calcfunction
 
 from aiida_crystmatch import analysis
+from aiida_crystmatch.analysis.crystallography.indices import number_families
 from aiida_crystmatch.analysis.crystallography.loads import Loading
 from aiida_crystmatch.columns import LOAD_WORK
 from aiida_crystmatch.data import CandidateData, CsmListData
@@ -42,9 +43,11 @@ def find_twins(
             of_load = {"load": loading.words, LOAD_WORK: loading.on_variants(csm.slm)}
     except CrystMatchError as error:
         return exit_code(error)
+    planar = {twin: twin.normal for twin in found.twins if twin.normal is not None}
+    families = dict(zip(planar, number_families(csm.slm.initial, list(planar.values())), strict=True))
     twins = [
         {"variants": twin.variants, "type": twin.type, "shear": twin.shear, "cofactors": twin.cofactors}
-        | {**twin.elements, "habit_planes": len(twin.habit_planes)}
+        | {**twin.elements, "habit_planes": len(twin.habit_planes), "k1_family": families.get(twin)}
         for twin in found.twins
     ]
     result = {"stretches": found.stretches.tolist(), "variants": [variant.tolist() for variant in found.variants]}

@@ -107,13 +107,13 @@ def load_barriers(node: orm.Node, indices: Sequence[int], among: Sequence[int] |
     return {index: barriers[index] for index in chosen}
 
 
-def load_frames(files: Sequence[str]) -> list[Structure]:
+def load_frames(files: Sequence[str], ends_of_large: bool = False) -> list[Structure]:
     """The frames of all the files, one after the other."""
     from aiida_crystmatch.formats import notes_on, read_frames
 
     frames = []
     for file in files:
-        own = read_frames(file)
+        own = read_frames(file, ends_of_large=ends_of_large)
         for note in dict.fromkeys(note for frame in own for note in notes_on(frame)):
             click.echo(printable(f"{file}: {note}"))
         frames += own

@@ -18,7 +18,7 @@ def remarks(
     matches: CSMList, rows: list[int], table: Mapping[str, Any], limits: Mapping[str, Any]
 ) -> tuple[dict[str, list[Any]], list[str]]:
     """Further columns for these rows, and lines to go below them."""
-    from aiida_crystmatch.analysis import describe_action
+    from aiida_crystmatch.analysis import describe_action, name_mechanism
     from aiida_crystmatch.analysis.criteria.bonds import torn_units
     from aiida_crystmatch.bands.interpolation import band_between
     from aiida_crystmatch.matching.units import bond_name
@@ -38,8 +38,9 @@ def remarks(
         flags = " ".join(f"--keep-bonds {name}" for name in torn)
         lines.append(
             f"Warning: some of these matches break {' and '.join(torn)} bonds. {flags} searches only those that keep "
-            "the molecules or polyanions whole."
+            "the molecules, polyanions, chains or sheets whole."
         )
+    lines += [f"Match {row} is {name}." for row, csm in zip(rows, shown, strict=True) if (name := name_mechanism(csm))]
     return columns, lines
 
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from aiida_crystmatch.errors import FormatError
 from aiida_crystmatch.kinds import KIND
+from aiida_crystmatch.matching.limits import MAX_FRAME_ATOMS
 
 from .sites import build_structure, check_atom_count, element, name_types, symbol_of, written_names
 from .text import Line, leading_numbers, quote, split_lines, split_words
@@ -33,7 +34,7 @@ def parse_extxyz(text: str, types: Sequence[str] = ()) -> list[Structure]:
         if not re.fullmatch("[0-9]{1,18}", lines[at].text):
             raise lines[at].error("the number of atoms of a frame")
         count = int(lines[at].text)
-        check_atom_count(count)
+        check_atom_count(count, MAX_FRAME_ATOMS)
         frames.append(_read_frame(lines[at + 1 : at + 2 + count], count, types))
         at += count + 2
     return frames
@@ -48,6 +49,16 @@ def format_extxyz(frame: Structure, title: str) -> str:
     lines = [str(len(frame)), f'Lattice="{cell}" Properties={columns} pbc="T T T" comment="{comment}"']
     for site, name, (x, y, z) in zip(frame, written_names(frame), frame.cart_coords.round(12) + 0.0, strict=True):
         lines.append(f"{site.specie.symbol:<2} {x:19.12f} {y:19.12f} {z:19.12f}" + (f" {name}" if has_kinds else ""))
+    return "\n".join([*lines, ""])
+
+
+def format_labelled(frame: Structure, labels: Mapping[str, np.ndarray]) -> str:
+    """One frame with further columns of whole numbers."""
+    cell = " ".join(f"{value:.8f}" for value in frame.lattice.matrix.ravel())
+    columns = "".join(f":{name}:I:1" for name in labels)
+    lines = [str(len(frame)), f'Lattice="{cell}" Properties=species:S:1:pos:R:3{columns} pbc="T T T"']
+    rows = zip(frame.species, frame.cart_coords.tolist(), np.column_stack(list(labels.values())).tolist(), strict=True)
+    lines += [f"{kind.symbol} {x:.6f} {y:.6f} {z:.6f} {' '.join(map(str, own))}" for kind, (x, y, z), own in rows]
     return "\n".join([*lines, ""])
 
 

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aiida_crystmatch.errors import FormatError
+from aiida_crystmatch.matching.limits import MAX_FRAME_ATOMS
 
 from .espresso import BOHR
 from .sites import add_notes, build_structure, check_atom_count, from_atoms, name_types
@@ -104,7 +105,7 @@ def parse_phonopy(text: str) -> list[Structure]:
 
 def _check_count(text: str, pattern: str) -> None:
     for count in re.findall(pattern, text):
-        check_atom_count(float(count[:300]))
+        check_atom_count(float(count[:300]), MAX_FRAME_ATOMS)
 
 
 def _renamed(atoms: Atoms, symbols: list[str]) -> Structure:

@@ -14,7 +14,7 @@ from aiida_crystmatch.errors import FormatError, StructureError, TooLargeError
 from aiida_crystmatch.kinds import KIND, MOMENT, kinds_of, plain_names
 from aiida_crystmatch.matching.crystal import check_periodic
 from aiida_crystmatch.matching.layers import complete_cell
-from aiida_crystmatch.matching.limits import MAX_INPUT_ATOMS
+from aiida_crystmatch.matching.limits import MAX_FRAME_ATOMS, MAX_INPUT_ATOMS
 
 from .text import quote
 
@@ -56,12 +56,10 @@ def symbol_of(name: str) -> str:
     return chemical_symbols[int(name)] if is_number else name
 
 
-def check_atom_count(count: float) -> None:
+def check_atom_count(count: float, most: int = MAX_INPUT_ATOMS) -> None:
     """Refuse a count before anything of that size is made."""
-    if count > MAX_INPUT_ATOMS:
-        raise TooLargeError(
-            f"the cell has {count:.9g} atoms, past the limit of {MAX_INPUT_ATOMS}; give a smaller cell."
-        )
+    if count > most:
+        raise TooLargeError(f"the cell has {count:.9g} atoms, past the limit of {most}; give a smaller cell.")
     if count < 1:
         raise StructureError("the structure has no atoms; give a crystal.")
 
@@ -91,7 +89,7 @@ def build_structure(
     """A structure with its sites as given; without `species`, each label names its element."""
     from pymatgen.core import Lattice, Structure
 
-    check_atom_count(len(labels))
+    check_atom_count(len(labels), MAX_FRAME_ATOMS)
     check_periodic(pbc)
     cell, coordinates = complete_cell(lattice, pbc), np.array(positions, dtype=float)
     if not (np.all(np.abs(cell) < 1e9) and np.all(np.abs(coordinates) < 1e9)):

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from aiida_crystmatch.errors import CrystMatchError, FileNote, FormatError, StructureError
 from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC, Crystal
+from aiida_crystmatch.matching.limits import MAX_INPUT_ATOMS
 from aiida_crystmatch.matching.preparation import make_crystal
 
 from . import abinit, cif, documents, espresso, extxyz, poscar, programs, shelx
@@ -30,6 +31,7 @@ class Format(NamedTuple):
     parse: Callable[..., list[Structure]]
     is_run: bool = False  #: whether its frames are the steps of a calculation, of which the last is the result
     has_types: bool = False  #: whether `parse` takes the elements of LAMMPS's types
+    frame_start: str | None = None  #: what each frame of a trajectory begins with
 
 
 def _by_ase(name: str, **options: Any) -> Callable[[str], list[Structure]]:
@@ -56,14 +58,24 @@ FORMATS = (
         is_run=True,
     ),
     Format("FHI-aims geometry.in", r"^[ \t]*lattice_vector[ \t]", _by_ase("aims")),
-    Format("LAMMPS dump", r"^ITEM: NUMBER OF ATOMS", programs.parse_lammps_dump, has_types=True),
+    Format(
+        "LAMMPS dump",
+        r"^ITEM: NUMBER OF ATOMS",
+        programs.parse_lammps_dump,
+        has_types=True,
+        frame_start="^ITEM: TIMESTEP",
+    ),
     Format("LAMMPS data", r"[0-9.][ \t]+xlo[ \t]+xhi", programs.parse_lammps_data, has_types=True),
     Format("XSF", r"^[ \t]*PRIMVEC", _by_ase("xsf")),
     Format("SHELX", r"^CELL[ \t]+[0-9.](?s:.*)^SFAC\b", shelx.parse_shelx),
     Format("phonopy", r"^[ \t]*points:\s*- symbol:", programs.parse_phonopy),
     Format("ABINIT", r"^[^#!\n]*\bznucl\b", abinit.parse_abinit),
     Format(
-        "extended XYZ", r"\A\s*+(#.*\n\s*+)*+[0-9]+[ \t]*\n(?![ \t]*[-+.0-9]+\s)", extxyz.parse_extxyz, has_types=True
+        "extended XYZ",
+        r"\A\s*+(#.*\n\s*+)*+[0-9]+[ \t]*\n(?![ \t]*[-+.0-9]+\s)",
+        extxyz.parse_extxyz,
+        has_types=True,
+        frame_start=r"^[ \t]*[0-9]+[ \t]*$",
     ),
     _POSCAR,
 )
@@ -94,10 +106,13 @@ def read_crystal(path: AnyPath, symprec: float = DEFAULT_SYMPREC) -> Crystal:
         return make_crystal(structure, symprec)
 
 
-def read_frames(path: AnyPath) -> list[Structure]:
-    """The frames of a trajectory, of a folder of images or of a POSCAR pair, with their coordinates as they stand."""
+def read_frames(path: AnyPath, *, ends_of_large: bool = False) -> list[Structure]:
+    """The frames of a trajectory, of a folder of images or of a POSCAR pair, with their coordinates as they stand.
+
+    With `ends_of_large`, a LAMMPS dump or an extended XYZ file of over 20,000 atoms gives only its first and its last.
+    """
     with naming(path):
-        frames = _read(path)[1]
+        frames = _read(path, ends_of_large)[1]
         for index, frame in enumerate(frames):
             if frame.species_and_occu != frames[0].species_and_occu:
                 raise StructureError(
@@ -119,7 +134,7 @@ def image_folders(folder: Path) -> list[Path]:
     return sorted(found, key=lambda path: int(path.name))
 
 
-def _read(name: AnyPath) -> tuple[bool, list[Structure]]:
+def _read(name: AnyPath, ends_of_large: bool = False) -> tuple[bool, list[Structure]]:
     """The frames, and whether they are the steps of a calculation."""
     path, choice, is_run = Path(name), "", False
     types: list[str] = []
@@ -143,10 +158,20 @@ def _read(name: AnyPath) -> tuple[bool, list[Structure]]:
             return False, format.parse(text, choice or ",".join(types), path.name)
         if types and not format.has_types:
             raise FormatError(f"a {format.name} names its own elements; after the @, give only the index of a frame.")
+        if ends_of_large and not choice:
+            text = _ends_of_large(text, format)
         is_run, frames = format.is_run, _parse(format, text, types)
     if not frames:
         raise FormatError("it holds no periodic structure; give one, such as pymatgen's Structure.to writes.")
     return is_run, [frames[choose_index(choice, len(frames))]] if choice else frames
+
+
+def _ends_of_large(text: str, format: Format) -> str:
+    count = re.search(r"(?m)^[ \t]*([0-9]{1,9})[ \t]*\n(?=ITEM: BOX|.*(?i:lattice) *=)", text[:10_000])
+    if format.frame_start is None or count is None or int(count[1]) <= MAX_INPUT_ATOMS:
+        return text
+    starts = [found.start() for found in re.finditer(format.frame_start, text, re.MULTILINE)]
+    return text if len(starts) < 3 else text[: starts[1]] + text[starts[-1] :]
 
 
 def _find_format(text: str) -> Format:

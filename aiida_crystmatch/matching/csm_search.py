@@ -39,7 +39,8 @@ def find_representatives(
     """For each distinct deformation gradient a CSM with its least multiplicity μ₀ and least shuffle distance d₀.
 
     `weights` is "equal", "mass" or a mapping from species, and `norm` is ℓ ≥ 1. With `keep_bonds`, such as ["C-O"] or
-    ["auto"], only shuffles count that keep the molecules or polyanions of these bonds whole. Between a phase and
+    ["auto"], only shuffles count that keep the molecules or polyanions of these bonds whole, or the chains
+    or sheets; a gradient that has no such shuffle is left out. Between a phase and
     itself, the shortest real shuffle of the identity's gradient is added as the last row.
     """
     metric, pairs = (
@@ -47,6 +48,8 @@ def find_representatives(
         kept_pairs(slms.initial, slms.final, keep_bonds),
     )
     best = _least(slms.gradients(), metric, pairs, threads, progress)
+    if not np.isfinite(best.distance).all():
+        best = best[np.flatnonzero(np.isfinite(best.distance))].compact()
     for row in np.flatnonzero(is_identity(best.rmss, best.distance) & (best.period > 1))[:1]:
         for distance in 0.1 * 1.15 ** np.arange(30):
             options = {"weights": weights, "norm": norm, "keep_bonds": keep_bonds}
@@ -90,7 +93,7 @@ def enumerate_csms(
     if max_distance_ratio is not None:
         _, first, same = np.unique(slms.coarsest.keys, return_index=True, return_inverse=True)
         least = _least(slms.coarsest[first], metric, pairs, threads, progress)
-        bounds = np.minimum(bounds, ratio * least.distance[same])
+        bounds = np.minimum(bounds, ratio * np.nan_to_num(least.distance[same], posinf=0))
     bounds += limits.TOLERANCE
     searched = for_shuffles(slms)
     if not pairs:
@@ -245,7 +248,10 @@ def _least(
             else:
                 distances[i] = least_in_boxes(pick(stack, i), tables[i, 0], stop)
         if not stop[0]:
-            canonicalise_all(congruence.hermite_pair(chunk.imt), integers.dense(chunk.imt), *operations, tables)
+            found = np.isfinite(distances)
+            imts, own = integers.dense(chunk.imt[found]), tables[found]
+            canonicalise_all(congruence.hermite_pair(imts), imts, *operations, own)
+            tables[found] = own
         return distances, tables.reshape(-1, 4).astype(np.int16)
 
     with in_threads(task, chunks(slms, 1 if pairs else 2_000_000), threads, progress) as results:

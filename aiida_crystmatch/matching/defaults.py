@@ -16,6 +16,7 @@ from .csm_search import find_representatives
 from .effort import forecast_seconds
 from .forecast import expected_slms
 from .inputs import AnyCrystal, as_crystals
+from .layers import layer_advice
 from .slm_search import search_slms
 from .strain import least_rmss, volume_ratio
 
@@ -139,6 +140,8 @@ def affordable_limits(
 
 def why_no_slms(initial: Crystal, final: Crystal, given: Mapping[str, Any]) -> str:
     """The reason for an empty list of SLMs under the `given` limits and tensors `elastic`, and what to raise."""
+    if advice := layer_advice(initial, final):
+        return advice
     least, change = least_rmss(initial, final), volume_ratio(initial, final) - 1
     rmss = given.get("max_rmss", math.inf)
     volume = (

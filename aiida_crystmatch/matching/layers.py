@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .crystal import Crystal
 
 WIDE_VACUUM = 7.0  # Å between planes of atoms; twice the gap in graphite
+NARROW_VACUUM = 4.5  # Å; wider than the gaps of layered crystals
 #: The key of `Structure.properties` that holds the Miller indices of a layer's plane.
 LAYER = "layer_plane"
 
@@ -32,6 +33,21 @@ def is_layer(structure: IStructure) -> bool:
         return False
     cell = symmetry.reduce_cell(symmetry.Cell(lattice, positions, np.zeros(len(positions))))
     return bool(np.count_nonzero(_vacua(cell)[0] > WIDE_VACUUM) == 1)
+
+
+def layer_advice(initial: Crystal, final: Crystal) -> str | None:
+    """A sentence, if two bulk crystals both look like layers whose vacuum is too narrow to be noticed."""
+    widths = []
+    for crystal in (initial, final):
+        cell = symmetry.reduce_cell(symmetry.Cell(crystal.lattice, crystal.positions, np.zeros(len(crystal))))
+        gaps = _vacua(cell)[0]
+        if crystal.is_layer or np.count_nonzero(gaps > NARROW_VACUUM) != 1:
+            return None
+        widths.append(gaps.max())
+    return (
+        f"the phases were taken as bulk, but have gaps of {widths[0]:.1f} and {widths[1]:.1f} Å between planes of "
+        "atoms; if that is vacuum, match them as layers, with --layer."
+    )
 
 
 def layer_plane(structure: IStructure) -> np.ndarray:

@@ -7,6 +7,7 @@ from numbers import Integral, Real
 from aiida_crystmatch.errors import ParameterError, TooLargeError
 
 MAX_INPUT_ATOMS = 20_000
+MAX_FRAME_ATOMS = 1_000_000  # of a simulation
 MAX_PRIMITIVE_ATOMS = 256
 MAX_PERIOD = 512
 MAX_MULTIPLICITY = 200

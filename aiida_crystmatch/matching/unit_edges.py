@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from aiida_crystmatch.errors import StructureError
+from aiida_crystmatch.errors import StructureError, TooLargeError
 
 from . import congruence, integers
-from .crystal import Crystal
 from .slm import SLMList
 from .supercell import fractional
-from .units import Pair, bond_names, correspondences, find_units
+from .unit_maps import MAX_WAYS, Ways, number_units, ways_of_endless, ways_of_molecules
+from .units import Pair, bond_names, find_units
 
 if TYPE_CHECKING:
     from .kernels.assignment import Problem
@@ -69,57 +68,105 @@ class Edges:
         return np.unique(self.units * self.count + self.goals, return_index=True)
 
 
-def list_edges(
-    slm: SLMList, problem: Problem, pairs: tuple[Pair, ...], distance: float | None, *, every_order: bool
-) -> Edges:
-    """Those that a shuffle within `distance` can have at a shift in the cell; without one, some near ones.
+class EdgeLister:
+    """For one SLM."""
 
-    Without `every_order`, an order of atoms is left out if another costs no more at every shift.
-    """
-    orders = correspondences(slm.initial, slm.final, pairs)
-    kinds = find_units(slm.initial, pairs)
-    if {kind for kind, _ in orders} != set(range(len(kinds))):
-        raise StructureError(
-            f"the bonds {bond_names(pairs)} make a unit that no proper motion lays on one of the final "
-            "phase, so no match keeps them; leave --keep-bonds out."
+    def __init__(self, slm: SLMList, problem: Problem, pairs: tuple[Pair, ...]) -> None:
+        self._slm, self._problem = slm, problem
+        self._h, self._image = congruence.hermite_pair(slm.imt[0])
+        self._final_h = slm.imt[0, 1].astype(np.int64)
+        self._units = number_units(slm.initial, pairs, self._h)
+        self._goals = number_units(slm.final, pairs, self._final_h)
+        self._ways = ways_of_molecules(slm.initial, slm.final, pairs)
+        placed = {atom for ways in self._ways for atom in ways.sites[:, 0].tolist()}
+        if any(unit[0, 0] not in placed for unit, dimension in find_units(slm.initial, pairs) if not dimension):
+            raise StructureError(
+                f"the bonds {bond_names(pairs)} make a unit that the final phase has only with other bonds or in the "
+                "other hand, so no match keeps them; leave --keep-bonds out."
+            )
+        self._ways = self._ways + ways_of_endless(slm.initial, slm.final, pairs, self._h, self._image, self._units)
+
+    def edges(self, distance: float | None, *, every_order: bool) -> Edges | None:
+        """Those that a shuffle within `distance` can have at a shift in the cell; without one, some near ones.
+
+        Without `every_order`, an order of atoms is left out if another costs no more at every shift. There are none
+        if this SLM tears a chain or a sheet.
+        """
+        if not self._ways or self._units.max() != self._goals.max():
+            return None
+        wants_all = distance is not None and (every_order or self._problem.norm != 2)
+        parts = [self._edges_of(ways, distance, wants_all) for ways in self._ways]
+        columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
+        order = np.lexsort((columns[1], columns[0]))
+        count = int(self._units.max()) + 1
+        return Edges(count, self._problem.norm, *(column[order] for column in columns)) if len(order) else None
+
+    def _edges_of(self, ways: Ways, distance: float | None, wants_all: bool) -> tuple[np.ndarray, ...]:
+        """The arrays of `Edges`, for all copies of a unit and of its goals in the supercells."""
+        slm, problem, cell = self._slm, self._problem, self._problem.cell[0]
+        first, second = slm.supercells[0]
+        sites = ways.sites + (
+            integers.supercell_sites(self._h, 1)[:, None] if ways.is_finite else np.zeros((1, 1, 4), int)
         )
-    parts = _edges_by_kinds(slm, problem, pairs, distance, every_order)
-    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    order = np.lexsort((columns[1], columns[0]))
-    count = len(kinds) * len(problem.weights) // len(slm.initial)
-    return Edges(count, problem.norm, *(column[order] for column in columns))
-
-
-def _edges_by_kinds(
-    slm: SLMList, problem: Problem, pairs: tuple[Pair, ...], distance: float | None, every_order: bool
-) -> Iterator[tuple[np.ndarray, ...]]:
-    """The arrays of `Edges` for each two units of the primitive cells, with all their copies in the supercells."""
-    (first, second), cell = slm.supercells[0], problem.cell[0]
-    h, image = congruence.hermite_pair(slm.imt[0])
-    initials, finals = _copies(slm.initial, pairs, h), _copies(slm.final, pairs, slm.imt[0, 1])
-    located = [integers.locate_sites(h, sites.reshape(-1, 4)) for sites in initials]
-    most_atoms = max(sites.shape[1] for sites in initials)
-    for (kind, other), orders in correspondences(slm.initial, slm.final, pairs).items():
-        sites, ends = initials[kind], finals[other][:, orders]
-        rows, cells = (each.reshape(*sites.shape[:2], *each.shape[1:]) for each in located[kind])
+        ends = ways.ends + integers.supercell_sites(self._final_h, 1)[:, None, None]
+        rows, cells = integers.locate_sites(self._h, sites)
         weights = problem.weights[rows[0]]
-        # By unit, goal, order and atom. The weighted centre is the same in every order.
-        gaps = fractional(slm.final, ends, second) - fractional(slm.initial, sites, first)[:, None, None]
-        centres = weights @ gaps[:, :, 0] / weights.sum()
+        starts, stops = fractional(slm.initial, sites, first), fractional(slm.final, ends, second)
+        # By copy of the unit, copy of the goal, and way. No order of an end group moves the weighted centre.
+        centres = (weights @ stops)[None] / weights.sum() - (weights @ starts)[:, None, None] / weights.sum()
+        # The copies of a unit have one shape, so the costs about the centre depend on the way alone.
+        shapes = [(each - weights @ each / weights.sum()) @ cell.T for each in (starts[0], *stops[0])]
+        way, orders = _orders(
+            ways, shapes[0], np.array(shapes[1:]), weights, self._spread(distance) if wants_all else None
+        )
         reach = None if distance is None else distance / weights.sum() ** (1 / problem.norm)
-        unit, goal, near = _near_images(centres, problem, reach)
-        if problem.norm == 2 and not every_order:
-            order = (((gaps @ cell.T) ** 2).sum(axis=-1) @ weights).round(9).argmin(axis=-1)[unit, goal]
+        unit, goal, near = _near_images(centres[:, :, way].reshape(len(sites), -1, 3), problem, reach)
+        copy, order = np.divmod(goal, max(len(way), 1))
+        taken = (copy[:, None], way[order, None], orders[order])
+        targets = ends[taken]
+        targets[..., 1:] += (near @ second.T)[:, None] - (cells @ self._image.T)[unit]
+        moves = (stops[taken] - starts[unit] + near[:, None]) @ cell.T
+        most = max(len(each.sites) for each in self._ways)
+        atoms = np.minimum(np.arange(most), len(weights) - 1)
+        padded = np.tile(np.append(weights, np.zeros(most - len(weights))), (len(unit), 1))
+        numbers = self._units[rows[unit, 0]], self._goals[integers.locate_sites(self._final_h, targets[:, 0])[0]]
+        return *numbers, rows[unit][:, atoms], targets[:, atoms], moves[:, atoms], padded
+
+    def _spread(self, distance: float | None) -> float:
+        """The largest Σθ|u|² of a shuffle within the distance."""
+        norm, least = self._problem.norm, self._problem.weights.min()
+        return float((distance or 0) ** 2 * least ** min(1 - 2 / norm, 0)) + 1e-9
+
+
+def _orders(
+    ways: Ways, start: np.ndarray, stops: np.ndarray, weights: np.ndarray, most: float | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The way and the places of the ends for each order that costs Σθ|u|² ≤ `most` about its centre, or for the best.
+
+    The least costs of the end groups add up, so their orders are multiplied out only as far as that allows.
+    """
+    way = np.arange(len(stops))
+    orders = np.tile(np.arange(len(start)), (len(way), 1))
+    options = [
+        ((stops[way[:, None, None], choices] - start[places]) ** 2).sum(axis=-1) @ weights[places]
+        for places, choices in ways.groups
+    ]
+    costs = ((stops - start) ** 2).sum(axis=-1) @ weights - sum(own[:, 0] - own.min(axis=1) for own in options)
+    for (places, choices), own in zip(ways.groups, options, strict=True):
+        if most is None:
+            kept, chosen = np.arange(len(way)), own.round(12).argmin(axis=1)
         else:
-            order = np.tile(np.arange(len(orders)), len(unit))
-            unit, goal, near = (np.repeat(each, len(orders), axis=0) for each in (unit, goal, near))
-        targets = ends[goal, order]
-        targets[..., 1:] += (near @ second.T)[:, None] - (cells @ image.T)[unit]
-        moves = (gaps[unit, goal, order] + near[:, None]) @ cell.T
-        atoms = np.minimum(np.arange(most_atoms), len(weights) - 1)
-        padded = np.tile(np.append(weights, np.zeros(most_atoms - len(weights))), (len(unit), 1))
-        numbers = kind * len(sites) + unit, other * len(ends) + goal
-        yield *numbers, rows[unit][:, atoms], targets[:, atoms], moves[:, atoms], padded
+            kept, chosen = np.nonzero(costs[:, None] + (own - own.min(axis=1)[:, None])[way] <= most)
+        way, orders = way[kept], orders[kept]
+        orders[:, places] = choices[way, chosen]
+        costs = costs[kept] + own[way, chosen] - own[way].min(axis=1)
+        if len(way) > MAX_WAYS:
+            raise TooLargeError(f"a unit has over {MAX_WAYS} orders within the distance; lower that, or use norm 2.")
+    if most is not None:
+        kept = np.flatnonzero(costs <= most)
+    else:  # the ways of a molecule to one goal share their centre
+        kept = costs.round(12).argmin(keepdims=True) if ways.is_finite else np.arange(len(way))
+    return way[kept], orders[kept]
 
 
 def _near_images(centres: np.ndarray, problem: Problem, reach: float | None) -> tuple[np.ndarray, ...]:
@@ -133,9 +180,3 @@ def _near_images(centres: np.ndarray, problem: Problem, reach: float | None) -> 
     beyond = np.maximum(np.abs(((centres + nearest) @ cell.T)[:, :, None] + images @ cell.T) - half, 0)
     unit, goal, number = np.nonzero(np.einsum("ugik,ugik->ugi", beyond, beyond) <= (reach + 1e-9) ** 2)
     return unit, goal, nearest[unit, goal] + images[number]
-
-
-def _copies(crystal: Crystal, pairs: tuple[Pair, ...], h: np.ndarray) -> list[np.ndarray]:
-    """For each unit of the primitive cell, the (copies, atoms, 4) sites of its copies in the supercell."""
-    steps = integers.supercell_sites(h.astype(np.int64), 1)
-    return [unit + steps[:, None] for unit in find_units(crystal, pairs)]

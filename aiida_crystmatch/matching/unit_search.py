@@ -13,12 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from aiida_crystmatch.errors import StructureError
-
 from .metric import ShuffleMetric
 from .slm import SLMList
 from .supercell import problems
-from .unit_edges import FORBIDDEN, Edges, list_edges
+from .unit_edges import FORBIDDEN, EdgeLister, Edges
 from .units import Pair
 
 _PRECISION = 1e-9  # Å
@@ -39,19 +37,17 @@ class UnitSearch:
     _edges: Edges
 
     def __init__(self, slm: SLMList, metric: ShuffleMetric, pairs: tuple[Pair, ...], stop: np.ndarray) -> None:
-        self._slm, self._metric, self._pairs, self._stop = slm, metric, pairs, stop
-        self._problem = problems(slm, metric)[0]
+        self._metric, self._stop, self._problem = metric, stop, problems(slm, metric)[0]
+        self._lister = EdgeLister(slm, self._problem, pairs)
         self._whole = np.zeros(3), np.diag(self._problem.shifts[0]) / 2
 
     def least(self) -> tuple[float, np.ndarray]:
-        """The least distance, and a table of targets that has it."""
-        self._edges = list_edges(self._slm, self._problem, self._pairs, None, every_order=False)
-        first = self._assign(np.zeros(3))
-        if first.cost >= FORBIDDEN:
-            raise StructureError("the units of the two phases cannot be paired off; leave --keep-bonds out.")
+        """The least distance, and a table of targets that has it. It is infinite if no shuffle keeps the units."""
+        if not self._list(None, every_order=False) or (first := self._assign(np.zeros(3))).cost >= FORBIDDEN:
+            return np.inf, np.zeros((len(self._problem.weights), 4), dtype=np.int64)
         start = self._choice(first)
         best, table = self._distance(start), self._table(start)
-        self._edges = list_edges(self._slm, self._problem, self._pairs, best, every_order=False)
+        self._list(best, every_order=False)
         boxes = deque([self._whole])
         while boxes and best > _PRECISION and not self._stop[0]:
             centre, half = boxes.popleft()
@@ -69,8 +65,7 @@ class UnitSearch:
 
     def within(self, distance: float) -> Iterator[tuple[float, np.ndarray]]:
         """Each shuffle within the distance, or a translate of it, at least once."""
-        self._edges = list_edges(self._slm, self._problem, self._pairs, distance, every_order=True)
-        boxes = [self._whole] if len(self._edges.units) else []
+        boxes = [self._whole] if self._list(distance, every_order=True) else []
         while boxes and not self._stop[0]:
             centre, half = boxes.pop()
             found, radius = self._assign(centre), float(half @ half) ** 0.5
@@ -83,6 +78,12 @@ class UnitSearch:
             for choice in self._walk(found, slack):
                 if (length := self._distance(choice)) <= distance:
                     yield length, self._table(choice)
+
+    def _list(self, distance: float | None, every_order: bool) -> bool:
+        """Take the edges for a distance, and say whether there are any."""
+        if (edges := self._lister.edges(distance, every_order=every_order)) is not None:
+            self._edges = edges
+        return edges is not None
 
     def _ceiling(self, distance: float, radius: float) -> float:
         norm = self._metric.norm

@@ -1,23 +1,26 @@
-"""Molecules and polyanions: the finite groups of atoms that some kinds of bonds hold together."""
+"""Molecules, polyanions, chains and sheets: the units that some kinds of bonds hold together."""
 
 from __future__ import annotations
 
 import itertools
 import re
+from collections import Counter
 from collections.abc import Collection, Sequence
+from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
 
-from aiida_crystmatch.bonding import BONDED, NONMETALS, bond_length, connected_groups
-from aiida_crystmatch.errors import ParameterError, StructureError, TooLargeError
+from aiida_crystmatch.bonding import BONDED, NONMETALS, bond_length, groups_and_dimensions
+from aiida_crystmatch.errors import ParameterError, StructureError
 
 from .crystal import Crystal
 
 AUTO = "auto"
 SHELL = 1.2  # a bond that is named may be this many times the shortest of its kind
-MISFIT = 0.3  # Å; how much worse than the best a rigid motion may fit one unit onto another
-MAX_CORRESPONDENCES = 50_000
+LONG = 1.3  # times the sum of the covalent radii: a bond that is slightly long, as those to hydrogen often are
+_SHAPES = ("{}", "chains of {}", "sheets of {}", "a network of {}")  # by the directions in which a unit is endless
+_NETWORK = 3
 Pair = tuple[str, str]
 
 
@@ -36,29 +39,56 @@ def parse_bonds(keep_bonds: Sequence[str]) -> list[Pair]:
     return pairs
 
 
-@lru_cache(maxsize=16)
-def covalent_pairs(crystal: Crystal) -> list[Pair]:
-    """The pairs of non-metals that have a bond in this crystal."""
+@lru_cache(maxsize=64)
+def covalent_pairs(crystal: Crystal, reach: float = BONDED) -> list[Pair]:
+    """The pairs of non-metals that have a bond in this crystal, of up to `reach` times its usual length."""
     pairs = itertools.combinations_with_replacement(sorted(set(crystal.elements) & NONMETALS), 2)
-    return [pair for pair in pairs if len(_neighbours(crystal, pair, BONDED * bond_length(*pair))[0])]
+    return [pair for pair in pairs if len(_neighbours(crystal, pair, reach * bond_length(*pair))[0])]
 
 
 def kept_pairs(initial: Crystal, final: Crystal, keep_bonds: Sequence[str]) -> tuple[Pair, ...]:
-    """They make the same finite units of both crystals. "auto" adds the bonds between non-metals that both have."""
+    """They make the same units of both crystals. "auto" adds the bonds between non-metals that both have."""
     pairs = set(parse_bonds(keep_bonds))
     if missing := sorted({symbol for pair in pairs for symbol in pair} - set(initial.elements)):
         raise ParameterError(f"keep_bonds names {missing[0]}, which {initial.formula} lacks; name its own elements.")
-    if any(AUTO in text.split(",") for text in keep_bonds):
-        pairs |= set(covalent_pairs(initial)) & set(covalent_pairs(final))
+    if crystal := _with_network(initial, final, pairs):
+        raise StructureError(
+            f"the bonds {bond_names(sorted(pairs))} form an endless network in {crystal.space_group_symbol}, and only "
+            f"molecules, chains and sheets can be kept whole; count broken bonds instead, as with "
+            f"--criterion bonds_broken_{'_'.join(min(pairs))}."
+        )
+    for pair in _shared_pairs(initial, final) if _has_auto(keep_bonds) else ():
+        if not _with_network(initial, final, pairs | {pair}):
+            pairs.add(pair)
     kept = tuple(sorted(pairs))
-    if kept:
-        first, second = (unit_formulas(crystal, kept) for crystal in (initial, final))
-        if sorted(first * len(final)) != sorted(second * len(initial)):
-            raise StructureError(
-                f"the bonds {bond_names(kept)} make {', '.join(sorted(set(first)))} in the initial phase and "
-                f"{', '.join(sorted(set(second)))} in the final one, so no match keeps them; leave --keep-bonds out."
-            )
+    if kept and (first := unit_shares(initial, kept)) != (second := unit_shares(final, kept)):
+        raise StructureError(
+            f"the bonds {bond_names(kept)} make {', '.join(sorted(first))} in the initial phase and "
+            f"{', '.join(sorted(second))} in the final one, so no match keeps them; leave --keep-bonds out."
+        )
     return kept
+
+
+def describe_units(initial: Crystal, final: Crystal, keep_bonds: Sequence[str]) -> list[str]:
+    """Sentences on the units that are kept whole, and on each bond that "auto" has passed over."""
+    kept = kept_pairs(initial, final, keep_bonds)
+    lines = ["No bond is kept."]
+    if kept:
+        lines = [f"Kept whole, by the bonds {bond_names(kept)}: {', '.join(sorted(unit_shares(initial, kept)))}."]
+    for name, crystal in (("initial", initial), ("final", final)):
+        for pair in covalent_pairs(crystal, LONG) if _has_auto(keep_bonds) else kept:
+            lengths = np.sort(_neighbours(crystal, pair, LONG * bond_length(*pair))[1])
+            left = lengths[len(pair_bonds(crystal, pair)) :] if pair in kept else lengths
+            if not len(left):
+                continue
+            if pair in kept:
+                why = "it is longer than the others"
+            elif pair in _shared_pairs(initial, final):
+                why = "such bonds form an endless network"
+            else:
+                why = "it is long" if pair not in covalent_pairs(crystal) else "the other phase has no such bond"
+            lines.append(f"Note: {bond_name(pair)} at {left[0]:.2f} Å in the {name} phase is not kept, since {why}.")
+    return lines
 
 
 def bonds_of(elements: Collection[str], keep_bonds: Sequence[str]) -> list[str]:
@@ -80,81 +110,63 @@ def bond_name(pair: Pair) -> str:
 
 @lru_cache(maxsize=64)
 def pair_bonds(crystal: Crystal, pair: Pair) -> np.ndarray:
-    """Rows of an atom, another atom and that one's cell, with each bond of two elements from both its ends."""
+    """Rows of an atom, another atom and that one's cell, with each bond of two elements from both its ends.
+
+    A hydrogen atom keeps its nearest neighbour even if that bond is slightly long.
+    """
     cutoff = BONDED * bond_length(*pair)
     bonds, lengths = _neighbours(crystal, pair, 2 * cutoff)
-    return bonds[lengths <= max(cutoff, SHELL * lengths.min())] if len(bonds) else bonds
+    if not len(bonds):
+        return bonds
+    is_bond = lengths <= max(cutoff, SHELL * lengths.min())
+    if "H" in pair:
+        distances = crystal.to_structure().distance_matrix + np.diag([np.inf] * len(crystal))
+        nearest = np.where(np.array(crystal.elements) == "H", distances.min(axis=1), 0)
+        is_bond |= (lengths <= nearest[bonds[:, :2]].max(axis=1) + 1e-6) & (lengths <= LONG * bond_length(*pair))
+    return bonds[is_bond]
 
 
-@lru_cache(maxsize=16)
-def find_units(crystal: Crystal, pairs: tuple[Pair, ...]) -> list[np.ndarray]:
-    """Each unit of the primitive cell as rows of an atom and its cell. An atom without such a bond is a unit too."""
-    groups = connected_groups(len(crystal), _bonds(crystal, pairs))
-    if groups is None:
-        raise StructureError(
-            f"the bonds {bond_names(pairs)} form an endless network in {crystal.space_group_symbol}, and only finite "
-            f"units can be kept whole; count broken bonds instead, as with "
-            f"--criterion bonds_broken_{'_'.join(pairs[0])}."
-        )
-    return groups
+def all_bonds(crystal: Crystal, pairs: Collection[Pair]) -> np.ndarray:
+    return np.concatenate([pair_bonds(crystal, pair) for pair in sorted(pairs)])
 
 
-def unit_formulas(crystal: Crystal, pairs: tuple[Pair, ...]) -> list[str]:
+@lru_cache(maxsize=64)
+def find_units(crystal: Crystal, pairs: tuple[Pair, ...]) -> list[tuple[np.ndarray, int]]:
+    """Each unit of the primitive cell as `groups_and_dimensions` gives it. An atom without a bond is a unit too."""
+    return groups_and_dimensions(len(crystal), all_bonds(crystal, pairs))
+
+
+def unit_shares(crystal: Crystal, pairs: tuple[Pair, ...]) -> dict[str, Fraction]:
+    """The share of the atoms in each kind of unit, by its name."""
     from pymatgen.core import Composition
 
-    groups = (" ".join(crystal.elements[atom] for atom in unit[:, 0]) for unit in find_units(crystal, pairs))
-    return [re.sub(r"(?<!\d)1(?!\d)| ", "", Composition(group).formula) for group in groups]
+    counts: Counter[str] = Counter()
+    for unit, dimension in find_units(crystal, pairs):
+        composition = Composition(Counter(crystal.elements[atom] for atom in unit[:, 0]))
+        if dimension:
+            composition /= int(np.gcd.reduce([round(amount) for amount in composition.values()]))
+        formula = composition.hill_formula if "C" in composition else composition.formula
+        counts[_SHAPES[dimension].format(re.sub(r"(?<!\d)1(?!\d)| ", "", formula))] += len(unit)
+    return {name: Fraction(count, len(crystal)) for name, count in counts.items()}
 
 
-@lru_cache(maxsize=16)
-def correspondences(initial: Crystal, final: Crystal, pairs: tuple[Pair, ...]) -> dict[tuple[int, int], np.ndarray]:
-    """For each two units, the orders of the second one's atoms in which a proper motion lays them on the first's.
-
-    Those are all 6 of a flat CO₃, but 12 of the 24 of a tetrahedron.
-    """
-    from networkx.algorithms.isomorphism import GraphMatcher
-
-    found = {}
-    first, second = (
-        [_graph(crystal, pairs, unit) for unit in find_units(crystal, pairs)] for crystal in (initial, final)
-    )
-    for (i, (graph, points)), (j, (other, targets)) in itertools.product(enumerate(first), enumerate(second)):
-        maps = GraphMatcher(graph, other, lambda a, b: a["species"] == b["species"]).isomorphisms_iter()
-        orders = np.array(
-            [[each[k] for k in range(len(points))] for each in itertools.islice(maps, MAX_CORRESPONDENCES)]
-        )
-        if len(orders) == MAX_CORRESPONDENCES:
-            raise TooLargeError(
-                f"a unit fits another in {MAX_CORRESPONDENCES} ways or more; keep fewer kinds of bonds."
-            )
-        if len(orders):
-            proper, improper = (_misfits(points, sign * targets[orders]) for sign in (1, -1))
-            found[i, j] = orders[proper <= np.minimum(proper.min(), improper) + MISFIT]
-    return {key: orders for key, orders in found.items() if len(orders)}
+def _has_auto(keep_bonds: Sequence[str]) -> bool:
+    return any(AUTO in text.split(",") for text in keep_bonds)
 
 
-def _bonds(crystal: Crystal, pairs: tuple[Pair, ...]) -> np.ndarray:
-    return np.concatenate([pair_bonds(crystal, pair) for pair in pairs])
+def _shared_pairs(initial: Crystal, final: Crystal) -> list[Pair]:
+    """Those of one phase that the other has too, if perhaps slightly long. The shortest bonds come first."""
+    either = {*covalent_pairs(initial), *covalent_pairs(final)}
+    either |= {pair for pair in covalent_pairs(initial, LONG) if "H" in pair}
+    both = either & set(covalent_pairs(initial, LONG)) & set(covalent_pairs(final, LONG))
+    return sorted(both, key=lambda pair: (bond_length(*pair), pair))
 
 
-def _graph(crystal: Crystal, pairs: tuple[Pair, ...], unit: np.ndarray) -> tuple[object, np.ndarray]:
-    """The bonds of a unit, and its Cartesian positions about its centre."""
-    import networkx
-
-    places, graph = {atom: place for place, atom in enumerate(unit[:, 0].tolist())}, networkx.Graph()
-    graph.add_nodes_from((place, {"species": crystal.species[atom]}) for atom, place in places.items())
-    graph.add_edges_from((places[a], places[b]) for a, b in _bonds(crystal, pairs)[:, :2].tolist() if a in places)
-    points = (crystal.positions[unit[:, 0]] + unit[:, 1:]) @ crystal.lattice
-    return graph, points - points.mean(axis=0)
-
-
-def _misfits(points: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """The root-mean-square distance to each set of targets after the best rotation (Kabsch)."""
-    products = points.T @ targets
-    values = np.linalg.svd(products, compute_uv=False)
-    values[:, 2] *= np.sign(np.linalg.det(products))
-    squares = (points**2).sum() + (targets**2).sum(axis=(1, 2)) - 2 * values.sum(axis=1)
-    return np.sqrt(np.maximum(squares, 0) / len(points))
+def _with_network(initial: Crystal, final: Crystal, pairs: Collection[Pair]) -> Crystal | None:
+    for crystal in (initial, final) if pairs else ():
+        if any(dimension == _NETWORK for _, dimension in find_units(crystal, tuple(sorted(pairs)))):
+            return crystal
+    return None
 
 
 def _neighbours(crystal: Crystal, pair: Pair, cutoff: float) -> tuple[np.ndarray, np.ndarray]:

@@ -200,6 +200,9 @@ class CrystMatchWorkChain(EnergySteps):
             empty = slms.get_slms()
             reason = why_no_slms(empty.initial, empty.final, slms.limits | {"elastic": empty.elastic})
             return self.exit_codes.NO_SLMS.format(message=reason)
+        if not representatives.count and self.ctx.get("oriented_slms", slms).count:
+            reason = f"each of the {slms.count} tears a chain or a sheet; raise the limits, or keep fewer bonds."
+            return self.exit_codes.NO_SLMS.format(message=reason)
         if not representatives.count:
             reason = f"none of the {slms.count} is that near the orientation; raise max_deviation."
             near = setting_values(self.inputs, Stage.COLUMNS)

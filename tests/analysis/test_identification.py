@@ -191,8 +191,7 @@ def test_what_is_no_transition_between_two_crystals_is_refused(rng):
         identify_match([start, start], copper)
     with pytest.raises(StructureError, match="first frame is not the crystal Fe"):
         identify_match([start, end], mechanisms("Bain"))
-    with pytest.raises(StructureError, match="vacancies"):
-        identify_match([Structure.from_sites(frame[1:]) for frame in (start, end)])
+    assert identify_match([Structure.from_sites(frame[1:]) for frame in (start, end)]).final_share == 1
     with pytest.raises(TooLargeError, match="diffused"):
         large = simulate(mechanisms("glide")[0].endpoints(), 7, 0.05, rng)
         identify_match([large[0], rebuilt(large[1], positions=rng.permutation(large[1].frac_coords))], copper)

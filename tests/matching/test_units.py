@@ -108,3 +108,68 @@ def test_a_starting_band_turns_a_unit():
 def test_refusals(bonds, words):
     with pytest.raises(CrystMatchError, match=words):
         find_representatives(carbonates(), keep_bonds=bonds)
+
+
+def keeps_bonds_and_hands(csm, cutoff=1.7):
+    """Judged from the two ends alone."""
+    start, end = csm.endpoints()
+    first, second, cells, _ = start.get_neighbor_list(cutoff)
+    before, after = (
+        (each.frac_coords[second] + cells - each.frac_coords[first]) @ each.lattice.matrix for each in (start, end)
+    )
+    if np.linalg.norm(after, axis=1).max() > cutoff:
+        return False
+    centres = np.flatnonzero(np.bincount(first) == 4)
+    volumes = [[np.linalg.det(np.diff(each[first == atom], axis=0)) for atom in centres] for each in (before, after)]
+    return bool(np.all(np.sign(volumes[0]) == np.sign(volumes[1])))
+
+
+def methanol(rng):
+    """H₃C-O-H with its C-O bond turned at random, in a triclinic cell."""
+    arms = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / 3**0.5
+    hydroxyl = Rotation.from_rotvec(rng.uniform(0, 6.3) * arms[0]).apply(-0.97 * arms[1])
+    points = [[0, 0, 0], 1.42 * arms[0], *(1.08 * arms[1:]), 1.42 * arms[0] + hydroxyl]
+    while True:
+        lattice = Lattice.from_parameters(*rng.uniform(4.2, 4.6, 3), *rng.uniform(80, 100, 3))
+        made = Structure(
+            lattice, ["C", "O", "H", "H", "H", "H"], Rotation.random(rng=rng).apply(points), coords_are_cartesian=True
+        )
+        if len(made.get_neighbor_list(1.7)[0]) == 10:
+            return made
+
+
+def sheets(rng):
+    """Two puckered sheets of boron nitride in a cell, slid at random."""
+    lattice = Lattice.from_parameters(*rng.uniform(2.45, 2.55, 2), 6.6, *rng.uniform(85, 95, 2), 120)
+    sites = np.array([[0, 0, 0], [1 / 3, 2 / 3, 0]])
+    points = np.vstack([sites, np.add(sites, [*rng.random(2), 0.5])]) + rng.normal(0, 0.008, (4, 3))
+    return Structure(lattice, ["B", "N"] * 2, points)
+
+
+def chains(rng):
+    """A zigzag chain of carbon with a sodium atom beside it."""
+    lattice = Lattice.from_parameters(2.6, *rng.uniform(3.8, 4.2, 2), *rng.uniform(85, 95, 3))
+    points = np.array([[0, 0, 0], [0.5, 0.17, 0.05], [rng.random(), 0.55, 0.55]]) + rng.normal(0, 0.01, (3, 3))
+    return Structure(lattice, ["C", "C", "Na"], points)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("make", "multiplicity", "norm", "further"),
+    [(methanol, 1, 2, 0.5), (methanol, 1, 3, 0.3), (sheets, 1, 2, 0.6), (sheets, 2, 2, 0.15), (chains, 2, 2, 0.3)],
+)
+def test_flexible_and_endless_units_against_filtering_all_csms(seed, make, multiplicity, norm, further):
+    rng = np.random.default_rng(seed)
+    slms = enumerate_slms(make(rng), make(rng), max_multiplicity=multiplicity, max_rmss=0.4)
+    slms = slms[slms.multiplicity == multiplicity]
+    least = find_representatives(slms, keep_bonds=["auto"], norm=norm)
+    assert len(least)
+    for slm in slms[rng.permutation(len(slms))[:2]], least.slms[least.slm_index[:1]]:
+        for row in range(len(slm)):
+            shortest = find_representatives(slm[[row]], keep_bonds=["auto"], norm=norm).distance
+            limit = {"max_distance": min([*shortest, 1.0]) + further, "include_shorter_periods": True, "norm": norm}
+            whole = [csm for csm in enumerate_csms(slm[[row]], **limit) if keeps_bonds_and_hands(csm)]
+            kept = enumerate_csms(slm[[row]], keep_bonds=["auto"], **limit)
+            assert sorted(csm.key for csm in kept) == sorted(csm.key for csm in whole)
+            within = shortest[shortest <= limit["max_distance"]]
+            assert within == pytest.approx([csm.distance for csm in whole[:1]], abs=1e-6)

@@ -6,9 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from aiida_crystmatch.bonding import BONDED
 from aiida_crystmatch.errors import ParameterError, StructureError
 from aiida_crystmatch.matching import CSM, SLM, Crystal, CSMList, congruence, integers
-from aiida_crystmatch.matching.units import AUTO, Pair, covalent_pairs, kept_pairs, pair_bonds
+from aiida_crystmatch.matching.units import AUTO, LONG, Pair, covalent_pairs, kept_pairs, pair_bonds
 
 SHELL_GAP = 1.12  # below the 1.155 between the first two shells of bcc, above the 1.105 within the first of cadmium
 SHELL_WIDTH = 1.3
@@ -50,7 +51,7 @@ def pair_bonds_broken(slm: SLM, tables: np.ndarray, pair: Pair) -> np.ndarray:
     """As `bonds_broken`, of two elements. Between non-metals the covalent bonds count, as in `keep_bonds`."""
     if missing := sorted(set(pair) - set(slm.initial.elements)):
         raise ParameterError(f"{slm.initial.formula} has no {missing[0]}; count the bonds of its own elements.")
-    is_covalent = pair in covalent_pairs(slm.initial)
+    is_covalent = pair in covalent_pairs(slm.initial, LONG if "H" in pair else BONDED)
     before, after = (
         pair_bonds(each, pair) if is_covalent else _of_pair(each, pair) for each in (slm.initial, slm.final)
     )
@@ -73,7 +74,7 @@ def broken_by_pair(csm: CSM) -> dict[Pair, float]:
 
 
 def torn_units(matches: CSMList) -> list[Pair]:
-    """The bonds of the molecules or polyanions that both phases have, as far as any of these matches breaks them."""
+    """The bonds of the units that both phases have, as far as any of these matches breaks them."""
     try:
         pairs = kept_pairs(matches.initial, matches.final, [AUTO])
     except StructureError:

@@ -10,6 +10,7 @@ from numbers import Real
 
 import numpy as np
 
+from aiida_crystmatch.analysis.crystallography.orientation import principal_stretches
 from aiida_crystmatch.analysis.crystallography.path_symmetry import path_space_groups
 from aiida_crystmatch.analysis.crystallography.plates import plate_columns
 from aiida_crystmatch.columns import OF_MATCHES, SPACE_GROUP, Group, bonded_pair, is_criterion, names
@@ -44,8 +45,13 @@ def _max_displacement(slm: SLM, tables: np.ndarray, metric: ShuffleMetric) -> np
 
 
 def principal_strains(slm: SLM) -> np.ndarray:
-    """From the largest down."""
-    return (np.linalg.svd(slm.deformation_gradient, compute_uv=False) - 1).round(12) + 0.0
+    """From the largest down. A layer's third is NaN."""
+    return np.append(principal_stretches(slm)[0] - 1, np.nan)[:3].round(12) + 0.0
+
+
+def _middle_strain(slm: SLM) -> float:
+    """A layer has none."""
+    return np.nan if slm.initial.is_layer else float(principal_strains(slm)[1])
 
 
 #: How each column of the group CRITERION is measured.
@@ -55,8 +61,8 @@ _BUILT_IN: dict[str, Callable[[SLM, np.ndarray, ShuffleMetric], np.ndarray]] = {
     "closest_approach_angstrom": _closest_approach,
     "max_displacement_angstrom": _max_displacement,
     SPACE_GROUP: lambda slm, tables, _: path_space_groups(slm, tables),
-    "lambda2_minus_1": lambda slm, *_: principal_strains(slm)[1],
-    "lambda2_misfit": lambda slm, *_: abs(principal_strains(slm)[1]),
+    "lambda2_minus_1": lambda slm, *_: _middle_strain(slm),
+    "lambda2_misfit": lambda slm, *_: abs(_middle_strain(slm)),
     "strain_1": lambda slm, *_: principal_strains(slm)[0],
     "strain_2": lambda slm, *_: principal_strains(slm)[1],
     "strain_3": lambda slm, *_: principal_strains(slm)[2],

@@ -11,8 +11,9 @@ import numpy as np
 from aiida_crystmatch.matching import CSM, Crystal
 
 from .indices import Indices, angle_between, basis, laue_rotations, unit
-from .laminates import INVARIANT
-from .orientation import deviation_angles, habit_normals, own_orientations
+from .laminates import INVARIANT, single_planes
+from .names import name_mechanism
+from .orientation import deviation_angles, habit_normals, own_orientations, principal_stretches
 from .path_symmetry import kept_operations, path_space_groups, shared_rotations, space_group_symbols, under_own_slm
 
 SHOWN_PARALLELS = 4
@@ -51,7 +52,7 @@ class Orientation(NamedTuple):
 class Description:
     """What `describe_match` finds. Indices are in the conventional cells."""
 
-    principal_strains: np.ndarray  #: sᵢ − 1, from the largest down
+    principal_strains: np.ndarray  #: sᵢ − 1, from the largest down; a layer has two
     principal_axes: list[Axis]
     habit_planes: list[Axis]  #: the planes that are scaled uniformly: two, or one if two strains are equal
     habit_misfit: float  #: |λ₂ − 1|; those planes are invariant only where it is zero
@@ -61,6 +62,8 @@ class Description:
     path_space_group: int
     path_space_group_symbol: str
     convention: str = "rotation-free"
+    invariant_lines: list[Axis] | None = None  #: of a layer, which has them in the place of habit planes
+    mechanism: str | None = None  #: its name and source
 
     def __str__(self) -> str:
         return as_text(self.lines())
@@ -76,13 +79,18 @@ class Description:
             for number, (strain, axis) in enumerate(strains)
         ]
         planes = " and ".join(map(str, self.habit_planes)) or "none; every plane is scaled alike"
-        if self.habit_misfit <= INVARIANT:
+        if self.invariant_lines is not None:
+            rows.append(("Invariant lines", " and ".join(map(str, self.invariant_lines)) or "none"))
+        elif self.habit_misfit <= INVARIANT:
             rows.append(("Invariant planes", planes))
         else:
             scaled = f"{planes}, scaled by {self.principal_strains[1]:+.2%}" if self.habit_planes else planes
             rows.append(("Invariant planes", "none; `twins` gives the habit planes of a twinned product"))
             rows.append(("Evenly scaled planes", scaled))
-        rows.append(("|λ₂ − 1|", f"{self.habit_misfit:.4f}"))
+        if self.invariant_lines is None:
+            rows.append(("|λ₂ − 1|", f"{self.habit_misfit:.4f}"))
+        if self.mechanism:
+            rows.insert(0, ("Mechanism", self.mechanism))
         for number, found in enumerate(self.orientations, 1):
             held = f"habit plane {number} fixed" if self.convention == "habit-plane" else self.convention
             rows.append(("Orientation", f"{found.relationship}, {found.deviation_deg:.2f}° off ({held})"))
@@ -108,6 +116,11 @@ def describe_match(csm: CSM, *, convention: str = "rotation-free") -> Descriptio
         lines = _low_indices(initial, False, 3)[1]
         first = unit(np.cross(normals[0], lines[np.abs(lines @ normals[0]).round(9).argmin()]))
         axes[rows] = np.cross(first, normals[0]), first
+    lines_kept, misfit = None, float(abs(stretches[1] - 1))
+    if initial.is_layer:
+        stretches, axes = principal_stretches(csm.slm)
+        traces = [np.cross(plane.normal, initial.lattice[2]) for plane in single_planes(gradient)]
+        lines_kept = [_axis(initial, False, unit(trace)) for trace in traces]
     own = under_own_slm(csm)
     group = int(path_space_groups(own.slm, own.targets[None])[0])
     kept = int(kept_operations(own.slm, own.targets[None])[2].sum())
@@ -116,13 +129,15 @@ def describe_match(csm: CSM, *, convention: str = "rotation-free") -> Descriptio
         principal_strains=stretches - 1,
         principal_axes=[_axis(initial, False, axis) for axis in axes],
         habit_planes=[_axis(initial, True, normal) for normal in normals],
-        habit_misfit=float(abs(stretches[1] - 1)),
+        habit_misfit=misfit,
         orientations=[_orientation(csm, rotation, convention) for rotation in rotations],
         variants=len(initial.rotations) // len(shared_rotations(csm.slm)),
         shuffle_variants=len(initial.rotations) * (own.period // len(initial)) // kept,
         path_space_group=group,
         path_space_group_symbol=space_group_symbols()[group],
         convention=convention,
+        invariant_lines=lines_kept,
+        mechanism=name_mechanism(csm),
     )
 
 

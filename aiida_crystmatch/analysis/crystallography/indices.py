@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -99,6 +100,18 @@ def laue_rotations(crystal: Crystal) -> np.ndarray:
     """The proper rotations of the Laue group, in Cartesian coordinates."""
     signed = crystal.rotations * np.where(crystal.proper, 1, -1)[:, None, None]
     return crystal.lattice.T @ np.unique(signed, axis=0) @ np.linalg.inv(crystal.lattice.T)
+
+
+def number_families(crystal: Crystal, normals: Sequence[np.ndarray]) -> list[int]:
+    """A number from 1 for each unit normal, which those share that the crystal's symmetry makes of each other."""
+    families: list[np.ndarray] = []
+    numbers = []
+    for normal in normals:
+        known = [np.abs(family @ normal).max() > 1 - 1e-9 for family in families]
+        if not any(known):
+            families.append(laue_rotations(crystal) @ normal)
+        numbers.append([*known, True].index(True) + 1)
+    return numbers
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:

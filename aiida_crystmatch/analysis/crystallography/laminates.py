@@ -13,6 +13,7 @@ from .indices import laue_rotations
 
 EXACT = 1e-7  # a stretch this close to one is one
 INVARIANT = 1e-4  # a plane that is stretched by less is invariant within the digits of a file
+_THINNEST = 0.01  # beside a variant that fits by itself, a laminate with less of the other one is that variant again
 
 
 class Variant(NamedTuple):
@@ -74,9 +75,15 @@ def fitting_amounts(stretch: np.ndarray, shear: np.ndarray) -> list[float]:
 def laminates(stretch: np.ndarray, twin: RankOne) -> Iterator[tuple[float, RankOne]]:
     """The share of the twin's second variant in each laminate that fits the parent, and its habit plane."""
     shear = np.outer(twin.vector, twin.normal)
-    for share in (share for share in fitting_amounts(stretch, shear) if -EXACT <= share <= 1 + EXACT):
+    least = _THINNEST if single_planes(stretch) else -EXACT
+    for share in (share for share in fitting_amounts(stretch, shear) if least <= share <= 1 - least):
         for plane in rank_one(np.eye(3), stretch + share * shear):
             yield min(max(share, 0.0), 1.0), plane
+
+
+def single_planes(stretch: np.ndarray) -> list[RankOne]:
+    """Those on which one variant fits the parent by itself."""
+    return rank_one(np.eye(3), stretch, INVARIANT)
 
 
 def _own_planes(gradient: np.ndarray, parent: Crystal) -> list[RankOne]:
@@ -84,7 +91,9 @@ def _own_planes(gradient: np.ndarray, parent: Crystal) -> list[RankOne]:
     own, *others = (variant.stretch for variant in find_variants(gradient, parent))
     twins = [twin for other in others for twin in rank_one(own, other)]
     planes = [plane for twin in twins for share, plane in laminates(own, twin) if share <= 0.5 + EXACT]
-    return planes + rank_one(np.eye(3), own, INVARIANT)
+    if parent.is_layer:  # its normal is never stretched, so every laminate would seem to fit
+        planes = []
+    return planes + single_planes(own)
 
 
 def habit_normals_of(gradient: np.ndarray, parent: Crystal) -> np.ndarray:

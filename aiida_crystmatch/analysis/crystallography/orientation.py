@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aiida_crystmatch.errors import ParameterError
-from aiida_crystmatch.matching import CSM, Crystal, CSMList, SLMList, limits
+from aiida_crystmatch.matching import CSM, SLM, Crystal, CSMList, SLMList, limits
 from aiida_crystmatch.settings import CONVENTIONS
 
 from .indices import unit
@@ -23,6 +23,16 @@ ANGLE_TOLERANCE = 1e-6  # degrees; an angle this far past its limit is still wit
 def check_convention(convention: object) -> None:
     if convention not in CONVENTIONS:
         raise ParameterError(f"the convention is {convention!r}; choose {' or '.join(CONVENTIONS)}.")
+
+
+def principal_stretches(slm: SLM) -> tuple[np.ndarray, np.ndarray]:
+    """From the largest down, with their axes in rows. A layer has two."""
+    gradient, count = slm.deformation_gradient, 3
+    if slm.initial.is_layer:
+        normal, count = unit(slm.initial.lattice[2]), 2
+        gradient = gradient @ (np.eye(3) - np.outer(normal, normal))
+    _, stretches, axes = np.linalg.svd(gradient)
+    return stretches[:count], axes[:count]
 
 
 def stretch_gaps(stretches: np.ndarray) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 import re
 from collections.abc import Sequence
@@ -16,11 +15,11 @@ from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSM, SLM, Crystal
 
 from .description import nearest_relationship
-from .indices import Indices, basis, laue_rotations, miller_text, unit
-from .laminates import RankOne, Variant, find_variants, fitting_amounts, laminates, rank_one
+from .indices import Indices, basis, laue_rotations, miller_text, number_families, unit
+from .laminates import RankOne, Variant, find_variants, fitting_amounts, laminates, rank_one, single_planes
 from .loads import Loading
-from .orientation import angles_from
-from .relationship import NAMED_ORIENTATIONS, OrientationRelationship, parse_orientation
+from .names import CUBE_ON_CUBE, cube_on_cube, named_relationships
+from .orientation import angles_from, principal_stretches
 
 SLIP, SINGLE = "slip", "single variant"
 
@@ -44,9 +43,10 @@ class Twin:
     variants: tuple[int, int]  #: counted from 1
     type: str  #: I, II, compound, other, slip or single variant
     shear: float | None
-    elements: dict[str, str]  #: K1 and eta1, in the indices of the initial and of the final phase
+    elements: dict[str, str]  #: K1, eta1, K2 and eta2, in the indices of the initial and of the final phase
     cofactors: tuple[float, float] | None  #: the second and third cofactor conditions, met at 0 and from 0 up
     habit_planes: list[HabitPlane]
+    normal: np.ndarray | None = None  #: of a twin's K1, in the parent's Cartesian frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,16 +54,17 @@ class Martensite:
     """What `find_twins` finds."""
 
     slm: SLM
-    stretches: np.ndarray  #: the principal ones, from the largest down
+    stretches: np.ndarray  #: the principal ones, from the largest down; a layer has two
     variants: list[np.ndarray]  #: the stretch tensors in the parent's frame
     twins: list[Twin]
 
     def table(self, load: Sequence[Any] | None = None) -> list[dict[str, Any]]:
         """One row for each habit plane, of plain values. A load, as ("[001]", 2.0), orders them by its work."""
-        initial, final, named = self.slm.initial, self.slm.final, _named(self.slm)
+        initial, final, named = self.slm.initial, self.slm.final, named_relationships(self.slm.initial, self.slm.final)
         loading = None if load is None else Loading.parse(load, initial)
-        rows = []
-        for twin, plane in ((each, habit) for each in self.twins for habit in each.habit_planes):
+        rows, planes = [], [(each, habit) for each in self.twins for habit in each.habit_planes]
+        families = number_families(initial, [plane.normal for _, plane in planes])
+        for (twin, plane), family in zip(planes, families, strict=True):
             angles = {name: float(angles_from(each, plane.orientation[None, None])[0]) for name, each in named.items()}
             nearest = min(angles, key=angles.__getitem__, default=None)
             normal = unit(plane.normal @ basis(initial, False).T)
@@ -77,6 +78,10 @@ class Martensite:
             row["shape_strain"] = float(np.linalg.norm(plane.shape))
             row |= {f"shape_{axis}": float(value) for axis, value in zip("uvw", direction, strict=True)}
             row |= {"nearest_named": nearest, "nearest_named_deg": angles.get(nearest or "")}
+            if nearest is None and (angle := cube_on_cube(self.slm, plane.rotation)) is not None:
+                row |= {"nearest_named": CUBE_ON_CUBE, "nearest_named_deg": angle}
+            line = miller_text(initial, False, np.cross(plane.normal, initial.lattice[2])) if initial.is_layer else None
+            row |= {"habit_family": family, "habit_line": line}
             row |= {f"{name.replace('-', '_')}_deg": angle for name, angle in angles.items()}
             if loading is not None:
                 row[LOAD_WORK] = loading.work_on(np.eye(3) + np.outer(plane.shape, plane.normal))
@@ -93,23 +98,27 @@ def find_twins(match: CSM | SLM, *, slip: str | None = None) -> Martensite:
         axes = _twofold_axes(first, second, slm.initial)
         twins += [_twin(slm, (i, j), first, second, each, axes) for each in rank_one(first.stretch, second.stretch)]
     for number, variant in enumerate(variants, 1):
-        if planes := [_habit(0, variant.stretch, each, variant) for each in rank_one(np.eye(3), variant.stretch)]:
-            twins.append(Twin((number, number), SINGLE, None, dict.fromkeys(_ELEMENTS, ""), None, planes))
+        if planes := [_habit(0, variant.stretch, each, variant) for each in single_planes(variant.stretch)]:
+            twins.append(Twin((number, number), SINGLE, None, dict.fromkeys(_ELEMENTS + _CONJUGATES, ""), None, planes))
         if slip is not None:
             twins += [_slip(slm, number, variant, *system) for system in _slip_systems(slip, slm.final)]
-    stretches = np.linalg.svd(slm.deformation_gradient, compute_uv=False)
-    return Martensite(slm, stretches, [variant.stretch for variant in variants], twins)
+    return Martensite(slm, principal_stretches(slm)[0], [variant.stretch for variant in variants], twins)
 
 
 _ELEMENTS = ("k1_initial", "eta1_initial", "k1_final", "eta1_final")
+_CONJUGATES = tuple(name.replace("1", "2") for name in _ELEMENTS)
+#: The keys of `Martensite.table` that follow all others in a CSV file.
+LATER_COLUMNS = (*_CONJUGATES, "habit_family", "habit_line")
 
 
-def _elements(slm: SLM, variant: Variant, direction: np.ndarray, normal: np.ndarray) -> dict[str, str]:
+def _elements(
+    slm: SLM, variant: Variant, direction: np.ndarray, normal: np.ndarray, names: Sequence[str] = _ELEMENTS
+) -> dict[str, str]:
     """A shear's plane and direction, given before the transformation, in the indices of both phases."""
     carried = np.linalg.inv(variant.gradient).T @ normal, variant.gradient @ direction
     texts = [miller_text(slm.initial, True, normal), miller_text(slm.initial, False, direction)]
     texts += [miller_text(slm.final, True, carried[0]), miller_text(slm.final, False, carried[1])]
-    return dict(zip(_ELEMENTS, texts, strict=True))
+    return dict(zip(names, texts, strict=True))
 
 
 def _twofold_axes(first: Variant, second: Variant, parent: Crystal) -> list[np.ndarray]:
@@ -131,12 +140,15 @@ def _twin(
     cofactor = np.cross(gap[[1, 2, 0]], gap[[2, 0, 1]])
     third = np.trace(stretch @ stretch) - np.linalg.det(stretch) ** 2 - vector @ vector / 4 - 2
     planes = []
-    for share, plane in laminates(stretch, twin):
+    for share, plane in () if slm.initial.is_layer else laminates(stretch, twin):
         major, turn = (second, rotation) if share > 0.5 else (first, np.eye(3))
         planes.append(_habit(share, stretch + share * np.outer(vector, normal), plane, major, turn))
     shear = float(np.linalg.norm(vector) * np.linalg.norm(inverse @ normal))
     conditions = float(vector @ stretch @ cofactor @ normal), float(third)
-    return Twin(numbers, kind, shear, _elements(slm, first, inverse @ vector, normal), conditions, planes)
+    across, along = unit(inverse @ normal), unit(vector)
+    conjugate = inverse @ (across - shear / 2 * along), stretch @ (along + shear / 2 * across)
+    elements = _elements(slm, first, inverse @ vector, normal) | _elements(slm, first, *conjugate, _CONJUGATES)
+    return Twin(numbers, kind, shear, elements, conditions, planes, normal)
 
 
 def _habit(
@@ -171,13 +183,6 @@ def _slip(slm: SLM, number: int, variant: Variant, direction: np.ndarray, normal
     planes = [
         _habit(amount, mean, each, variant) for amount, mean in means.items() for each in rank_one(np.eye(3), mean)
     ]
-    return Twin((number, number), SLIP, None, _elements(slm, variant, *before), None, planes)
-
-
-def _named(slm: SLM) -> dict[str, OrientationRelationship]:
-    """The named relationships that are about lattices such as these."""
-    found = {}
-    for name in NAMED_ORIENTATIONS:
-        with contextlib.suppress(ParameterError):
-            found[name] = parse_orientation(name, slm.initial, slm.final)
-    return found
+    return Twin(
+        (number, number), SLIP, None, _elements(slm, variant, *before) | dict.fromkeys(_CONJUGATES, ""), None, planes
+    )

@@ -119,15 +119,15 @@ def _pair_off(neighbours: Neighbours, shift: np.ndarray) -> np.ndarray | None:
     return images if costs[chosen].sum() < 1e6 else None
 
 
-def find_crystal(frame: IStructure, symprec: float) -> Crystal:
+def find_crystal(frame: IStructure, symprec: float, layer: bool = False) -> Crystal:
     """The crystal that a frame shows. If it has noise, that of its average, at the symprec that the noise calls for."""
     from pymatgen.core import Structure
 
     with suppress(TooLargeError):
-        crystal = Crystal.from_structure(frame, symprec=symprec)
+        crystal = Crystal.from_structure(frame, symprec=symprec, layer=layer)
         # Noise leaves no symmetry, or a part of it that changes with the tolerance.
         if crystal.space_group_number > 2:
-            tighter = Crystal.from_structure(frame, symprec=max(symprec / 3, 1e-8))
+            tighter = Crystal.from_structure(frame, symprec=max(symprec / 3, 1e-8), layer=layer)
             if _order(tighter) == _order(crystal):
                 return crystal
     cell, uncertainty = fold_noisy(Cell(frame.lattice.matrix, frame.frac_coords, np.array(frame.atomic_numbers)))
@@ -138,12 +138,17 @@ def find_crystal(frame: IStructure, symprec: float) -> Crystal:
         )
     average = Structure(cell.lattice, cell.numbers.tolist(), cell.positions)
     loosest = np.mean(NOISY_SYMPREC) if np.isnan(uncertainty) else np.clip(6 * uncertainty, *NOISY_SYMPREC)
+    return most_symmetric(average, symprec, float(loosest), layer)
+
+
+def most_symmetric(average: IStructure, symprec: float, loosest: float, layer: bool) -> Crystal:
+    """The crystal with the most symmetry at any tolerance from `symprec` up to the `loosest`."""
     os.environ.setdefault("SPGLIB_WARNING", "OFF")  # At loose tolerances it prints every attempt that it gives up.
     found = []
     for tolerance in np.geomspace(symprec, max(symprec, loosest), 8):
         with suppress(StructureError):
-            found.append(Crystal.from_structure(average, symprec=float(f"{tolerance:.2g}")))
-    return max(found, key=_order) if found else Crystal.from_structure(average, symprec=symprec)
+            found.append(Crystal.from_structure(average, symprec=float(f"{tolerance:.2g}"), layer=layer))
+    return max(found, key=_order) if found else Crystal.from_structure(average, symprec=symprec, layer=layer)
 
 
 def _order(crystal: Crystal) -> float:

@@ -25,6 +25,7 @@ class Fit(NamedTuple):
     sites: np.ndarray  #: for each atom of the frame an atom of the crystal and its cell
     noise: float  #: the root-mean-square distance of the atoms from their sites, in Å
     strain: float  #: the largest principal strain of the frame's cell against the crystal's
+    turn: np.ndarray  #: the rotation from the crystal's Cartesian frame to that of the frame
 
 
 def fit_frame(frame: IStructure, crystal: Crystal) -> Fit:
@@ -47,8 +48,9 @@ def fit_frame(frame: IStructure, crystal: Crystal) -> Fit:
     numbers = integers.locate_sites(integers.hermite(supercell.T), sites)[0]
     if len(shared := np.flatnonzero(numbers == np.bincount(numbers).argmax())) > 1:
         raise StructureError(f"its atoms {shared[0] + 1} and {shared[1] + 1} are nearest to the same site")
-    stretches = np.linalg.svd(np.linalg.solve(supercell @ crystal.lattice, cell.lattice), compute_uv=False)
-    return Fit(supercell.T, sites, float(np.sqrt(misses.var(axis=0).sum())), float(np.abs(stretches - 1).max()))
+    left, stretches, right = np.linalg.svd(np.linalg.solve(supercell @ crystal.lattice, cell.lattice).T)
+    noise = float(np.sqrt(misses.var(axis=0).sum()))
+    return Fit(supercell.T, sites, noise, float(np.abs(stretches - 1).max()), left @ right)
 
 
 def _overlay(average: Cell, ideal: Neighbours) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -12,15 +11,13 @@ import numpy as np
 
 from aiida_crystmatch.errors import ParameterError, StructureError, TooLargeError
 from aiida_crystmatch.matching import CSM, Crystal, CSMList, SLMList, congruence, enumerate_csms, integers, limits
-from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC
-from aiida_crystmatch.matching.inputs import AnyCrystal, as_crystals
+from aiida_crystmatch.matching.layers import box_height, in_one_box
 from aiida_crystmatch.matching.metric import Weights
 from aiida_crystmatch.matching.slm_search import hermite_diagonals
-from aiida_crystmatch.matching.structures import AnyStructure, as_structure
 
 from .averaging import FEW_ATOMS, find_crystal
 from .fitting import Fit, fit_frame
-from .unwrapping import check_frames, unwrap_frames
+from .unwrapping import in_upright_boxes, unwrap_frames
 
 if TYPE_CHECKING:
     from pymatgen.core import IStructure
@@ -28,6 +25,19 @@ if TYPE_CHECKING:
 WHOLE_CELL_ATOMS = 24  # the largest cell whose shuffles are listed without a limit on their multiplicity
 STRAYS = 0.1  # the share of atoms that may stray from a prevailing match
 _TELLING_RATIO = 8  # by which wrapping must shorten the period to count as evidence
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    """The atoms of a simulation that followed one variant of one match, or stayed as they were."""
+
+    share: float  #: of all atoms
+    csm: CSM | None  #: None if they did not transform
+    match: int  #: numbers the distinct matches from 1, the commonest first; 0 without one
+    variant: int  #: numbers the variants of that match likewise
+    stretches: np.ndarray  #: the principal ones, as measured
+    rotation: np.ndarray | None  #: from the initial crystal's frame to the final one's, as measured
+    index: int | None = None  #: the row of its match in the list that was given, if it is there
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +49,16 @@ class Identification:
     noise: tuple[float, float]  #: the root-mean-square distance of the atoms from their sites at both ends, in Å
     notes: tuple[str, ...]  #: what was assumed
     index: int | None = None  #: its row in the list that was given, if it is there
+    rotation: np.ndarray | None = None  #: from the initial crystal's frame to the final one's, as the frames lie
+    #: Unless both ends are one crystal each: the parts, the largest first. The rest is then of the commonest match.
+    domains: tuple[Domain, ...] = ()
+    labels: np.ndarray | None = None  #: with those, for each atom the number of its domain from 1, or 0 for none
+
+    @property
+    def final_share(self) -> float:
+        """That of the atoms which followed some match into the final crystal."""
+        shares = [each.share for each in self.domains if each.csm and each.csm.slm.final == self.csm.slm.final]
+        return sum(shares) if self.domains else 1.0
 
     @property
     def cell_multiplicity(self) -> int:
@@ -74,41 +94,21 @@ class Identification:
         return csms[np.lexsort((csms.multiplicity, csms.distance.round(9)))]
 
 
-def identify_match(
-    frames: Sequence[AnyStructure],
-    reference: CSMList | tuple[AnyCrystal, AnyCrystal] | None = None,
-    *,
-    wrapped: bool | None = None,
-    symprec: float = DEFAULT_SYMPREC,
-    weights: Weights | None = None,
-    norm: float | None = None,
-) -> Identification:
-    """The match that leads from the first of the frames to the last; atom i of each is atom i of the next.
-
-    `reference` gives the two crystals, or a list to take them from and to look the match up in. Without it they are
-    found in the frames, from `symprec` upwards. `weights` and `norm` are those of the list, or else "equal" and 2.
-    `wrapped` is as in `unwrap_frames`.
-    """
-    if isinstance(frames, str | os.PathLike):
-        raise ParameterError("the frames are one path; give a list of structures, or read_frames(path).")
-    phases = reference if reference is None or isinstance(reference, CSMList) else as_crystals(*reference)
-    return _identify([as_structure(frame) for frame in frames], phases, wrapped, symprec, weights, norm)
-
-
-def _identify(
+def identify_crystal(
     frames: Sequence[IStructure],
     reference: CSMList | tuple[Crystal, Crystal] | None,
     wrapped: bool | None,
     symprec: float,
     weights: Weights | None,
     norm: float | None,
+    layer: bool = False,
 ) -> Identification:
-    check_frames(frames)
+    """The match of frames whose first and last are each one crystal."""
     if len(frames[0]) > limits.MAX_INPUT_ATOMS:
         raise TooLargeError(f"the frames have {len(frames[0])} atoms, past the limit of {limits.MAX_INPUT_ATOMS}.")
     listed = reference if isinstance(reference, CSMList) else None
     path, note = unwrap_frames(frames, wrapped=wrapped)
-    crystals, fits, is_reversed = _fit_ends(path[0], path[-1], reference, symprec)
+    crystals, fits, is_reversed = _fit_ends(path[0], path[-1], reference, symprec, layer)
     supercells = np.array([fit.supercell for fit in fits])
     pair, table = congruence.shortest_period(crystals[0], supercells, fits[0].sites, fits[1].sites)
     if wrapped is None and len(frames) == 2 and len(table) >= FEW_ATOMS:
@@ -158,23 +158,29 @@ def _identify(
     csm, index = classify(pair, table), None
     if listed is not None and (index := listed.find(csm)) is None:
         notes.append(_relatives(csm, listed))
-    return Identification(csm, supercells, (fits[0].noise, fits[1].noise), tuple(notes), index)
+    return Identification(
+        csm, supercells, (fits[0].noise, fits[1].noise), tuple(notes), index, fits[1].turn.T @ fits[0].turn
+    )
 
 
 def _fit_ends(
-    start: IStructure, end: IStructure, reference: CSMList | tuple[Crystal, Crystal] | None, symprec: float
+    start: IStructure, end: IStructure, reference: CSMList | tuple[Crystal, Crystal] | None, symprec: float, layer: bool
 ) -> tuple[tuple[Crystal, Crystal], list[Fit], bool]:
     """The two crystals, the fit of each, and whether the start is the final crystal."""
     if isinstance(reference, CSMList):
         reference = reference.initial, reference.final
     if reference is not None and [type(item) for item in np.ravel(np.array(reference, dtype=object))] != [Crystal] * 2:
         raise ParameterError("the reference is no list of CSMs and no pair of crystals; give one of these, or none.")
-    crystals, fits = [], []
-    for side, (name, frame) in enumerate((("first", start), ("last", end))):
+    crystals, fits = list(reference or ()), []
+    for name, frame in () if crystals else (("first", start), ("last", end)):
         try:
-            crystals.append(find_crystal(frame, symprec) if reference is None else reference[side])
+            crystals.append(find_crystal(frame, symprec, layer))
         except StructureError as error:
             raise StructureError(f"the {name} frame: {error}") from None
+    crystals = list(in_one_box(*crystals))
+    if crystals[0].is_layer:
+        start, end = in_upright_boxes([start, end], box_height(crystals[0]))
+    for side, (name, frame) in enumerate((("first", start), ("last", end))):
         try:
             fits.append(fit_frame(frame, crystals[side]))
         except StructureError as error:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aiida_crystmatch.errors import CompositionError, ParameterError, StructureError
+from aiida_crystmatch.matching.layers import layer_plane
 
 if TYPE_CHECKING:
     from pymatgen.core import IStructure, Structure
@@ -76,6 +77,27 @@ def check_frames(frames: Sequence[IStructure]) -> None:
                 f"the cell of frame {number} is flat or of the other handedness than the first; "
                 "give every frame with its cell vectors in the same order."
             )
+
+
+def in_upright_boxes(frames: Sequence[IStructure], height: float) -> list[Structure]:
+    """Unwrapped frames of a layer, each in one piece and in a box of this height along its normal."""
+    from pymatgen.core import Structure
+
+    plane = np.abs(layer_plane(frames[0]))
+    if plane.sum() != 1:
+        raise StructureError("the layer lies along no face of its cell; give a cell with two vectors in its plane.")
+    axis, boxes = int(plane.argmax()), []
+    heights = frames[0].frac_coords[:, axis]
+    ordered = np.sort(heights % 1)
+    lowest = np.roll(ordered, -1)[np.diff(ordered, append=ordered[0] + 1).argmax()]
+    whole = np.outer(np.floor(heights - lowest + 1e-9), plane)
+    for frame in frames:
+        cell = np.array(frame.lattice.matrix)
+        normal = np.linalg.inv(cell)[:, axis]
+        points = (frame.frac_coords - whole) @ cell
+        cell[axis] = height * normal / np.linalg.norm(normal)
+        boxes.append(Structure(cell, frame.species, points, coords_are_cartesian=True, labels=frame.labels))
+    return boxes
 
 
 def nearest_images(steps: np.ndarray, cell: np.ndarray) -> np.ndarray:

@@ -152,7 +152,9 @@ def command(
 def _phases(initial: str, final: str | None, mirror_image: bool, given: dict[str, Any]) -> list[Phase]:
     """Read and describe both."""
     from aiida_crystmatch.matching.crystal import check_composition
+    from aiida_crystmatch.matching.layers import layer_advice
     from aiida_crystmatch.matching.preparation import element_groups
+    from aiida_crystmatch.matching.units import describe_units
 
     if final and mirror_image:
         raise click.UsageError("--mirror-image takes the place of FINAL; give one of the two.")
@@ -177,6 +179,10 @@ def _phases(initial: str, final: str | None, mirror_image: bool, given: dict[str
         click.echo(end.describe(with_axes))
     elif start.crystal.is_chiral:
         click.echo("  It is chiral, and these matches keep its hand; --mirror-image gives those that change it.")
+    if not (start.crystal.is_layer or given["bulk"]) and (advice := layer_advice(start.crystal, end.crystal)):
+        click.echo(f"Note: {advice}")
+    if given["keep_bonds"]:
+        click.echo("\n".join(describe_units(start.crystal, end.crystal, given["keep_bonds"])))
     return [start, end]
 
 

@@ -12,6 +12,8 @@ from aiida_crystmatch.cli.tables import write_table
 from aiida_crystmatch.columns import LOAD_WORK, column
 
 _COLUMNS = ("variant_1", "variant_2", "twin_type", "twin_shear", "twin_fraction", "shape_strain")
+_ELEMENTS = {"k1_final": "K₁", "eta1_final": "η₁", "k2_final": "K₂", "eta2_final": "η₂"}
+_ELEMENTS |= {"k1_initial": "K₁ initial", "eta1_initial": "η₁ initial"}
 
 
 @click.command("twins")
@@ -31,6 +33,7 @@ def command(identifier: str, index: int | None, slip: str | None, load: Any, csv
     from aiida import orm
 
     from aiida_crystmatch.analysis.crystallography.loads import describe_works
+    from aiida_crystmatch.analysis.crystallography.twins import LATER_COLUMNS
     from aiida_crystmatch.calculations.twins import find_twins
     from aiida_crystmatch.data import CandidateData
     from aiida_crystmatch.formats import check_writable
@@ -58,51 +61,67 @@ def command(identifier: str, index: int | None, slip: str | None, load: Any, csv
     _print_variants(found)
     if "load" in found:
         click.echo("\n".join([f"\nThe work of a load of {found['load']}:", *describe_works(found[LOAD_WORK])]))
-    _print_twins(found["twins"])
-    _print_planes(found["habit_planes"])
+    _print_twins(found["twins"], csm.slm.initial.is_layer)
+    if csm.slm.initial.is_layer:
+        _print_lines(found["habit_planes"])
+    else:
+        _print_planes(found["habit_planes"])
     which = f" --index {index}" if index >= 0 else ""
     click.echo(f"Stored as node {stored.pk}; draw it with: aiida-crystmatch plot poles {node.pk}{which}")
     if csv:
         rows = found["habit_planes"]
-        names = dict.fromkeys([*_COLUMNS, *sorted(rows[0] if rows else ())])
+        names = dict.fromkeys(
+            [*_COLUMNS, *sorted(rows[0] if rows else (), key=lambda name: (name in LATER_COLUMNS, name))]
+        )
         write_table(csv, {name: [row[name] for row in rows] for name in names}, overwrite)
 
 
 def _print_variants(found: dict[str, Any]) -> None:
+    from aiida_crystmatch.analysis.crystallography.laminates import INVARIANT
+
     stretches = ", ".join(f"{value:.4f}" for value in found["stretches"])
     variants = f"{len(found['variants'])} variants" if len(found["variants"]) > 1 else "One variant"
     click.echo(f"\n{variants}, with the stretches {stretches}; in the parent's Cartesian frame:")
     entries = {"xx": (0, 0), "yy": (1, 1), "zz": (2, 2), "yz": (1, 2), "zx": (2, 0), "xy": (0, 1)}
     rows = enumerate(found["variants"], 1)
     _print([{"variant": number, **{name: f"{u[i][j]:z.4f}" for name, (i, j) in entries.items()}} for number, u in rows])
-    click.echo(f"First cofactor condition: λ₂ − 1 = {found['stretches'][1] - 1:z.4f}, which is met at 0.")
+    if len(found["stretches"]) == 3:
+        misfit = found["stretches"][1] - 1
+        verdict = "fits" if abs(misfit) <= INVARIANT else "does not fit"
+        click.echo(f"λ₂ − 1 = {misfit:z.4f}, so one variant {verdict} the parent by itself (first cofactor condition).")
 
 
-def _print_twins(twins: list[dict[str, Any]]) -> None:
+def _print_twins(twins: list[dict[str, Any]], is_layer: bool) -> None:
     twins = [twin for twin in twins if twin["cofactors"] is not None]
     if not twins:
         click.echo("\nNo two variants form a twin.")
         return
-    click.echo(f"\n{len(twins)} twins, of which those alike share a row, with the indices of its first pair:")
-    groups = _alike(twins, lambda twin: (twin["type"], round(twin["shear"], 5), round(twin["cofactors"][0], 5)))
+    click.echo(f"\n{len(twins)} twins. Those alike share a row, with the indices of its first pair in the final phase:")
+    groups = _alike(twins, lambda twin: (twin["type"], round(twin["shear"], 5), twin["k1_family"]))
+    rows = []
+    for first, *others in groups:
+        row = {"type": first["type"], "shear": f"{first['shear']:.4f}"}
+        row |= {heading: first[name] for name, heading in _ELEMENTS.items()}
+        if not is_layer:
+            row["habit planes"] = sum(twin["habit_planes"] for twin in (first, *others))
+            row |= {"2nd cofactor": f"{first['cofactors'][0]:z.2e}", "3rd": f"{first['cofactors'][1]:z.4f}"}
+        pairs = dict.fromkeys("{}:{}".format(*twin["variants"]) for twin in (first, *others))
+        rows.append(row | {"variants": " ".join(pairs)})
+    _print(rows)
+    if not is_layer:
+        click.echo("The second cofactor condition is met at 0, and the third from 0 up.")
+
+
+def _print_lines(planes: list[dict[str, Any]]) -> None:
+    """In a layer, each plane stands upright on its line."""
+    if not planes:
+        click.echo("\nThere is no invariant line: both stretches lie on one side of 1.")
+        return
+    click.echo(f"\n{len(planes)} invariant lines, by family, in the indices of the initial phase:")
+    families = _alike(planes, lambda plane: plane["habit_family"])
     _print(
-        [
-            {
-                "type": first["type"],
-                "shear": f"{first['shear']:.4f}",
-                "K₁ initial": first["k1_initial"],
-                "η₁ initial": first["eta1_initial"],
-                "K₁ final": first["k1_final"],
-                "η₁ final": first["eta1_final"],
-                "2nd cofactor": f"{first['cofactors'][0]:z.2e}",
-                "3rd": f"{first['cofactors'][1]:z.4f}",
-                "habit planes": sum(twin["habit_planes"] for twin in (first, *others)),
-                "variants": " ".join(dict.fromkeys("{}:{}".format(*twin["variants"]) for twin in (first, *others))),
-            }
-            for first, *others in groups
-        ]
+        [{"line": own[0]["habit_line"], "lines": len(own), "orientation": own[0]["orientation"]} for own in families]
     )
-    click.echo("The second cofactor condition is met at 0, and the third from 0 up.")
 
 
 def _print_planes(planes: list[dict[str, Any]]) -> None:
@@ -113,11 +132,7 @@ def _print_planes(planes: list[dict[str, Any]]) -> None:
         return
 
     def family(plane: dict[str, Any]) -> tuple[Any, ...]:
-        numbers = [
-            plane["twin_shear"] or 0,
-            plane["twin_fraction"] or 0,
-            *sorted(abs(plane[f"habit_{k}"]) for k in "hkl"),
-        ]
+        numbers = [plane["twin_shear"] or 0, plane["twin_fraction"] or 0, plane["habit_family"]]
         return -round(plane.get(LOAD_WORK, 0), 2), plane["twin_type"], *(round(number, 4) for number in numbers)
 
     click.echo(f"\n{len(planes)} habit planes, by family, in the indices of the initial phase:")
