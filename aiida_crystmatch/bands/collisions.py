@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .band import Band
+from .molecules import whole_units
 from .neighbours import find_pairs
 
 # As fractions of a pair's contact distance: closer than COLLIDING is a collision, and a repair aims for CLEAR.
@@ -34,7 +35,11 @@ def flag_collision(band: Band, *, repair: bool) -> Band:
         return band
     first, second = (f"{band.elements[atom]}{atom + 1}" for atom in (worst.first, worst.second))
     sentence = f"atoms {first} and {second} collide on the straight path ({np.linalg.norm(worst.vector):.2f} Å apart)"
-    detour = _detour(band, contact) if repair else None
+    detour = None
+    if repair and (units := [unit[:, 0] for unit in whole_units(band)]):
+        detour = _detour(band, contact, units)
+    if repair and detour is None:
+        detour = _detour(band, contact, [])
     if detour is None:
         return replace(band, collision=sentence)
     return replace(detour, collision=f"{sentence} and were led round each other", repaired=True)
@@ -73,8 +78,11 @@ def _approaches(band: Band, contact: np.ndarray, limit: float) -> Iterator[_Appr
             yield _Approach(closeness[pair], segment, pairs.first[pair], pairs.second[pair], vectors[pair])
 
 
-def _detour(band: Band, contact: np.ndarray) -> Band | None:
-    """Push close pairs apart, across their relative travel, so that each passes on one side in all images."""
+def _detour(band: Band, contact: np.ndarray, units: list[np.ndarray]) -> Band | None:
+    """Push close pairs apart, across their relative travel, so that each passes on one side in all images.
+
+    The atoms of each of the `units` are pushed as one, which keeps its bonds as they are.
+    """
     travel = (band.positions[-1] - band.positions[0]) @ band.cells.mean(axis=0)
     for _ in range(_SWEEPS):
         approaches = list(_approaches(band, contact, CLEAR))
@@ -85,6 +93,8 @@ def _detour(band: Band, contact: np.ndarray) -> Band | None:
             step = 0.2 * (CLEAR - closeness) * contact[first, second] * _across(vector, travel[second] - travel[first])
             push[segment : segment + 2, second] += step
             push[segment : segment + 2, first] -= step
+        for atoms in units:
+            push[:, atoms] = push[:, atoms].sum(axis=1, keepdims=True)
         push[[0, -1]] = 0
         band = replace(band, positions=band.positions + push @ np.linalg.inv(band.cells))
     return None if any(_approaches(band, contact, COLLIDING)) else band

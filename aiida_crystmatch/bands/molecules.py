@@ -17,10 +17,10 @@ def turn_units(straight: Band) -> Band:
     """A straight band in which each unit that is whole at both ends turns about its centre."""
     from scipy.spatial.transform import Rotation
 
-    if len(straight) < 3 or not NONMETALS & set(straight.elements):
+    if len(straight) < 3:
         return straight
     positions, shares = straight.positions.copy(), np.linspace(0, 1, len(straight))
-    for unit in (unit for unit in _whole_units(straight) if len(unit) > 1):
+    for unit in whole_units(straight):
         atoms, sites = unit[:, 0], straight.positions[:, unit[:, 0]] + unit[:, 1:]
         centres = sites.mean(axis=1, keepdims=True)
         first, last = ((sites[end] - centres[end]) @ straight.cells[end] for end in (0, -1))
@@ -42,8 +42,13 @@ def _best_turn(first: np.ndarray, last: np.ndarray) -> np.ndarray:
     return Rotation.from_matrix(left @ right).as_rotvec()
 
 
-def _whole_units(band: Band) -> list[np.ndarray]:
-    """The finite groups of covalently bonded atoms whose bonds are all there at the other end too."""
+def whole_units(band: Band) -> list[np.ndarray]:
+    """The finite groups of covalently bonded atoms whose bonds are all there at the other end too.
+
+    A group's rows are an atom, and the cell in which it lies.
+    """
+    if not NONMETALS & set(band.elements):
+        return []
     names, kinds = np.unique(band.elements, return_inverse=True)
     lengths = np.array([[bond_length(one, other) for other in names] for one in names])
     nonmetals = np.isin(names, list(NONMETALS)).astype(int)
@@ -56,5 +61,5 @@ def _whole_units(band: Band) -> list[np.ndarray]:
         groups = connected_groups(len(kinds), np.vstack([bonds, bonds[:, [1, 0, 2, 3, 4]] * [1, 1, -1, -1, -1]]))
         if groups is not None:
             torn = pairs.first[(first <= limit) & (last > 1.1 * limit)]
-            return [group for group in groups if not np.isin(group[:, 0], torn).any()]
+            return [group for group in groups if len(group) > 1 and not np.isin(group[:, 0], torn).any()]
     return []

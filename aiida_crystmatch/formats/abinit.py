@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from typing import TYPE_CHECKING, Any
 
@@ -16,19 +17,50 @@ from .text import quote, to_number
 if TYPE_CHECKING:
     from pymatgen.core import Structure
 
-_GEOMETRY = ("acell", "rprim", "angdeg", "scalecart", "natom", "typat", "znucl", "xred", "xcart", "xangst", "spinat")
-_ANGSTROM = ("angstr", "angstrom", "angstroms", "ang")
+_POSITIONS = ("xred", "xcart", "xangst")
+_GEOMETRY = ("acell", "rprim", "angdeg", "scalecart", "natom", "typat", "znucl", "spinat", *_POSITIONS)
+_UNITS = dict.fromkeys(("angstr", "angstrom", "angstroms", "ang"), 1 / BOHR) | {"nm": 10 / BOHR, "bohr": 1, "au": 1}
+# What builds or changes a structure in ways that are not followed here, unless it is 0.
+_UNREAD = (
+    rf"({'|'.join(_GEOMETRY)})([0-9]*[:+*?].*|_\w+img[0-9]*)"
+    r"|(natrd|nobj|xyzfile|structure|include|mixalch|ntypalch|vacnum|random_atpos)[0-9]*"
+)
 
 
 def parse_abinit(text: str) -> list[Structure]:
-    """Of an output, the structure after the computation."""
+    """The structure of each dataset; of an output, after the computation."""
+    echoes = re.split(r"-outvars: echo values of .*", text)
+    is_output = len(echoes) > 1
+    given = _variables(re.split("={60}", echoes[-1])[0] if is_output else text)
+    for name, words in given.items():
+        changes_cell = (name.startswith("brvltt") and words == ["-1"]) or name.startswith("supercell_latt")
+        if (re.fullmatch(_UNREAD, name) and words != ["0"]) or (changes_cell and not is_output):
+            raise FormatError(f"its structure depends on {name}; give an ordered structure that is listed in full.")
+    frames = [_structure(dataset) for dataset in _datasets(given)]
+    if len(echoes) == 2:
+        for frame in frames:
+            add_notes(frame, "The run did not finish, so this is the structure that it began with.")
+    return frames
+
+
+def _datasets(given: dict[str, list[str]]) -> list[dict[str, list[str]]]:
+    """The variables as each dataset sees them: one with its number overrules one without."""
+    if not any(name.rstrip("0123456789") in _GEOMETRY and name[-1].isdigit() for name in given):
+        return [given]
+    count = int(_values(given, "ndtset", 1, [0])[0])
+    if not 0 < count < 10_000 or ("udtset" in given and "jdtset" not in given):
+        raise FormatError("its structure depends on datasets that it does not list; give ndtset, and jdtset.")
+    datasets = []
+    for number in _values(given, "jdtset", count, list(range(1, count + 1))):
+        own = {name: given[f"{name}{number:g}"] for name in _GEOMETRY if f"{name}{number:g}" in given}
+        overruled = _POSITIONS if own.keys() & set(_POSITIONS) else ()
+        datasets.append({name: words for name, words in given.items() if name not in overruled} | own)
+    return datasets
+
+
+def _structure(given: dict[str, list[str]]) -> Structure:
     from pymatgen.io.abinit.abiobjects import lattice_from_abivars
 
-    echoes = re.split(r"-outvars: echo values of .*", text)
-    given = _variables(re.split("={60}", echoes[-1])[0] if len(echoes) > 1 else text)
-    for name in given:
-        if re.fullmatch(rf"({'|'.join(_GEOMETRY)})[0-9:+*?]+|natrd|nobj|xyzfile|structure", name):
-            raise FormatError(f"its structure depends on {name}; give an input that lists one structure in full.")
     count = int(_values(given, "natom", 1, [1])[0])
     check_atom_count(count)
     shape: dict[str, Any] = {"acell": _values(given, "acell", 3, [1] * 3)}
@@ -42,26 +74,24 @@ def parse_abinit(text: str) -> list[Structure]:
         raise FormatError("typat counts from 1; correct it.")
     numbers = _values(given, "znucl", int(max(types)))
     labels = [symbol_of(f"{numbers[int(kind) - 1]:g}") for kind in types]
-    name = next((name for name in ("xred", "xcart", "xangst") if name in given), "xred")
+    name = next((name for name in _POSITIONS if name in given), "xred")
     positions = _values(given, name, 3 * count, [0] * 3 if count == 1 else None).reshape(-1, 3)
     moments = _values(given, "spinat", 3 * count).reshape(-1, 3) if len(given.get("spinat", ())) == 3 * count else None
     positions = positions * BOHR if name == "xcart" else positions
-    structure = build_structure(cell, labels, positions, cartesian=name != "xred", moments=moments)
-    return (
-        [add_notes(structure, "The run did not finish, so this is the structure that it began with.")]
-        if len(echoes) == 2
-        else [structure]
-    )
+    return build_structure(cell, labels, positions, cartesian=name != "xred", moments=moments)
 
 
 def _variables(text: str) -> dict[str, list[str]]:
     variables: dict[str, list[str]] = {}
     words: list[str] = []
     for word in re.sub("[#!].*|=|(?m:^[-P](?= ))", " ", text).lower().split():
-        if word[0].isalpha() and word not in (*_ANGSTROM, "bohr", "au") and not word.startswith("sqrt("):
+        if word[0].isalpha() and word not in _UNITS and not word.startswith("sqrt("):
             words = variables[word] = []
         else:
             words.append(word)
+    for before, name in itertools.pairwise(variables):
+        if before.startswith(("acell", "xcart")) and name.isalpha() and len(name) < 5 and not variables[name]:
+            raise FormatError(f"the unit {quote(name)} of {before} is unknown; give bohr, angstrom or nm.")
     return variables
 
 
@@ -82,4 +112,5 @@ def _values(given: dict[str, list[str]], name: str, count: int, default: list[fl
         values += [float(f"{root[1]}1") * abs(value) ** 0.5 if root else value] * (int(repeat or count) if star else 1)
     if len(values) < count:
         raise FormatError(f"{name} has {len(values)} of its {count} values; give the whole input of ABINIT.")
-    return np.array(values[:count]) / (BOHR if set(given[name]) & set(_ANGSTROM) and name != "xangst" else 1)
+    size = next((_UNITS[word] for word in given[name] if word in _UNITS and name != "xangst"), 1)
+    return np.array(values[:count]) * size

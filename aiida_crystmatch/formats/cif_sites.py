@@ -78,7 +78,10 @@ def read_sites(block: Block, lattice: Lattice) -> tuple[list[Site], list[str]]:
         if flags.get(row, "").lower() == "dum" or _NO_ATOM.match(name):
             empty.append(label)
         elif shares[row]:
-            found = _element(name, symbol in "?.", stated_formula(block))
+            found = _centre(name, symbol in "?.")
+            if found:
+                notes.append(f"{name} at site {label} is a group, of which only the {found} was read.")
+            found = found or _element(name, symbol in "?.", stated_formula(block))
             sites.append(Site(label, found, shares[row], positions[row], moments.get(label, np.zeros(3))))
     if empty:
         notes.append(f"The dummy or vacant sites {', '.join(empty[:12])} are no atoms, and were left out.")
@@ -128,6 +131,14 @@ def _moments(block: Block) -> dict[str, np.ndarray]:
     labels = block.get("_atom_site_moment_label", [])
     parts = [numbers(block, f"_atom_site_moment_crystalaxis_{axis}", len(labels), default=0.0) for axis in "xyz"]
     return dict(zip(labels, np.transpose(parts).reshape(-1, 3), strict=True))
+
+
+def _centre(name: str, is_label: bool) -> str | None:
+    """The atom that stands for a group such as NH4 or H2O. A label such as CO3 may be the third cobalt."""
+    group = re.fullmatch("(NH[2-4]|NO[23]|CN|H[23]O|CO3|[PS]O4|OH)(?:[-+]|(?<=[0-9])[0-9][-+])?", name)
+    if not group or (is_label and group[1] != "NH4") or name == "CO3+":
+        return None
+    return name.lstrip("H23")[0]
 
 
 def _element(name: str, is_label: bool, formula: dict[str, float]) -> str:

@@ -21,7 +21,8 @@ def load_json(text: str) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise FormatError(f"the JSON is damaged or cut short ({error}); save it again.") from None
+        where = f" at line {error.lineno}" if isinstance(error, json.JSONDecodeError) else ""
+        raise FormatError(f"the JSON is damaged or cut short{where}; save it again.") from None
 
 
 def walk(document: Any) -> Iterator[dict[str, Any]]:

@@ -1,6 +1,7 @@
 """Reading an elastic tensor into GPa and the axes of its crystal, and saying what that assumed."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -43,13 +44,18 @@ def read_elastic(
     """The stiffness of `crystal` from a table, named constants, a CSMCAR, JSON, or a program's whole output.
 
     `unit`, one of `ELASTIC_UNITS`, overrules the file's. `phase`, "initial" or "final", chooses the block of a CSMCAR
-    and means nothing for other files. A tensor without the crystal's symmetry is refused.
+    and means nothing for other files. Of an output with several tensors, `path` ends in @ and the index of one.
+    A tensor without the crystal's symmetry is refused.
     """
     if phase not in (None, "initial", "final"):
         raise ParameterError(f"the phase {quote(phase)} is unknown; choose initial or final.")
     crystal = as_crystal(crystal)
     with naming(path):
-        source = parse_source(read_text(path), phase)
+        file, choice = Path(path), ""
+        if "@" in file.name[1:] and not file.exists():
+            stem, _, choice = file.name.rpartition("@")
+            file = file.parent / stem
+        source = parse_source(read_text(file), phase, choice)
         size, unit_note = _choose_unit(source, unit)
         voigt, notes = _place(source, crystal)
         voigt = voigt * size

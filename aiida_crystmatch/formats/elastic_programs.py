@@ -11,8 +11,9 @@ import numpy as np
 from aiida_crystmatch.errors import CrystMatchError, FormatError
 
 from .elastic_text import Constants, parse_tensor, stated_units
-from .text import leading_numbers, split_lines, to_number
+from .text import choose_index, leading_numbers, split_lines, to_number
 
+_GULP = "GENERAL UTILITY LATTICE PROGRAM"
 _BLOCK_LINES = 14  # a title, its rules and headings, and six rows
 _TITLE = re.compile(r"^.{0,80}(elastic|stiffness).{0,120}$", re.IGNORECASE | re.MULTILINE)
 _LAMMPS = re.compile(r"^[ \t]*Elastic Constant C([1-6])([1-6])(?:all)? *= *(\S+)(.*)$", re.MULTILINE)
@@ -25,9 +26,18 @@ class Found(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def find_in_output(text: str) -> Found | None:
-    """None if the text is no such output."""
-    return _of_lammps(text) or _of_thermo_pw_data(text) or _below_its_title(text)
+def find_in_output(text: str, choice: str = "") -> Found | None:
+    """None if the text is no such output. `choice` is the index of one among several tensors."""
+    alone = _of_lammps(text) or _of_thermo_pw_data(text)
+    parts = re.split(r"Output for configuration", text)[1:] if _GULP in text else []
+    found = [alone] if alone else [each for part in parts or [text] for each in _below_titles(part, _GULP in text)]
+    if found and choice:
+        return found[choose_index(choice, len(found))]
+    if any(not np.array_equal(each.tensor, found[0].tensor) for each in found[1:]):  # type: ignore[arg-type]
+        raise FormatError(
+            f"it holds {len(found)} tensors; choose one with @0 after its name for the first, or @-1 for the last."
+        )
+    return found[0] if found else None
 
 
 def _of_lammps(text: str) -> Found | None:
@@ -57,8 +67,8 @@ def _of_thermo_pw_data(text: str) -> Found | None:
     return Found(stiffness, {0.1: "kbar"}, notes=("It was taken as the output_el_con.dat of thermo_pw.",))
 
 
-def _below_its_title(text: str) -> Found | None:
-    """A table whose title names its unit, as ABINIT, GULP, thermo_pw and others print it."""
+def _below_titles(text: str, is_gulp: bool) -> list[Found]:
+    """The tables whose titles name their unit, as ABINIT, GULP, thermo_pw and others print it."""
     found = []
     for title in _TITLE.finditer(text):
         name = title[0].lower()
@@ -78,14 +88,14 @@ def _below_its_title(text: str) -> Found | None:
         with contextlib.suppress(CrystMatchError):
             table = parse_tensor("\n".join([title[0], *lines[: rows[5] + 1]]))
             found.append((f"{name} {' '.join(lines[: rows[0]])}".lower(), Found(table, units)))
-    relaxed = [each for words, each in found if "relaxed ion" in words and "displacement field" not in words]
+    relaxed = [words for words, _ in found if "relaxed ion" in words and "displacement field" not in words]
     if relaxed:
-        return relaxed[0]
+        return [each for words, each in found if words == relaxed[0]]
     if len(found) == 1 and ("clamped ion" in found[0][0] or re.search("(?m)^ *Frozen ions", text)):
-        return found[0][1]._replace(notes=("These constants lack the relaxation of the ions.",))
-    if found and "elastic constant matrix" in found[0][0] and "GENERAL UTILITY LATTICE PROGRAM" in text:
-        return found[-1][1]  # after the optimisation
+        return [found[0][1]._replace(notes=("These constants lack the relaxation of the ions.",))]
+    if found and "elastic constant matrix" in found[0][0] and is_gulp:
+        return [found[-1][1]]  # after the optimisation
     # With any other table of its kind beside it, it cannot be told which phase each belongs to.
     tables = len(re.findall(r"(?m)(?:^(?:[^\n.]*+\.){6}.*\n){6}", text + "\n"))
     is_output = re.search("(?i)complian|modul|conversion| bar\\b", text)
-    return found[0][1] if len(found) == 1 and (tables == 1 or is_output) else None
+    return [found[0][1]] if len(found) == 1 and (tables == 1 or is_output) else []

@@ -14,8 +14,7 @@ from .csmcar import is_csmcar, parse_csmcar
 from .documents import find_structures, load_json, walk
 from .elastic_programs import find_in_output
 from .elastic_text import UNITS, Constants, parse_tensor, stated_units, unknown_unit
-from .sites import build_structure, check_atom_count
-from .text import leading_numbers
+from .vasp import starting_structure
 
 if TYPE_CHECKING:
     from pymatgen.core import Structure
@@ -37,14 +36,17 @@ class Source:
     unknown_unit: str | None = None  #: text that looks like a unit, where no known one is named
 
 
-def parse_source(text: str, phase: str | None) -> Source:
+def parse_source(text: str, phase: str | None, choice: str = "") -> Source:
+    """`choice` is the index of a tensor in an output that holds several."""
+    if choice and not find_in_output(text, choice):
+        raise FormatError("only a program's output with several tensors has any to choose from; remove the @.")
     if is_csmcar(text):
         return _from_csmcar(text, phase)
     if re.match(r'\s*(\[\s*)?\{\s*"', text):
         return _from_json(load_json(text))
     if re.search(r"ELASTIC MODULI.*\(kBar\)|\A\s*vasp\.[0-9]", text):
         return _from_outcar(text)
-    if (found := find_in_output(text)) is None:
+    if (found := find_in_output(text, choice)) is None:
         return _from_text(text)
     source = Source(found.tensor, _declared_axes(text) or found.axes, found.units, notes=list(found.notes))
     source.unknown_unit = None if found.units else unknown_unit(text)
@@ -90,30 +92,9 @@ def _from_outcar(text: str) -> Source:
     source = Source(parse_tensor("\n" * text.count("\n", 0, start) + block), _declared_axes(text), {0.1: "kBar"})
     if not title.startswith("TOTAL"):
         source.notes.append("The OUTCAR has no TOTAL ELASTIC MODULI, so these lack the relaxation of the ions.")
-    if isinstance(source.tensor, np.ndarray) and (structure := _outcar_structure(text[:start])):
+    if isinstance(source.tensor, np.ndarray) and (structure := starting_structure(text[:start])):
         source.own = structure, source.tensor
     return source
-
-
-def _outcar_structure(text: str) -> Structure | None:
-    """The structure that VASP started from, if the file has its header."""
-
-    def rows(title: str, count: int) -> list[list[float]]:
-        lines = text.partition(title)[2].split("\n", count + 1)[1 : count + 1]
-        return [values for line in lines if len(values := leading_numbers(line)[:3]) == 3]
-
-    counts = [int(count) for count in leading_numbers(text.partition("ions per type =")[2].partition("\n")[0])]
-    # A terse OUTCAR has no VRHFIN; it lists the POTCARs, and then names each again.
-    names = re.findall(r"VRHFIN *= *([A-Za-z]+)", text)
-    names = names or re.findall(r"POTCAR: +\S+ +([A-Z][a-z]?)", text)[: len(counts)]
-    if not names or len(names) != len(counts) or min(counts) < 1:
-        return None
-    check_atom_count(sum(counts))
-    # Before the dimensions of its arrays, VASP prints the primitive cell that it found.
-    text = text.partition("ions per type =")[2]
-    cell, positions = rows("direct lattice vectors", 3), rows("position of ions in fractional coordinates", sum(counts))
-    labels = [name for name, count in zip(names, counts, strict=True) for _ in range(count)]
-    return build_structure(cell, labels, positions) if (len(cell), len(positions)) == (3, len(labels)) else None
 
 
 def _from_json(document: Any) -> Source:

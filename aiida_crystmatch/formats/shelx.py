@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aiida_crystmatch.errors import FormatError
+from aiida_crystmatch.kinds import MOMENT
 
 from .cif import CELL_TAGS, parse_block
 from .cif_symmetry import find_orbit, parse_operations
@@ -35,14 +36,21 @@ _COMMAND = re.compile(
 
 
 def parse_shelx(text: str) -> list[Structure]:
+    """AIRSS packs many structures into one file."""
+    parts = re.split(r"(?im)^(?:HKLF|END)\b", text)
+    return [_structure(part) for part in parts if re.search(r"(?im)^[ \t]*CELL\b", part)]
+
+
+def _structure(text: str) -> Structure:
     from ase.geometry import cellpar_to_cell
 
-    text = re.split(r"(?im)^(?:HKLF|END)\b", text)[0]
     lines = split_lines(re.sub(r"=[ \t]*\n ", " ", re.sub(r"(?im)^(REM|TITL).*", "", text)), "!")
     cards: dict[str, list[str]] = {}
     for line in lines:
         cards.setdefault(line.text[:4].upper(), []).append(line.text[4:].strip())
     cell, latt = (leading_numbers(cards.get(name, [default])[0]) for name, default in (("CELL", ""), ("LATT", "1")))
+    if len(cards.get("CELL", [])) > 1:
+        raise FormatError("it has several cells before an END; end each structure with one.")
     if len(cell) != 7 or len(latt) != 1 or abs(latt[0]) not in _CENTRINGS:
         raise FormatError("it needs a CELL with seven numbers, and a LATT from -7 to 7; correct them.")
     elements = [word for card in cards.get("SFAC", []) for word in card.split() if word[0].isalpha()]
@@ -53,6 +61,7 @@ def parse_shelx(text: str) -> list[Structure]:
     group, lattice = parse_operations(operations), cellpar_to_cell(cell[1:])
     # AIRSS lists every atom as full, and gives no free variables.
     has_factors = len(operations) > 1 and bool(variables or "UNIT" in cards)
+    spins = []
     for line in lines:
         label, *rest = line.text.split(maxsplit=1)
         values = leading_numbers("".join(rest))
@@ -61,12 +70,18 @@ def parse_shelx(text: str) -> list[Structure]:
         if values[0] not in range(1, len(elements) + 1):
             raise line.error("an atom with the number of its element in SFAC")
         *position, share = (_value(code, variables, line) for code in [*values, 11.0][1:5])
+        spins.append(values[5] if len(values) == 6 else 0.0)
         if has_factors:  # a site's factor is its occupancy, over the operations that keep it in place
             share *= len(operations) / len(find_orbit(np.array(position), group, lattice))
         row = {"label": label, "type_symbol": elements[int(values[0]) - 1], "occupancy": f"{share:.3f}"}
         for tag, word in (row | {f"fract_{axis}": repr(x) for axis, x in zip("xyz", position, strict=True)}).items():
             block.setdefault(f"_atom_site_{tag}", []).append(word)
-    return [parse_block(block)]
+    structure = parse_block(block)
+    # Where SHELX has an atom's displacement parameter, AIRSS has its spin.
+    is_airss = re.search(r"(?m)^TITL.*\) +n +-", text) and not variables and len(structure) == len(spins)
+    if is_airss and any(spins):
+        structure.add_site_property(MOMENT, spins)
+    return structure
 
 
 def _operations(listed: list[str], latt: int) -> list[str]:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from pymatgen.core import IStructure, Structure
 
 _NOTES = "notes"
+_HEAVIEST = 99
 _OCCUPANCY_TOLERANCE = 1.5e-3
 
 
@@ -35,7 +36,10 @@ def find_element(name: str) -> str | None:
     symbol = (letters[:2] if re.fullmatch("[A-Z][a-z][A-Z]", letters) else letters).capitalize()
     if symbol in ("D", "T"):
         return "H"
-    return symbol if Element.is_valid_symbol(symbol) else None
+    if not Element.is_valid_symbol(symbol):
+        return None
+    # NH4, NO3 and CN are groups, and no crystal has been made of nihonium.
+    return symbol if Element(symbol).Z <= _HEAVIEST or letters.startswith(symbol) else None
 
 
 def element(name: str, *, suffixed: bool = False) -> str:
@@ -121,6 +125,13 @@ def add_notes(structure: Structure, *notes: str) -> Structure:
     if notes:
         structure.properties[_NOTES] = list(dict.fromkeys([*notes_on(structure), *notes]))
     return structure
+
+
+def note_unfinished(frames: list[Structure], is_unfinished: bool) -> list[Structure]:
+    if is_unfinished:
+        for frame in frames:
+            add_notes(frame, "The run did not finish, so its last whole step may be no relaxed structure.")
+    return frames
 
 
 def notes_on(structure: IStructure) -> list[str]:

@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-import functools
 import os
 import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from aiida_crystmatch.errors import CrystMatchError, FileNote, FormatError, StructureError
 from aiida_crystmatch.matching.crystal import DEFAULT_SYMPREC, Crystal
 from aiida_crystmatch.matching.limits import MAX_INPUT_ATOMS
 from aiida_crystmatch.matching.preparation import make_crystal
 
-from . import abinit, cif, documents, espresso, extxyz, poscar, programs, shelx
+from . import abinit, castep, cif, documents, espresso, extxyz, lammps, poscar, programs, shelx, vasp
 from .sites import find_element, from_atoms, notes_on, same_structure
 from .text import AnyPath, choose_index, naming, quote, read_text
 
@@ -31,44 +30,43 @@ class Format(NamedTuple):
     parse: Callable[..., list[Structure]]
     is_run: bool = False  #: whether its frames are the steps of a calculation, of which the last is the result
     has_types: bool = False  #: whether `parse` takes the elements of LAMMPS's types
+    has_unit: bool = False  #: whether `parse` takes a unit of length
     frame_start: str | None = None  #: what each frame of a trajectory begins with
-
-
-def _by_ase(name: str, **options: Any) -> Callable[[str], list[Structure]]:
-    return functools.partial(programs.read_with_ase, format=name, **options)
 
 
 _POSCAR = Format("POSCAR", r"^[ \t]*(direct|cartesian)[ \t]*($|conf)", poscar.parse_poscar)
 _CIF = Format("CIF", r"^[ \t]*(_cell[_.]length_a|_atom_site[_.]\w+|data_\S*[ \t]*$)", cif.choose_block)
+_GEOM = Format("CASTEP .geom", r"<-- h[ \t]*$", castep.parse_geom, is_run=True)
+_LAMMPS_DATA = Format("LAMMPS data", r"[0-9.][ \t]+(xlo[ \t]+xhi|avec\b)", lammps.parse_data, has_types=True)
 #: The first whose sign is found reads a file. An output comes before the input that it may repeat.
 FORMATS = (
     Format("JSON", r"\A\s*(\{|\[\s*\{)", lambda text: documents.find_structures(documents.load_json(text))),
-    Format("vasprun.xml", r"\A\s*(<\?xml[^>]*>\s*)?<modeling>", programs.parse_vasprun, is_run=True),
-    Format("OUTCAR", r"\A\s*vasp\.[0-9](?s:.*)ions per type", _by_ase("vasp-out", end="General timing"), is_run=True),
+    Format("vasprun.xml", r"\A\s*(<\?xml[^>]*>\s*)?<modeling>", vasp.parse_vasprun, is_run=True),
+    Format("OUTCAR", r"\A\s*vasp\.[0-9](?s:.*)ions per type", vasp.parse_outcar, is_run=True),
     _CIF,
     Format("pw.x input", r"^[ \t]*&system\b", lambda text: [espresso.parse_pw_input(text)]),
     Format("pw.x output", r"^[ \t]*(Program PWSCF|bravais-lattice index)", espresso.parse_pw_output, is_run=True),
-    Format("CASTEP output", r"^ \| +CCC +AA +SSS", _by_ase("castep-castep", end="Total time"), is_run=True),
-    Format("CASTEP .geom", r"<-- h[ \t]*$", _by_ase("castep-geom"), is_run=True),
-    Format("CASTEP .cell", r"^[ \t]*%block[ \t]+lattice_", programs.parse_castep_cell),
+    Format("CASTEP output", r"^ \| +CCC +AA +SSS", castep.parse_output, is_run=True),
+    _GEOM,
+    Format("CASTEP .cell", r"^[ \t]*%block[ \t]+\w", castep.parse_cell),
     Format(
         "FHI-aims output",
         r"Invoking FHI-aims|^ +\| Number of atoms +:",
-        _by_ase("aims-output", end="Have a nice day"),
+        programs.parse_aims_output,
         is_run=True,
     ),
-    Format("FHI-aims geometry.in", r"^[ \t]*lattice_vector[ \t]", _by_ase("aims")),
+    Format("FHI-aims geometry.in", r"^[ \t]*lattice_vector[ \t]", programs.parse_aims),
     Format(
         "LAMMPS dump",
         r"^ITEM: NUMBER OF ATOMS",
-        programs.parse_lammps_dump,
+        lammps.parse_dump,
         has_types=True,
         frame_start="^ITEM: TIMESTEP",
     ),
-    Format("LAMMPS data", r"[0-9.][ \t]+xlo[ \t]+xhi", programs.parse_lammps_data, has_types=True),
-    Format("XSF", r"^[ \t]*PRIMVEC", _by_ase("xsf")),
+    _LAMMPS_DATA,
+    Format("XSF", r"^[ \t]*PRIMVEC", programs.parse_xsf),
     Format("SHELX", r"^CELL[ \t]+[0-9.](?s:.*)^SFAC\b", shelx.parse_shelx),
-    Format("phonopy", r"^[ \t]*points:\s*- symbol:", programs.parse_phonopy),
+    Format("phonopy", r"^[ \t]*points:\s*- symbol:", programs.parse_phonopy, has_unit=True),
     Format("ABINIT", r"^[^#!\n]*\bznucl\b", abinit.parse_abinit),
     Format(
         "extended XYZ",
@@ -85,7 +83,8 @@ def read_structure(path: AnyPath) -> Structure:
     """The structure in a file, with the file's axes, order of sites, labels and unwrapped coordinates.
 
     Of a relaxation it is the last. Where another file holds several, `path` ends in @ and the name of a CIF block or
-    the index of a frame, from 0, with -1 for the last. The elements of LAMMPS's types follow an @ too, as in @Cs,Cl.
+    the index of a frame, from 0, with -1 for the last. The elements of LAMMPS's types follow an @ too, as in @Cs,Cl,
+    and so does the unit of a phonopy file that names none, as in @bohr.
     What is doubtful in a file is warned of as a `FileNote`, and `notes_on` gives the same sentences.
     """
     with naming(path):
@@ -136,17 +135,21 @@ def image_folders(folder: Path) -> list[Path]:
 
 def _read(name: AnyPath, ends_of_large: bool = False) -> tuple[bool, list[Structure]]:
     """The frames, and whether they are the steps of a calculation."""
-    path, choice, is_run = Path(name), "", False
+    path, choice, unit, is_run = Path(name), "", "", False
     types: list[str] = []
     while "@" in path.name[1:] and not path.exists() and not (choice and types):
         stem, _, suffix = path.name.rpartition("@")
-        if not types and all(find_element(word) == word for word in suffix.split(",")):
+        if not unit and suffix.lower() in programs.LENGTH_UNITS:
+            unit = suffix.lower()
+        elif not types and all(find_element(word) == word for word in suffix.split(",")):
             types = suffix.split(",")
         elif not choice:
             choice = suffix
         else:
             break
         path = path.parent / stem
+    if unit and (path.is_dir() or _is_ase_trajectory(path)):
+        raise FormatError(f"it has its own unit of length; remove @{unit}.")
     if path.is_dir():
         frames = _read_folder(path)
     elif _is_ase_trajectory(path):
@@ -154,15 +157,17 @@ def _read(name: AnyPath, ends_of_large: bool = False) -> tuple[bool, list[Struct
     else:
         text = read_text(path)
         format = _find_format(text)
+        if unit and not format.has_unit:
+            raise FormatError(f"a {format.name} has its own unit of length; remove @{unit}.")
         if format is _CIF:  # a block may have the name of an element
             return False, format.parse(text, choice or ",".join(types), path.name)
         if types and not format.has_types:
             raise FormatError(f"a {format.name} names its own elements; after the @, give only the index of a frame.")
         if ends_of_large and not choice:
             text = _ends_of_large(text, format)
-        is_run, frames = format.is_run, _parse(format, text, types)
+        is_run, frames = format.is_run, _parse(format, text, types or unit)
     if not frames:
-        raise FormatError("it holds no periodic structure; give one, such as pymatgen's Structure.to writes.")
+        raise FormatError("it holds no whole periodic structure; if a run wrote it, give that run's input.")
     return is_run, [frames[choose_index(choice, len(frames))]] if choice else frames
 
 
@@ -175,6 +180,10 @@ def _ends_of_large(text: str, format: Format) -> str:
 
 
 def _find_format(text: str) -> Format:
+    # The first rows of these two can look like the cell of a POSCAR.
+    for format in _GEOM, _LAMMPS_DATA:
+        if re.search(format.sign, text[:10_000].partition("\n")[2], re.MULTILINE):
+            return format
     if poscar.has_poscar_cell(text):
         return _POSCAR
     for format in FORMATS:
@@ -186,14 +195,14 @@ def _find_format(text: str) -> Format:
     )
 
 
-def _parse(format: Format, text: str, types: list[str]) -> list[Structure]:
+def _parse(format: Format, text: str, option: list[str] | str) -> list[Structure]:
     try:
-        return format.parse(text, types) if format.has_types else format.parse(text)
+        return format.parse(text, option) if option else format.parse(text)
     except CrystMatchError:
         raise
-    except Exception as error:  # a library's reader checks little, so damage can raise anything
+    except Exception:  # a library's reader checks little, so damage can raise anything
         raise FormatError(
-            f"it looks like a {format.name}, but cannot be read as one ({type(error).__name__}: {quote(error)}); "
+            f"it looks like the format {format.name}, but cannot be read: it is cut short, damaged or unusual; "
             "copy it again, or convert it to a POSCAR or a CIF."
         ) from None
 
@@ -228,6 +237,6 @@ def _read_ase_trajectory(path: Path) -> list[Structure]:
     try:
         with path.open("rb") as file, TrajectoryReader(file) as trajectory:
             images = [atoms for atoms in trajectory if atoms.get_chemical_symbols()]
-    except Exception as error:  # ASE checks nothing, so damage can raise anything
-        raise FormatError(f"ASE cannot read this trajectory ({quote(error)}); copy or write it again.") from None
+    except Exception:  # ASE checks nothing, so damage can raise anything
+        raise FormatError("ASE cannot read this trajectory, so it is damaged; copy or write it again.") from None
     return [from_atoms(atoms) for atoms in images]

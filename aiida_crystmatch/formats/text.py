@@ -152,7 +152,7 @@ def _decode(data: bytes) -> str:
 
 
 def choose_index(choice: str, count: int, blocks: str = "") -> int:
-    """The structure that the text after an @ chooses among `count`."""
+    """The structure or tensor that the text after an @ chooses among `count`."""
     if not re.fullmatch("-?[0-9]{1,18}", choice) or not -count <= int(choice) < count:
-        raise FormatError(f"it has no structure {quote(choice)}; after the @, give {blocks}0 to {count - 1}, or -1.")
+        raise FormatError(f"it has no entry {quote(choice)}; after the @, give {blocks}0 to {count - 1}, or -1.")
     return int(choice)

@@ -23,7 +23,7 @@ pair_coeff * * {potential} Zr
 timestep 0.004
 velocity all create 600 7
 compute structure all cna/atom 3.9
-dump frames all custom 2500 {file} id element x y z c_structure[1]
+dump frames all custom 2500 {file} id element x y z c_structure
 dump_modify frames element Zr sort id
 fix bath all npt temp 400 100 0.2 aniso 0 0 2
 run 2500

@@ -99,10 +99,14 @@ def test_twins_and_describe_have_one_tolerance_and_families_follow_the_symmetry(
     planes = rows("planes.csv")
     assert Counter((row["twin_type"], row["habit_family"]) for row in planes) == {("single variant", "1"): 12}
     assert sorted(abs(float(planes[0][f"habit_{k}"])) * 34**0.5 for k in "hkl") == pytest.approx([3, 3, 4], abs=0.06)
-    run("Zr-hcp.vasp", "Zr-bcc.vasp", SMALL)
-    invoke("twins", "last", 0, "--csv=planes.csv", "--overwrite")
-    sizes = Counter((row["twin_type"], row["habit_family"]) for row in rows("planes.csv"))
-    assert sizes and all(12 % size == 0 for size in sizes.values())  # the Laue group has 12 rotations
+    run(STRUCTURES / "ZrO2-t.vasp", STRUCTURES / "ZrO2-m.vasp", SMALL)
+    invoke("twins", "last", "--csv=planes.csv", "--overwrite")
+    families = {}
+    for row in rows("planes.csv"):  # a tetragonal parent lets h and k change places, but not l
+        first, second, third = (round(abs(float(row[f"habit_{k}"])), 3) for k in "hkl")
+        families.setdefault(row["habit_family"], set()).add((*sorted([first, second]), third))
+    assert len(families) > 1 and all(len(own) == 1 for own in families.values())
+    assert len(set().union(*families.values())) == len(families)
 
 
 def test_two_variants_of_zirconium():

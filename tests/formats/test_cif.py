@@ -75,7 +75,7 @@ def test_a_block_is_chosen_by_name_or_index(tmp_path):
     with pytest.raises(FormatError, match=r"blocks CsCl, RbCl.*two.cif@CsCl"):
         read_crystal(path)
     assert [read_crystal(f"{path}@{choice}").formula for choice in ("cscl", "RbCl", 1)] == ["CsCl", "RbCl", "RbCl"]
-    with pytest.raises(FormatError, match="no structure 'KCl'"):
+    with pytest.raises(FormatError, match="no entry 'KCl'"):
         read_crystal(f"{path}@KCl")
 
 

@@ -51,9 +51,12 @@ def csmcar_in(path):
 
 RECORD = {"structure": json.loads(files.JSON), "elastic_tensor": {"raw": stiffness("CsCl-B1").tolist()}}
 TENSORS = [STRUCTURES / "CsCl-B1.elastic.txt", *sorted(files.AWKWARD.glob("elastic-same-*"))]
+FORMS = [path for path in sorted(files.PROGRAMS.iterdir()) if path.suffix not in (".got", ".txt", ".vasp")]
 SAMPLES = {
     **{kind: (structure_in, text) for kind, text in files.STRUCTURE_TEXTS.items()},
     **{path.name: (tensor_in, path.read_text()) for path in TENSORS},
+    **{path.name: (structure_in, path.read_text()) for path in FORMS},
+    "gulp": (tensor_in, (files.PROGRAMS / "two-phases.got").read_text()),
     "xdatcar": (frames_in, files.XDATCAR),
     "ieee": (tensor_in, files.MP_JSON),
     "record": (tensor_in, json.dumps(RECORD, indent=0)),
@@ -77,6 +80,7 @@ def check(reader, path):
         assert np.isfinite(reader(path)).all()
     except CrystMatchError as error:
         assert str(error).startswith(f"{path}: ")
+        assert not re.search(r"[a-z]Error\b", str(error))
         assert len(str(error)) < len(str(path)) + 1000
 
 

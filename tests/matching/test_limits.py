@@ -11,7 +11,7 @@ from aiida_crystmatch.matching import Crystal, as_crystal, enumerate_csms, enume
 from aiida_crystmatch.matching.crystal import symmetry_hint
 from aiida_crystmatch.matching.defaults import PROTOCOLS, suggest_limits, why_no_slms
 from aiida_crystmatch.matching.effort import forecast_seconds
-from aiida_crystmatch.matching.forecast import log_csms
+from aiida_crystmatch.matching.forecast import expected_slms, log_csms
 from aiida_crystmatch.matching.metric import ShuffleMetric
 from aiida_crystmatch.matching.strain import least_rmss
 from tests.support.crystals import crystal, random_crystal, stiffness, structure
@@ -179,5 +179,7 @@ def test_chosen_limits_respect_the_forecast_of_the_shuffles():
     phases = [
         as_crystal(Structure(np.diag([12, 12, 9]), ["S"] * 48, sites + rng.normal(0, 0.02, sites.shape))) for _ in "ab"
     ]
-    quick, slow = (suggest_limits(*phases, protocol) for protocol in ("balanced", "stringent"))
-    assert forecast_seconds(*phases, *quick) <= PROTOCOLS["balanced"].seconds < forecast_seconds(*phases, *slow)
+    most = PROTOCOLS["balanced"].seconds
+    chosen = suggest_limits(*phases, max_multiplicity=2)
+    assert forecast_seconds(*phases, *chosen) <= most < forecast_seconds(*phases, 2, 0.3)
+    assert sum(expected_slms(*phases, 2, 0.2)) < PROTOCOLS["balanced"].slms

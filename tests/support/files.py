@@ -5,7 +5,7 @@ import json
 from tests.support import programs
 from tests.support.crystals import STRUCTURES, stiffness, structure
 
-AWKWARD, MISREAD = STRUCTURES.parent / "awkward", STRUCTURES.parent / "misread"
+AWKWARD, MISREAD, PROGRAMS = (STRUCTURES.parent / name for name in ("awkward", "misread", "programs"))
 
 POSCAR = (STRUCTURES / "CsCl-B1.vasp").read_text()
 CIF = (AWKWARD / "same-oxidation-states.cif").read_text()

@@ -55,7 +55,7 @@ def _middle_strain(slm: SLM) -> float:
 
 
 #: How each column of the group CRITERION is measured.
-_BUILT_IN: dict[str, Callable[[SLM, np.ndarray, ShuffleMetric], np.ndarray]] = {
+_BUILT_IN: dict[str, Callable[[SLM, np.ndarray, ShuffleMetric], np.ndarray | float]] = {
     "bonds_broken": lambda slm, tables, _: bonds_broken(slm, tables),
     "bonds_formed": lambda slm, tables, _: bonds_formed(slm, tables),
     "closest_approach_angstrom": _closest_approach,

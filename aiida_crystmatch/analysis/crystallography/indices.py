@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -25,10 +26,11 @@ class Indices:
     @classmethod
     def parse(cls, text: str, crystal: Crystal) -> Indices:
         """Read "(1-10)", "[1 -1 10]" or "[11-20]". Braces and angle brackets give one member of their family."""
+        text = without_label(text)
         if text[0] + text[-1] not in _BRACKETS:
             raise ParameterError(f"the brackets of {text} do not match; write a plane as (111), a direction as [110].")
         inner, is_plane = text[1:-1].strip(), text[0] in "({"
-        numbers = re.findall(r"-?\d+(?:\.\d+)?(?:e[-+]\d\d)?", inner)
+        numbers = re.findall(r"-?(?:\d+(?:\.\d+)?|\.\d+)(?:e[-+]\d\d)?", inner)
         if "." not in inner and not (re.search(r"[\s,]", inner) and len(numbers) in (3, 4)):
             numbers = re.findall(r"-?\d", inner)
         if "".join(numbers) != re.sub(r"[\s,]", "", inner) or len(numbers) not in (3, 4):
@@ -60,6 +62,24 @@ class Indices:
     def vector(self) -> np.ndarray:
         """The Cartesian unit vector along the direction, or normal to the plane."""
         return unit(self.values @ basis(self.crystal, self.is_plane))
+
+
+def plain_indices(text: str) -> str:
+    """The text with the minus signs, overbars and angle brackets of print spelt as on a keyboard."""
+    text = re.sub("[−–—‑]", "-", unicodedata.normalize("NFKC", text)).translate(str.maketrans("⟨⟩〈〉", "<><>"))
+    barred = "(?:\\d[\u0304\u0305])+"
+
+    def spell(bracket: re.Match[str]) -> str:
+        if len(bracket[0].replace(",", " ").split()) in (3, 4):  # spaces part the indices, so 1̄5̄ is one
+            return re.sub(rf"(?<!\d){barred}\d*", lambda word: "-" + re.sub(r"\D", "", word[0]), bracket[0])
+        return re.sub("(\\d)[\u0304\u0305]", r"-\1", bracket[0])
+
+    return re.sub(r"[^()\[\]{}<>]+", spell, text)
+
+
+def without_label(text: str) -> str:
+    """Plain indices, less the letter or name of a phase that follows their bracket, as in {225}γ."""
+    return re.sub(r"(?<=[)\]}>])\s*_?[^\W\d_][\w'′]*$", "", plain_indices(text).strip())
 
 
 def basis(crystal: Crystal, is_plane: bool) -> np.ndarray:

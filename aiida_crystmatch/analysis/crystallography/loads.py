@@ -32,7 +32,7 @@ class Loading:
     def parse(cls, load: Sequence[Any], crystal: Crystal, substrate: str | None = None) -> Loading:
         """From a direction such as "[001]" and a stress in GPa, with tension positive."""
         text, stress = check_load("load", load)
-        indices = Indices.parse(text if text[0] in "[<" else f"[{text}]", crystal)
+        indices = Indices.parse(text if text[0] in "[<⟨〈" else f"[{text}]", crystal)
         volume, words = crystal.volume_per_atom, f"{stress:g} GPa along {text}"
         if crystal.is_layer:
             height = float(np.linalg.norm(crystal.lattice[2]))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import difflib
 import re
-import unicodedata
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +12,7 @@ from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import Crystal
 from aiida_crystmatch.matching.inputs import AnyCrystal, as_crystals
 
-from .indices import Indices, angle_between, laue_rotations, unit
+from .indices import Indices, angle_between, laue_rotations, plain_indices, unit
 
 # The bcc indices are those that also hold for a tetragonal martensite with c along the Bain axis.
 NAMED_ORIENTATIONS = {
@@ -72,8 +71,7 @@ def parse_orientation(text: str, initial: AnyCrystal, final: AnyCrystal) -> Orie
 
 def _plain(text: str) -> str:
     """The text with one spelling for parallels, minus signs and overbars, and with a name spelt out."""
-    text = re.sub("[−–—‑]", "-", unicodedata.normalize("NFKC", text)).translate(str.maketrans("⟨⟩〈〉", "<><>"))
-    text = re.sub(r"(\d)[\u0304\u0305]", r"-\1", re.sub("∥|‖|//", "||", text))
+    text = re.sub("∥|‖|//", "||", plain_indices(text))
     if "||" in text:
         return text
     name = "-".join(re.split(r"[\s_-]+", text.strip().lower()))

@@ -15,7 +15,7 @@ from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSM, SLM, Crystal
 
 from .description import nearest_relationship
-from .indices import Indices, basis, laue_rotations, miller_text, number_families, unit
+from .indices import Indices, basis, laue_rotations, miller_text, number_families, unit, without_label
 from .laminates import RankOne, Variant, find_variants, fitting_amounts, laminates, rank_one, single_planes
 from .loads import Loading
 from .names import CUBE_ON_CUBE, cube_on_cube, named_relationships
@@ -161,7 +161,7 @@ def _habit(
 
 def _slip_systems(text: str, final: Crystal) -> list[tuple[np.ndarray, np.ndarray]]:
     """The direction and the normal of each system that symmetry makes of the given one."""
-    terms = re.fullmatch(r"\s*([({][^)}]*[)}])[\s,]*([\[<][^\]>]*[\]>])\s*", text)
+    terms = re.fullmatch(r"\s*([({][^)}]*[)}])[\s,]*([\[<][^\]>]*[\]>])\s*", without_label(text))
     if terms is None:
         raise ParameterError(f"the slip system {text!r} cannot be read; give a plane and a direction, as (112)[-1-11].")
     normal, direction = (Indices.parse(term, final).vector for term in terms.groups())

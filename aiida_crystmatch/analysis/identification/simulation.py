@@ -107,7 +107,8 @@ def _either_way(
     except (StructureError, TooLargeError) as error:
         if len(frames[0]) < _FEWEST_ATOMS:
             raise
-        if (found := by_parts(frames, reference, identify)) is None:
+        found = by_parts(frames, reference, identify)
+        if found is None or (reference is None and _is_by_chance(found)):
             advice = " A random alloy needs --merge-species." if len(frames[0].composition) > 1 else ""
             raise type(error)(f"{error} No part of it follows a match either.{advice}") from None
         return found
@@ -120,6 +121,13 @@ def _either_way(
     crystal = max(whole.csm.slm.initial, whole.csm.slm.final, key=len)
     note = f"With its boundaries, the stack of domains repeats as {crystal.space_group_symbol} with {largest} atoms."
     return replace(found, notes=(*found.notes, note))
+
+
+def _is_by_chance(found: Identification) -> bool:
+    """In a random alloy, many atoms fit some large cell without symmetry."""
+    crystal = found.csm.slm.initial
+    is_mixed = len(set(crystal.species)) > 1 and len(crystal) > _SIMPLE_CELL and crystal.space_group_number <= 2
+    return is_mixed and sum(each.share for each in found.domains) < 0.8
 
 
 def _largest_cell(found: Identification) -> int:
