@@ -1,5 +1,8 @@
 """The errors that the package raises. Each message gives the cause and the way out."""
 
+#: As the system, SQLite and PostgreSQL say it.
+DISK_FULL_WORDS = "No space left on device|Disk quota exceeded|database or disk is full"
+
 
 class CrystMatchError(ValueError):
     """A request that cannot be answered as it stands."""

@@ -19,7 +19,7 @@ from .hubbard import hubbard_terms
 PACKAGE = "aiida_crystmatch"
 STDOUT = "job.out"
 _RESERVED = {PACKAGE, STDOUT, job_files.JOB_FILE, job_files.RESULT_FILE, job_files.RESTART_FILE, job_files.JOURNAL_FILE}
-_RESERVED |= {job_files.ESTIMATES_FILE, job_files.CHECKPOINT_FILE, job_files.TASKS_FOLDER}
+_RESERVED |= {job_files.ESTIMATES_FILE, job_files.CHECKPOINT_FILE, job_files.TASKS_FOLDER, job_files.DISK_FULL_FILE}
 _RESERVED |= {"_aiidasubmit.sh", espresso_files.PSEUDO_FOLDER, espresso_files.ESPRESSO_FOLDER}
 
 

@@ -11,7 +11,9 @@ from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.ranges import check_range
 
 from .hubbard import hubbard_terms, is_hubbard_keyword
+from .job_options import check_tags
 
+ENDS_FORTRAN_TEXT = "'\"\n\r"
 DEFAULT_KPOINTS_DISTANCE = 0.2  # 1/Å, with the factor 2π
 _MESH_KEYS = ("kpoints", "kpoints_distance")
 _DEFAULTS = {"occupations": "smearing", "smearing": "cold", "degauss": 0.02}
@@ -56,8 +58,10 @@ def split_parameters(parameters: Mapping[str, Any]) -> tuple[dict[str, Any], dic
             raise ParameterError(f"{key} is set by the job itself; leave it out.")
         if key.startswith("starting_magnetization"):
             raise ParameterError(f"{key} is set from the magnetic moments; give those instead.")
-        if not isinstance(value, str | int | float) or (isinstance(value, str) and set(value) & set("'\"\n")):
-            raise ParameterError(f"{key} is {value!r}; give a number, true, false, or text without quotes.")
+        if not isinstance(value, str | int | float):
+            raise ParameterError(f"{key} is {value!r}; give a number, true, false, or text.")
+        if not is_hubbard_keyword(key):  # those are written anew, from the kinds that they name
+            check_tags("pw.x", {key: value}, ENDS_FORTRAN_TEXT)
     if "ecutwfc" not in keywords:
         raise ParameterError("pw.x has no cutoff; give ecutwfc in Ry, or a pseudopotential family with cutoffs.")
     check_range("ecutwfc", keywords["ecutwfc"], 1)

@@ -26,6 +26,7 @@ from aiida_crystmatch.tasks.definitions import Task
 
 from .calculator import PACKAGE, STDOUT, check_calculator, define_calculator, get_parameters, what_decides_answers
 from .espresso import calculator_arguments, starting_magnetization
+from .job_options import check_job_options
 from .outcomes import JOB, define_exit_codes
 
 ONE_CORE = {"num_machines": 1, "num_mpiprocs_per_machine": 1}
@@ -137,7 +138,9 @@ class CalculatorJob(CalcJob):
 
     @classmethod
     def _check(cls, inputs: Mapping[str, Any]) -> None:
-        if inputs.get("metadata", {}).get("options", {}).get("withmpi"):
+        options = inputs.get("metadata", {}).get("options", {})
+        check_job_options(options)
+        if options.get("withmpi"):
             raise ParameterError("withmpi would start the band several times; leave it out, and set it on pw.x's code.")
         if "calculator" in inputs:
             check_calculator(inputs["calculator"], inputs.get("code"), dict(cls.get_atoms(inputs)))
@@ -171,6 +174,7 @@ class CalculatorJob(CalcJob):
         name, parameters = calculator.name.value, get_parameters(calculator)
         copies = [(file.uuid, file.filename, file.filename) for file in calculator.get("files", {}).values()]
         retrieve: list[Any] = [job_files.RESULT_FILE, job_files.JOURNAL_FILE, job_files.CHECKPOINT_FILE, STDOUT]
+        retrieve.append(job_files.DISK_FULL_FILE)
         if name == registry.ESPRESSO:
             for file in (espresso_files.ESPRESSO_OUTPUT, espresso_files.ESPRESSO_ERRORS):
                 retrieve.append(f"{espresso_files.ESPRESSO_FOLDER}/{file}")

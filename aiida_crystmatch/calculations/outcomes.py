@@ -61,6 +61,12 @@ SEARCH = (
 JOB = (
     Outcome(300, "ERROR_NO_RESULT", "The job left no result: {message}", invalidates_cache=True),
     Outcome(301, "ERROR_JOB_KILLED", "The job was killed before it ended.", invalidates_cache=True),
+    Outcome(
+        302,
+        "ERROR_DISK_FULL",
+        "The disk of the job's folder is full, or its quota is; free some space there.",
+        invalidates_cache=True,
+    ),
     _of_stop(310, stops.CalculatorUnavailable, invalidates_cache=True),
     _of_stop(311, stops.CalculatorCrashed, invalidates_cache=True),
     _of_stop(312, stops.NotFinite),
@@ -111,7 +117,7 @@ def ran_out_of_time(job: orm.ProcessNode) -> bool:
 
 def was_cut_off(job: orm.ProcessNode) -> bool:
     """Whether a job was stopped from outside, and says nothing about its inputs."""
-    return job.is_killed or ran_out_of_time(job) or _ended_with(job, "ERROR_JOB_KILLED")
+    return job.is_killed or ran_out_of_time(job) or _ended_with(job, "ERROR_JOB_KILLED", "ERROR_DISK_FULL")
 
 
 def is_unfinished(job: orm.ProcessNode) -> bool:

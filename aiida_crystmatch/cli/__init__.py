@@ -16,6 +16,7 @@ from aiida_crystmatch import __version__
 from aiida_crystmatch.errors import CrystMatchError, FileNote
 
 from . import commands
+from .disk import refuse_if_full
 from .options import profile_option
 from .supercell import in_three_words
 
@@ -47,13 +48,23 @@ class _Commands(click.Group):
 
     def invoke(self, context: click.Context) -> Any:
         warnings.filterwarnings("ignore", "Creating AiiDA configuration folder")  # said along with the new profile
+        warnings.filterwarnings("ignore", module="asyncssh")  # about the ciphers that it imports
         try:
             with warnings.catch_warnings(action="ignore", category=FileNote):  # each command prints them in its place
-                return super().invoke(context)
+                return self._invoke_with_room(context)
         except CrystMatchError as error:
             raise click.ClickException(str(error)) from None
         except MemoryError:
             raise click.ClickException("the memory ran out; lower the limits of the search.") from None
+
+    def _invoke_with_room(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except (CrystMatchError, click.ClickException, click.exceptions.Exit, click.Abort):
+            raise
+        except Exception as error:  # each part of the storage has its own for a full disk
+            refuse_if_full(error)
+            raise
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120})

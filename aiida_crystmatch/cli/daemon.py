@@ -39,26 +39,29 @@ def is_running() -> bool:
 
 
 def start() -> None:
-    """Start it unless it runs."""
+    """Start it unless it runs, and wait for its broker."""
     from aiida.common import AiidaException
     from aiida.engine.daemon.client import get_daemon_client
+
+    from aiida_crystmatch.engine.locks import one_at_a_time
 
     if not has_broker():
         raise ParameterError(
             "this profile has no broker, and so no daemon; add one with `verdi profile configure-broker`."
         )
-    if is_running():
-        return
-    try:
-        get_daemon_client().start_daemon(number_workers=min(2, os.cpu_count() or 1), timeout=_START_SECONDS)
-    except AiidaException as error:
-        raise ParameterError(f"the daemon did not start ({error}); see `verdi status`.") from None
-    _reconnect()
-    click.echo("Started the daemon; `verdi daemon stop` stops it.")
+    with one_at_a_time("daemon"):
+        if not is_running():
+            try:
+                get_daemon_client().start_daemon(number_workers=min(2, os.cpu_count() or 1), timeout=_START_SECONDS)
+            except AiidaException as error:
+                raise ParameterError(f"the daemon did not start ({error}); see `verdi status`.") from None
+            _reconnect()
+            click.echo("Started the daemon; `verdi daemon stop` stops it.")
+    deliver()
 
 
 def deliver() -> None:
-    """Return once the broker has all that was sent to it.
+    """Return once the broker answers, and has all that was sent to it.
 
     The ZeroMQ client drops what is still on its way when it closes. Messages arrive in order, so the answer to a later
     one, even that there is no such recipient, shows that the earlier ones are there.
@@ -68,11 +71,30 @@ def deliver() -> None:
     deadline = time.monotonic() + _START_SECONDS
     while time.monotonic() < deadline:
         try:
-            get_manager().get_communicator().rpc_send("nobody", None).result(timeout=_PROBE_SECONDS)
+            communicator = get_manager().get_communicator()
+        except ConnectionError:  # it is still starting
+            time.sleep(LOOK_SECONDS)
+            continue
+        try:
+            communicator.rpc_send("nobody", None).result(timeout=_PROBE_SECONDS)
         except TimeoutError:
             continue
         except Exception:  # the answer, for which each broker has its own kind
-            return
+            pass
+        return
+    raise ParameterError(
+        f"the daemon's broker has not answered for {_START_SECONDS} s; run `verdi daemon restart`, and then this again."
+    )
+
+
+def hand_over(node: orm.ProcessNode) -> None:
+    """Give a claimed process to the daemon. Until the broker has it, the same command can still take it up."""
+    from aiida_crystmatch.engine.runner import IN_TERMINAL, give_to_daemon
+
+    start()
+    give_to_daemon(node)
+    deliver()
+    node.base.extras.delete(IN_TERMINAL)
 
 
 def follow(node: orm.ProcessNode, again: str, verbose: bool = False) -> None:
@@ -103,6 +125,7 @@ def _follow(node: orm.ProcessNode, verbose: bool) -> None:
             get_manager().get_process_controller().play_process(pk)
 
     watch, probed, was_running, bar = Watch(node, play, verbose), time.monotonic(), True, None
+    suspects = _revive(node, set())
     layout, interval = "{n_fmt} of {total_fmt} |{bar:30}| {elapsed}{postfix}", 0.2 if sys.stderr.isatty() else 10
     with contextlib.ExitStack() as stack:
         ended = node.is_terminated
@@ -120,10 +143,26 @@ def _follow(node: orm.ProcessNode, verbose: bool) -> None:
                 probed, running = time.monotonic(), is_running()
                 if running:
                     _find_dead_workers()
+                    suspects = _revive(node, suspects)
                 elif was_running:
                     say("Waiting: the daemon is not running; start it with `verdi daemon start`.")
                 was_running = running
     watch.print_logs()
+
+
+def _revive(root: orm.ProcessNode, suspects: set[int]) -> set[int]:
+    """Send again those `suspects` that nobody holds even now, and return the new ones, which may be on their way."""
+    from aiida_crystmatch.engine.runner import IN_TERMINAL, claim, send_to_daemon, unheld
+
+    with claim(root) as is_ours:
+        lost = unheld(root) if is_ours and IN_TERMINAL not in root.base.extras.all else set()
+        if certain := sorted(lost & suspects):
+            say(f"Nobody was working on node {certain[0]}, so it was handed to the daemon again.")
+            deliver()
+            for pk in certain:
+                send_to_daemon(pk)
+            deliver()
+    return lost - suspects
 
 
 def _find_dead_workers() -> None:
@@ -157,16 +196,17 @@ def _kill(node: orm.ProcessNode) -> None:
 def _take_over(profile: str, pk: str) -> None:
     from aiida import load_profile, orm
 
-    from aiida_crystmatch.engine.runner import IN_TERMINAL, claim, give_to_daemon
+    from aiida_crystmatch.engine.runner import IN_TERMINAL, claim
 
     load_profile(profile)
     node = orm.load_node(int(pk))
     assert isinstance(node, orm.ProcessNode)
     with claim(node) as is_ours:
         if is_ours and has_broker() and IN_TERMINAL in node.base.extras.all and not node.is_terminated:
-            start()
-            give_to_daemon(node)
-            deliver()
+            try:
+                hand_over(node)
+            except ParameterError as error:  # there is no terminal left to tell
+                node.logger.error(f"The daemon has not taken this over: {error} The same command goes on with it.")
 
 
 if __name__ == "__main__":

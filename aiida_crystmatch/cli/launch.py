@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from . import daemon, options
+from .disk import refuse_if_full
 from .progress import quiet_logs, say
 from .terminal import run_here, stop
 
@@ -42,6 +43,7 @@ def launch(builder: ProcessBuilder, again: str, *, detach: bool, no_reuse: bool,
     if is_tracked:
         builder["reuse"] = not no_reuse
     request = reuse.fingerprint(builder.process_class, builder, exact=True) if is_tracked else None
+    refuse_if_full()
     with quiet_logs():
         if detach:
             daemon.start()
@@ -51,6 +53,7 @@ def launch(builder: ProcessBuilder, again: str, *, detach: bool, no_reuse: bool,
                 click.echo("The daemon is not running, so this runs in this process; --detach would start it.")
             return _run_new(builder, request, verbose)
         if node is None:
+            daemon.deliver()
             node = submit(builder)
             daemon.deliver()
             node.base.extras.set(_REQUEST, request)
@@ -125,7 +128,6 @@ def _join(builder: ProcessBuilder, request: str | None, detach: bool, verbose: b
 
 def _take_up(node: orm.ProcessNode, verbose: bool) -> orm.ProcessNode:
     """Go on with a run whose command has died, and with its jobs."""
-    from aiida_crystmatch.engine.runner import give_to_daemon
 
     def start(runner: LocalRunner) -> orm.ProcessNode:
         runner.take_up(node)
@@ -134,8 +136,7 @@ def _take_up(node: orm.ProcessNode, verbose: bool) -> orm.ProcessNode:
     click.echo(f"Going on with node {node.pk}, whose command has ended.")
     if not daemon.is_running():
         return run_here(start, True, verbose)
-    give_to_daemon(node)
-    daemon.deliver()
+    daemon.hand_over(node)
     return node
 
 

@@ -9,6 +9,8 @@ import click
 
 from aiida_crystmatch.errors import ParameterError
 
+from .disk import refuse_if_full
+
 if TYPE_CHECKING:
     from aiida import orm
     from aiida.manage import Profile
@@ -33,11 +35,9 @@ def open_profile(*, create: bool = False) -> Profile:
     if name is None and (loaded := manager.get_profile()) is not None:
         return loaded
     try:
+        if name is None and get_config(create=True).default_profile_name is None:
+            _ensure_profile(create)
         config = get_config(create=True)
-        if name is None and not config.profile_names:
-            if not create:
-                raise ParameterError("there is no AiiDA profile yet; `aiida-crystmatch run` makes one.")
-            _create_profile()
         name = name or config.default_profile_name
         if name not in config.profile_names:
             cause = f"there is no profile {name!r}" if name else "no profile is the default"
@@ -48,6 +48,7 @@ def open_profile(*, create: bool = False) -> Profile:
         profile = manager.load_profile(name, allow_switch=True)
         manager.get_profile_storage()
     except (AiidaException, OSError) as error:
+        refuse_if_full(error)
         raise ParameterError(f"the AiiDA profile cannot be opened: {error}\nCheck it with `verdi status`.") from None
     return profile
 
@@ -75,6 +76,22 @@ def find_node(identifier: str, kinds: Sequence[str] = SEARCHES) -> orm.Node:
         raise ParameterError(
             f"the profile {profile.name} has no node {identifier!r}; give a pk, a UUID, a label or 'last'."
         ) from None
+
+
+def _ensure_profile(create: bool) -> None:
+    """Of two first commands at once, one makes the profile, and the other waits for it."""
+    from aiida.manage import get_config
+    from aiida.manage.configuration import reset_config
+
+    from aiida_crystmatch.engine.locks import one_at_a_time
+
+    with one_at_a_time("profile"):
+        reset_config()
+        if get_config(create=True).profile_names:
+            return
+        if not create:
+            raise ParameterError("there is no AiiDA profile yet; `aiida-crystmatch run` makes one.")
+        _create_profile()
 
 
 def _create_profile() -> None:

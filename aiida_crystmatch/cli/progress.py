@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import logging
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -12,12 +13,13 @@ from typing import TYPE_CHECKING, Any
 
 from aiida_crystmatch.errors import CrystMatchError
 
+from .disk import refuse_if_full
 from .phases import printable
 
 if TYPE_CHECKING:
     from aiida import orm
 
-_LOOK_SECONDS, _STATUS_SECONDS, _PLAY_SECONDS = 1.0, 10.0, 30.0
+_LOOK_SECONDS, _STATUS_SECONDS, _PLAY_SECONDS, _SILENT_SECONDS = 1.0, 10.0, 30.0, 30.0
 _LOOKING_SHARE = 0.02  # of the time, which a login node has to spare
 
 
@@ -33,6 +35,7 @@ class Watch:
         self._told = self._played = time.monotonic()
         self._next_look = self._told + _LOOK_SECONDS
         self._status, self._has_warned, self._last_log = "", False, 0
+        self._contacts: dict[str, tuple[object, float]] = {}  # each computer's last news, and when it was first seen
         self._awaits_forecast = "barriers" in node.inputs and "initial" in node.inputs
 
     def look(self) -> None:
@@ -46,11 +49,14 @@ class Watch:
         from aiida_crystmatch.engine.pool import PROGRESS
         from aiida_crystmatch.queries.progress import describe_forecast, describe_progress, find_troubles, has_submitted
 
+        refuse_if_full()
         self.print_logs()
         if self._awaits_forecast and (forecast := describe_forecast(self._node)):
             say(forecast)
             self._awaits_forecast = False
-        troubles = find_troubles(self._node)
+        troubles = [trouble for trouble in find_troubles(self._node) if not trouble.may_pass]
+        if not troubles:
+            self._notice_silence(now)
         for trouble in troubles:
             assert trouble.job.computer is not None
             if not has_submitted(self._node, trouble.job.computer):
@@ -67,6 +73,21 @@ class Watch:
             if self._status != before and not self._node.is_terminated:
                 say(self._status)
                 self._has_warned = bool(troubles)
+
+    def _notice_silence(self, now: float) -> None:
+        """A computer that drops packets gives no error for many minutes, or none at all."""
+        from aiida_crystmatch.queries.progress import last_contacts
+
+        for label, contact in last_contacts(self._node).items():
+            known, since = self._contacts.get(label, (None, now))
+            if known != contact.time:
+                self._contacts[label] = (contact.time, now)
+            elif now - since > contact.pause + _SILENT_SECONDS:
+                say(
+                    printable(f"Nothing has come from {label} for {now - since:.0f} s, and the run waits for it. ")
+                    + "With ConnectTimeout and ServerAliveInterval in ~/.ssh/config, a dead connection is made anew."
+                )
+                self._contacts[label] = (contact.time, math.inf)
 
     def print_logs(self) -> None:
         from aiida import orm

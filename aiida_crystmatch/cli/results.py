@@ -29,6 +29,7 @@ from aiida_crystmatch.columns import (
 )
 from aiida_crystmatch.settings import SETTINGS, limit_text
 
+from .disk import refuse_if_full
 from .phases import printable
 from .relaxed_phases import offer
 from .remarks import remarks
@@ -199,5 +200,6 @@ def finish(result: Result) -> None:
     if result.message is None:
         return
     if result.has_failed:
+        refuse_if_full(RuntimeError(result.message) if result.node.is_excepted else None)
         raise click.ClickException(f"{result.message} (node {result.node.pk})")
     click.echo(result.message)

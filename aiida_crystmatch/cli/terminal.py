@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from . import daemon
+from .disk import DiskFull
 from .progress import NotSubmitted, Watch, progress_bars
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from aiida_crystmatch.engine.runner import LocalRunner
 
 _STEP_SECONDS = 0.02
+_CANCEL_SECONDS = 60  # for a computer that does not answer
 
 
 def run_here(start: Callable[[LocalRunner], orm.ProcessNode], has_jobs: bool, verbose: bool) -> orm.ProcessNode:
@@ -59,6 +61,9 @@ def run_here(start: Callable[[LocalRunner], orm.ProcessNode], has_jobs: bool, ve
         except NotSubmitted:
             stop(runner, node, "A job could not be submitted.")
             raise
+        except DiskFull:
+            runner.drop_tasks()  # as after a crash, the same command takes up the checkpoints and the jobs
+            raise
         if interrupted.is_set() and not node.is_finished_ok:
             left = stop(runner, node, "It was interrupted.")
             again = "The same command goes on from here." if has_jobs else "The steps that had finished are stored."
@@ -73,8 +78,12 @@ def stop(runner: LocalRunner, node: orm.ProcessNode, reason: str) -> list[str]:
     from aiida_crystmatch.engine.stopping import abandon, jobs_left
 
     runner.drop_tasks()
-    with contextlib.suppress(KeyboardInterrupt):
-        abandon([node, *node.called_descendants], reason)
+    with contextlib.suppress(KeyboardInterrupt), _handling({signal.SIGALRM: signal.default_int_handler}):
+        signal.alarm(_CANCEL_SECONDS)
+        try:
+            abandon([node, *node.called_descendants], reason)
+        finally:
+            signal.alarm(0)
     left = [f"{job.get_job_id()} on {job.computer.label}" for job in jobs_left(node) if job.computer]
     return [f"Cancel these jobs yourself, as with scancel: {', '.join(left)}."] if left else []
 

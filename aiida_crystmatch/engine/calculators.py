@@ -10,6 +10,7 @@ from aiida.common import exceptions
 from aiida.orm.implementation.utils import clean_value
 
 from aiida_crystmatch.calculations.job import ONE_CORE
+from aiida_crystmatch.calculations.job_options import check_job_options
 from aiida_crystmatch.calculators import registry
 from aiida_crystmatch.calculators.potential_files import MEAM, MEAM_LIBRARY, is_meam_library, pair_style
 from aiida_crystmatch.errors import FormatError, ParameterError
@@ -35,6 +36,7 @@ class CalculatorChoice:
     options: Mapping[str, Any] = field(default_factory=dict)  #: the job's `metadata.options`
 
     def job_options(self, **defaults: Any) -> dict[str, Any]:
+        check_job_options(self.options)
         return {"resources": dict(ONE_CORE), **defaults, **self.options}
 
 

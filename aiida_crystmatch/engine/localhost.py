@@ -9,12 +9,15 @@ from aiida.manage import get_config, get_manager
 
 from aiida_crystmatch.errors import ParameterError
 
+from .locks import one_at_a_time
+
 # Several bands run at once, each on one core unless the environment says otherwise.
 _ONE_THREAD = 'export OMP_NUM_THREADS="${OMP_NUM_THREADS:-1}"'
 # Lets a program that was built with Open MPI start without mpirun or a network.
 _SERIAL_MPI = "export OMPI_MCA_btl=self,vader OMPI_MCA_ess_singleton_isolated=1"
 
 
+@one_at_a_time("localhost")
 def get_localhost() -> orm.Computer:
     """A configured computer that runs jobs directly on this machine: the profile's own, or else a new one."""
     computers = {computer.label: computer for computer in orm.Computer.collection.all()}
@@ -61,6 +64,7 @@ def get_espresso_code(program: str, computer: orm.Computer | None = None) -> orm
     )
 
 
+@one_at_a_time("codes")
 def _get_code(name: str, executable: str, computer: orm.Computer, prepend_text: str) -> orm.InstalledCode:
     prefix = f"crystmatch-{name}"
     filters = {"dbcomputer_id": computer.pk, "label": {"like": f"{prefix}%"}}

@@ -1,5 +1,6 @@
 """All that we take from AiiDA beyond its public interface. `tests/engine/test_private.py` fails if that changes."""
 
+import json
 import time
 from collections.abc import Mapping
 from typing import Any
@@ -86,3 +87,18 @@ def terminated(pks: list[int]) -> list[int]:
 def manager_has_runner() -> bool:
     """Asking the manager for its runner would make one, which waits for the broker."""
     return get_manager()._runner is not None
+
+
+def processes_with_broker() -> set[int] | None:
+    """The pks of those that wait for a worker or are with one, or None if that cannot be told just now.
+
+    It reads the ZeroMQ broker's files, since `iterate_tasks` would take every task from its worker.
+    """
+    queue = getattr(get_manager().get_broker(), "_storage_path", None)
+    if queue is None:
+        return None
+    try:
+        tasks = [json.loads(file.read_bytes()) for file in queue.glob("tasks/*/*.json")]
+    except (OSError, ValueError):  # one has just moved on
+        return None
+    return {task["body"].get("args", {}).get("pid") for task in tasks}

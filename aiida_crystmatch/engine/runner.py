@@ -5,14 +5,15 @@ import contextlib
 import fcntl
 import logging
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import plumpy
 from aiida import orm
 from aiida.engine import Process, Runner
-from aiida.manage import get_config, get_manager
+from aiida.manage import get_manager
 
+from .locks import lock_file
+from .private import processes_with_broker
 from .stopping import abandon
 
 #: The extra of a process that runs in a command's own interpreter, and not on the daemon.
@@ -83,8 +84,7 @@ def local_runner(checkpoints: bool) -> Iterator[LocalRunner]:
 @contextlib.contextmanager
 def claim(node: orm.ProcessNode) -> Iterator[bool]:
     """Whether this interpreter may run the process. A claim ends with its interpreter, however that ends."""
-    file = Path(get_config().dirpath, "crystmatch", f"{node.uuid}.lock")
-    file.parent.mkdir(exist_ok=True)
+    file = lock_file(node.uuid)
     with file.open("w") as stream:
         try:
             fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -101,9 +101,19 @@ def claim(node: orm.ProcessNode) -> Iterator[bool]:
 
 def give_to_daemon(root: orm.ProcessNode) -> None:
     """Have the running daemon go on with a claimed process and its calls."""
-    root.base.extras.delete(IN_TERMINAL)
     for pk in _resumable(root):
-        get_manager().get_process_controller().continue_process(pk, nowait=False, no_reply=True)
+        send_to_daemon(pk)
+
+
+def send_to_daemon(pk: int) -> None:
+    get_manager().get_process_controller().continue_process(pk, nowait=False, no_reply=True)
+
+
+def unheld(root: orm.ProcessNode) -> set[int]:
+    """Those of a daemon's process and its calls that no worker has, or will get."""
+    active = [node for node in (root, *root.called_descendants) if not node.is_terminated and node.checkpoint]
+    held = processes_with_broker()
+    return set() if held is None else {int(node.pk or 0) for node in active} - held
 
 
 def _resumable(root: orm.ProcessNode) -> list[Any]:

@@ -10,6 +10,7 @@ from aiida.parsers import Parser
 from aiida_crystmatch.calculations.calculator import STDOUT
 from aiida_crystmatch.calculators import stops
 from aiida_crystmatch.calculators.espresso_files import ESPRESSO_ERRORS, ESPRESSO_OUTPUT
+from aiida_crystmatch.errors import DISK_FULL_WORDS
 from aiida_crystmatch.tasks import files as job_files
 from aiida_crystmatch.tasks.records import FAILED, FINISHED, RUNNING
 
@@ -44,6 +45,8 @@ class JobParser(Parser):
         refused = None if status == FAILED else self.attach(result)
         if status == FINISHED:
             return refused or ExitCode(0)
+        if status in _CUT_OFF and self._has_filled_disk():
+            return self.exit_codes.ERROR_DISK_FULL
         if status in _CUT_OFF and (verdict := self._ended_by_scheduler()):
             return verdict
         if status == FAILED:
@@ -52,6 +55,12 @@ class JobParser(Parser):
             return self.exit_codes.ERROR_JOB_KILLED
         code = self.exit_codes[stops.STOPS[status].label]
         return code.format(message=self._espresso_error(status) or result["message"])
+
+    def _has_filled_disk(self) -> bool:
+        printed = self._read(STDOUT) + self._read(self.node.get_option("scheduler_stderr") or STDOUT)
+        return job_files.DISK_FULL_FILE in self.retrieved.list_object_names() or bool(
+            re.search(DISK_FULL_WORDS, printed)
+        )
 
     def _ended_by_scheduler(self) -> ExitCode | None:
         """The scheduler knows more than a job that it cut off, whose calculator may have died first."""

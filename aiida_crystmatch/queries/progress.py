@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
+from datetime import datetime
 from typing import Any, NamedTuple
 
 from aiida import orm
@@ -12,7 +13,9 @@ from aiida.schedulers.datastructures import JobState
 from aiida_crystmatch.engine.pool import FORECAST, PROGRESS
 
 _ACTIVE = {"attributes.process_state": {"in": ["created", "waiting", "running"]}}
+_USUAL_SAFE_INTERVAL = 30  # seconds, of AiiDA's ssh transports
 _JOB_STATES = {JobState.RUNNING: "running", JobState.DONE: "being fetched"}
+_MAKING_FOLDER = re.compile("Unable to create the remote directory|Error while creating directory|File exists")
 
 
 class Trouble(NamedTuple):
@@ -21,6 +24,7 @@ class Trouble(NamedTuple):
     job: orm.CalcJobNode
     message: str
     by_scheduler: bool  #: whether the scheduler refused; otherwise the computer was not reached, or refused
+    may_pass: bool = False  #: whether it is a first failure to make a folder, which another job may just have made
 
     def __str__(self) -> str:
         assert self.job.computer is not None
@@ -33,6 +37,11 @@ class Trouble(NamedTuple):
         if self.by_scheduler:
             return "Correct --job-option, such as its queue_name, account or resources, and run the command again."
         return f"Check the computer with `verdi computer test {self.job.computer.label}`, and run the command again."
+
+
+class Contact(NamedTuple):
+    time: datetime  #: of the last news of any job on a computer
+    pause: float  #: the seconds that AiiDA itself lets pass before it asks again
 
 
 def describe_progress(root: orm.ProcessNode) -> str:
@@ -65,8 +74,20 @@ def find_troubles(root: orm.ProcessNode) -> list[Trouble]:
                 r"^[\w.]*SchedulerError: .*?stderr=(.*?)(?=^During|^The above|\Z)", last.message, re.M | re.S
             )
             words = printed[-1] if printed else last.message.strip().splitlines()[-1]
-            troubles.append(Trouble(job, " ".join(words.split())[:500], bool(printed)))
+            may_pass = len(failures) == 1 and bool(_MAKING_FOLDER.search(words))
+            troubles.append(Trouble(job, " ".join(words.split())[:500], bool(printed), may_pass))
     return troubles
+
+
+def last_contacts(root: orm.ProcessNode) -> dict[str, Contact]:
+    """For each other computer that has jobs of a process, by its label."""
+    contacts = {}
+    for job in sorted(calls_below(root, orm.CalcJobNode, _ACTIVE), key=lambda job: job.mtime):
+        if job.computer.transport_type != "core.local" and not job.paused:
+            between_connections = job.get_authinfo().get_auth_params().get("safe_interval", _USUAL_SAFE_INTERVAL)
+            pause = job.computer.get_minimum_job_poll_interval() + between_connections
+            contacts[job.computer.label] = Contact(job.mtime, pause)
+    return contacts
 
 
 def has_submitted(root: orm.ProcessNode, computer: orm.Computer) -> bool:

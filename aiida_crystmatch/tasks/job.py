@@ -6,9 +6,12 @@ many tasks, and adds a line to a file of its own as each is done. A shared job r
 
 from __future__ import annotations
 
+import errno
 import json
 import math
+import os
 import re
+import tempfile
 import time
 import traceback
 from dataclasses import replace
@@ -27,6 +30,7 @@ if TYPE_CHECKING:
     from .running import Report
 
 OLDEST_ASE = (3, 27)  # before it, ASE's optimisers take a gradient for a force, and relax uphill
+_TRIAL_BYTES = 2**20
 
 
 class Tools:
@@ -75,6 +79,8 @@ class Job:
                 traceback.print_exception(stop.__cause__)
             self._write(status=type(stop).__name__, message=str(stop))
         except Exception as error:  # such as a Python without ASE; left at "running", it would pass for a killed job
+            if _is_disk_full(error):
+                raise
             traceback.print_exc()
             self._write(status=FAILED, message=f"{type(error).__name__}: {error}")
         if self.result["status"] == FINISHED:
@@ -151,6 +157,8 @@ class Job:
         atoms = calculator_atoms(task.atoms.elements, task.atoms.kinds, self._tools.calculator(), moments)
         probe = Probe(atoms, self._tools.deadline - time.monotonic(), self._folder / files.JOURNAL_FILE, max_calls)
         record = run_task(task, probe, self._request["pressure"], report)
+        if record["status"] == CalculatorCrashed.__name__:
+            _try_writing(self._folder)
         print(record.pop("traceback", ""), end="")
         return record
 
@@ -194,5 +202,27 @@ def _check_ase() -> None:
         )
 
 
+def _try_writing(folder: Path) -> None:
+    """A calculator's own program dies of a full disk in words of its own."""
+    with tempfile.TemporaryFile(dir=folder) as stream:
+        stream.write(bytes(_TRIAL_BYTES))
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
+def _is_disk_full(error: Exception) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
+
+
+def main() -> None:
+    """On a full disk, the result and the journal stay as they were last written."""
+    try:
+        Job(Path()).run()
+    except OSError as error:
+        if _is_disk_full(error):
+            Path(files.DISK_FULL_FILE).touch()
+        raise
+
+
 if __name__ == "__main__":
-    Job(Path()).run()
+    main()

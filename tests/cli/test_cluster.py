@@ -5,7 +5,6 @@ import re
 import shutil
 import signal
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -14,7 +13,7 @@ from tests.support.bands import SILICON_PSEUDO
 from tests.support.cluster import PROGRAMS, running_cluster
 from tests.support.crystals import STRUCTURES
 from tests.support.nodes import wait_until
-from tests.support.terminal import GatedRun, User
+from tests.support.terminal import GatedRun, User, read_until
 
 pytestmark = pytest.mark.needs(*PROGRAMS, "root")
 MANUAL = Path(__file__).parents[2] / "docs/howto/cluster.md"
@@ -29,6 +28,7 @@ quick.configure(safe_interval=0, use_login_shell=False)
 quick.set_minimum_job_poll_interval(0.5)
 orm.InstalledCode(quick, {python!r}, label="python", prepend_text="echo Loading python/3.11 >&2").store()
 get_config().set_option("transport.task_retry_initial_interval", 1, scope="presto")
+get_config().set_option("transport.task_maximum_attempts", 3, scope="presto")
 get_config().store()
 """
 
@@ -99,14 +99,25 @@ def test_a_command_that_is_killed_is_taken_up_with_its_running_job(cluster, run,
     assert not run.user.active_processes()
 
 
-def test_a_minute_without_sshd_is_waited_out(cluster, run, undisturbed):
+def test_a_time_without_sshd_is_waited_out_even_after_aiida_has_paused_the_job(cluster, run, undisturbed):
     with run.at_gate() as command:
         cluster.stop_sshd()
-        run.open_gate()
-        time.sleep(60)
-        cluster.start_sshd()
+        try:
+            run.open_gate()
+            wait_until(lambda: "1 paused" in run.user.call("aiida-crystmatch", "show", "last"), "the pause")
+        finally:
+            cluster.start_sshd()
         output = command.communicate(timeout=300)[0]
     assert (command.returncode, output.count("It is tried again"), "Traceback" in output) == (0, 1, False), output
+    assert run.finish() == undisturbed
+
+
+def test_a_host_that_falls_silent_is_noticed_and_waited_for(cluster, run, undisturbed):
+    with run.at_gate() as command:
+        with cluster.silent():
+            read_until(command, "Nothing has come from quick")
+        run.open_gate()
+        assert command.wait(timeout=300) == 0
     assert run.finish() == undisturbed
 
 
@@ -157,7 +168,7 @@ def test_the_recipe_of_the_manual_with_and_without_a_daemon(cluster, user):
         shutil.copy(STRUCTURES / name, user.folder)
     user.call("aiida-pseudo", "install", "family", "pseudos", "coarse", "--pseudo-type", "pseudo.upf")
     site = f"""set -e
-        HOST=cluster WORK={cluster.folder}/work PYTHON={sys.executable} PW={shutil.which("pw.x")}
+        HOST=cluster WORK={cluster.folder}/not/there/yet PYTHON={sys.executable} PW={shutil.which("pw.x")}
         LOAD='export OMPI_MCA_btl=self,vader' RANKS=2 QUEUE=normal FAMILY=coarse
         DFT='--barriers 1 --images 1 --neb-parameter max_force=4 --calculator-parameter ecutwfc=8.d0
              --calculator-parameter kpoints=[2,2,2]
@@ -172,7 +183,7 @@ def test_the_recipe_of_the_manual_with_and_without_a_daemon(cluster, user):
     assert "runs in this process" in alone and "Submitted to the daemon" in followed
     first, second = (re.search(r"by barrier:\n.*\n.*\n(.*not verified)", output)[1] for output in (alone, followed))
     assert first == second
-    outputs = [file.read_text() for file in (cluster.folder / "work").rglob("espresso.pwo")]
+    outputs = [file.read_text() for file in (cluster.folder / "not").rglob("espresso.pwo")]
     assert len(outputs) == 6 and all(re.search(r"running on +2 processors", text) for text in outputs)
 
 

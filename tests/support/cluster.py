@@ -49,6 +49,22 @@ class Cluster:
         """With the connections that are open."""
         self._end("/usr/sbin/sshd")
 
+    @contextlib.contextmanager
+    def silent(self):
+        """As a host that drops packets: its connections stay open, and nothing answers."""
+        server = self._servers["/usr/sbin/sshd"]
+        server.suspend()
+        stopped = [server, *server.children()]
+        for process in stopped:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.suspend()
+        try:
+            yield
+        finally:
+            for process in stopped:
+                with contextlib.suppress(psutil.NoSuchProcess):
+                    process.resume()
+
     def stop(self):
         self.call("scancel", "--user", "root", check=False)
         with contextlib.suppress(AssertionError):

@@ -23,7 +23,7 @@ class User:
         with self.start(*command) as process:
             output = process.communicate(timeout=600)[0]
         assert process.returncode == status, output
-        assert "Traceback" not in output
+        assert "Traceback" not in output and "Warning: " not in re.sub(r"(?m)^Warning: ", "", output), output
         return output
 
     @contextlib.contextmanager
@@ -40,6 +40,15 @@ class User:
 
     def active_processes(self):
         return re.findall(r"\d+", self.call("verdi", "process", "list", "--raw", "--project", "pk"))
+
+
+def read_until(command, words):
+    """What a running command prints, up to the first line with these words."""
+    printed = ""
+    while words not in printed:
+        printed += (line := command.stdout.readline())
+        assert line, printed
+    return printed
 
 
 class GatedRun:

@@ -11,8 +11,14 @@ from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.bands.interpolation import half_distorted_band
 from aiida_crystmatch.bands.profile import Profile
 from aiida_crystmatch.calculations.band import band_from_trajectory, trajectory_from_band
-from aiida_crystmatch.calculations.espresso import DEFAULT_KPOINTS_DISTANCE, split_parameters, starting_magnetization
+from aiida_crystmatch.calculations.espresso import (
+    DEFAULT_KPOINTS_DISTANCE,
+    ENDS_FORTRAN_TEXT,
+    split_parameters,
+    starting_magnetization,
+)
 from aiida_crystmatch.calculations.hubbard import is_hubbard_keyword
+from aiida_crystmatch.calculations.job_options import check_tags
 from aiida_crystmatch.calculators.moments import check_spin, moments_by_kind
 from aiida_crystmatch.calculators.registry import ESPRESSO
 from aiida_crystmatch.engine import localhost
@@ -84,6 +90,7 @@ class QuantumEspressoAdapter(NebAdapter):
                 f"{self.workflow} takes its images without kinds, and so moments only by element; "
                 "name elements, or use the adapter crystmatch.ssneb."
             )
+        check_tags("neb.x", parameters, ENDS_FORTRAN_TEXT)
         kinds = {element: element for element in elements}
         pseudos, cutoffs = load_pseudos(calculator.pseudo_family, elements)
         keywords, mesh = split_parameters(with_cutoffs(calculator.parameters, cutoffs))

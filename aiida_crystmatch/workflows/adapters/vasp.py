@@ -17,6 +17,7 @@ from aiida_crystmatch.bands.profile import Profile
 from aiida_crystmatch.calculations.band import image_to_structure
 from aiida_crystmatch.calculations.espresso import kpoint_mesh
 from aiida_crystmatch.calculations.job import job_resource
+from aiida_crystmatch.calculations.job_options import check_tags
 from aiida_crystmatch.engine.calculators import CalculatorChoice, load_code, to_dict_node
 from aiida_crystmatch.errors import ParameterError, TooLargeError
 from aiida_crystmatch.ranges import check_range
@@ -127,6 +128,7 @@ class VaspAdapter(NebAdapter):
             raise ParameterError("vasp.neb takes no other calculator, file or pw.x; leave those out.")
         incar = {key.lower(): value for key, value in {**calculator.parameters, **parameters}.items()}
         own = {key: incar.pop(key) for key in _OWN_KEYS if key in incar}
+        check_tags("VASP", incar, ";\n\r")
         mapping = own.get("potential_mapping", {})
         if not isinstance(mapping, Mapping):
             raise ParameterError(f'potential_mapping is {mapping!r}; give one such as {{"Fe": "Fe_pv"}}.')
