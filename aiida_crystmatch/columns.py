@@ -75,6 +75,8 @@ FRONT_PLANE, FRONT_STATUS, FRONT_NOTES, MISFIT = "front_plane", "front_status", 
 #: The interface energy, and the barriers of the first layer and of growth: for each area, and in a layer each length.
 PER_AREA = ("interface_mj_per_m2", "first_layer_mj_per_m2", "growth_mj_per_m2")
 PER_LENGTH = ("interface_mev_per_angstrom", "first_layer_mev_per_angstrom", "growth_mev_per_angstrom")
+#: What every table shows of a front.
+OF_FRONT_FIRST = (FRONT_PLANE, MISFIT, PER_AREA[0], PER_AREA[2], PER_LENGTH[0], PER_LENGTH[2], FRONT_STATUS)
 #: The columns that measure strain, the preferred one first.
 STRAINS = (STRAIN_ENERGY, RMSS)
 

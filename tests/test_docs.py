@@ -1,4 +1,4 @@
-"""The commands and the Python of each page of the manual work, in order, on a new profile, and print what it shows."""
+"""The commands and the Python of each page of the manual work, on a new profile and the tutorial's files."""
 
 import importlib
 import re
@@ -9,39 +9,31 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.command import without_profile
-from tests.support.crystals import STRUCTURES
+from tests.support.command import invoke, without_profile
+from tests.support.pages import BLOCK
 
 DOCS = Path(__file__).parents[1] / "docs"
 PAGES = [DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md"))]
-BLOCK = re.compile(r"^```(console|python)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
-# Runs the blocks of a page in one interpreter, so that the Python blocks share their names.
-DRIVER = """
-import subprocess
-from aiida import load_profile
-load_profile()
-names = {{}}
-for language, text in {blocks!r}:
-    if language == "python":
-        exec(text, names)
-    else:
-        for line in text.replace("\\\\\\n", " ").splitlines():
-            if line.startswith("$ "):
-                printed = subprocess.run(["bash", "-c", line[2:]], check=True, stdout=subprocess.PIPE, text=True).stdout
-            elif line.strip() != "…" and "node" not in line:  # the numbers of nodes depend on the profile
-                assert " ".join(line.split()) in " ".join(printed.split()), f"{{line}} is not in {{printed}}"
-"""
+
+@pytest.fixture(scope="module")
+def empty_profile(tmp_path_factory):
+    """Its folder, and a copy from which each page starts."""
+    folder = tmp_path_factory.mktemp("profile")
+    subprocess.run(["verdi", "presto", "--use-zeromq"], env=without_profile(folder), capture_output=True, check=True)
+    return folder, shutil.copytree(folder, tmp_path_factory.mktemp("copy"), dirs_exist_ok=True)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.stem)
-def test_page(page, tmp_path):
-    folder = shutil.copytree(STRUCTURES, tmp_path / "work")
-    script = tmp_path / "page.py"
-    script.write_text(DRIVER.format(blocks=BLOCK.findall(page.read_text())))
-    for command in (["verdi", "presto", "--use-zeromq"], ["python", script]):
-        done = subprocess.run(command, cwd=folder, env=without_profile(tmp_path), capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+def test_page(page, empty_profile, tmp_path):
+    folder, copy = empty_profile
+    shutil.rmtree(folder)
+    shutil.copytree(copy, folder)
+    invoke("tutorial-files", tmp_path)
+    environment = without_profile(folder) | {"PYTHONPATH": str(DOCS.parent)}
+    command = ["python", "-m", "tests.support.pages", page]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-6000:]
 
 
 def test_the_reference_is_current():

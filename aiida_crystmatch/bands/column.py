@@ -70,7 +70,7 @@ def _surroundings(band: Band) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class FrontColumn:
     """The columns of one `layer`, whose two images are the two phases.
 
     A column's *state* holds the Cartesian positions of its atoms, layer after layer, and then its third vector.

@@ -13,6 +13,7 @@ from aiida_crystmatch.bands.band import Band
 from aiida_crystmatch.bands.profile import Profile, allowance
 from aiida_crystmatch.errors import CrystMatchError
 from aiida_crystmatch.matching import symmetry
+from aiida_crystmatch.wording import counted
 
 if TYPE_CHECKING:
     from pymatgen.core import Structure
@@ -39,7 +40,7 @@ class Minimum:
     phase: str | None  #: "initial" or "final", if it is one of the two
 
     def __str__(self) -> str:
-        atoms = "1 atom" if self.primitive_atoms == 1 else f"{self.primitive_atoms} atoms"
+        atoms = counted(self.primitive_atoms, "atom")
         phase = "" if self.phase is None else f", the {self.phase} phase"
         return f"{self.space_group_symbol} ({atoms}, {self.enthalpy_mev_per_atom:z.1f} meV/atom{phase})"
 
@@ -114,14 +115,20 @@ def _story(minima: Sequence[Minimum]) -> list[tuple[str, str]]:
 
 
 def _guessed_from(band: Band, profile: Profile) -> list[tuple[str, str]]:
-    found = []
-    for place, enthalpy in profile.minima():
-        where = f"at {place:.0%} of the path"
-        found.append(("intermediate_minimum", f"an intermediate minimum of {enthalpy:z.1f} meV/atom lies {where}"))
+    found, dips = [], profile.minima()
+    if dips:
+        place, enthalpy = min(dips, key=lambda dip: dip[1])
+        which = "an intermediate minimum" if len(dips) == 1 else f"the lowest of {len(dips)} intermediate minima"
+        found.append(("intermediate_minimum", f"{which} lies at {place:.0%} of the path, at {enthalpy:z.1f} meV/atom"))
+    passed: dict[str, float] = {}
+    for place, _ in dips:
         nearest = _phase(band, 1 + int(np.abs(profile.reaction_coordinate[1:-1] - place).argmin()), IMAGE_SYMPREC)
         for name, end in _ENDS.items():
             if nearest.number > 2 and nearest == _phase(band, end, IMAGE_SYMPREC):
-                found.append((OTHER_MATCH, f"the band is in the {name} phase {where}, so it follows another match"))
+                passed.setdefault(name, place)
+    for name, place in passed.items():
+        where = f"at {place:.0%} of the path"
+        found.append((OTHER_MATCH, f"the band is in the {name} phase {where}, so it follows another match"))
     peak = float(profile.curve()[1].max())
     if peak - profile.barrier > allowance(profile.barrier):
         found.append(("few_images", f"the slopes suggest {peak:.1f} meV/atom between two images: use more images"))

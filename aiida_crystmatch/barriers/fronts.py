@@ -14,7 +14,7 @@ from aiida_crystmatch.analysis import Selection
 from aiida_crystmatch.analysis.crystallography import front_planes
 from aiida_crystmatch.band_options import BandOptions
 from aiida_crystmatch.bands.band import Band
-from aiida_crystmatch.bands.column import Column, Stack, cuts_of, layer_between
+from aiida_crystmatch.bands.column import FrontColumn, Stack, cuts_of, layer_between
 from aiida_crystmatch.bands.interpolation import repeat_band, starting_band
 from aiida_crystmatch.bands.neighbours import find_pairs
 from aiida_crystmatch.columns import FORCE_CALLS, FRONT_NOTES, FRONT_PLANE, FRONT_STATUS, INDEX, MISFIT, Group
@@ -65,9 +65,9 @@ def layer_of(csm: CSM, indices: Sequence[int], options: BandOptions, settings: N
     return layer
 
 
-def _column(layer: Band) -> list[Column]:
+def _column(layer: Band) -> list[FrontColumn]:
     held = layer_between(layer, 2 if layer.plane is None else 1)
-    return [Column(held, cut) for cut in cuts_of(held)]
+    return [FrontColumn(held, cut) for cut in cuts_of(held)]
 
 
 def unrelaxed_growth(csm: CSM, indices: Sequence[int], images: int) -> Band:
@@ -76,7 +76,7 @@ def unrelaxed_growth(csm: CSM, indices: Sequence[int], images: int) -> Band:
     cut = _column(layer_of(csm, indices, BandOptions(), settings))
     stack = cut[0].stack_of(settings.plate_thickness)
 
-    def crowding(column: Column) -> float:
+    def crowding(column: FrontColumn) -> float:
         band = column.band([column.ideal(stack)] * 2)
         cell, positions = band.cells[0], band.positions[0]
         lengths = np.linalg.norm(find_pairs(cell, positions, 5.0).vectors(cell, positions), axis=1)

@@ -65,6 +65,12 @@ def lowest_rows(rows: Sequence[Row], count: int) -> list[Row]:
     return [row for row in rows if row["rank"] is not None][:count]
 
 
+def lowest_of_each_period(rows: Sequence[Row]) -> list[Row]:
+    """The best ranked row of each period, the shortest period first."""
+    best = {row["period"]: row for row in reversed(rows) if row["rank"] is not None}
+    return [best[period] for period in sorted(best)]
+
+
 def is_route(row: Row) -> bool:
     """Whether this barrier says how well a phase lasts. One that is no minimum does not last at all."""
     return row["rank"] is not None and UNSTABLE_ENDPOINT not in row["flags"]

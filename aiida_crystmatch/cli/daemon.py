@@ -127,7 +127,7 @@ def _follow(node: orm.ProcessNode, verbose: bool) -> None:
     watch, probed, was_running, bar = Watch(node, play, verbose), time.monotonic(), True, None
     suspects = _revive(node, set())
     layout, interval = "{n_fmt} of {total_fmt} |{bar:30}| {elapsed}{postfix}", 0.2 if sys.stderr.isatty() else 10
-    with contextlib.ExitStack() as stack:
+    with contextlib.closing(watch), contextlib.ExitStack() as stack:
         ended = node.is_terminated
         while not ended:
             time.sleep(LOOK_SECONDS)

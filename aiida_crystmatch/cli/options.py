@@ -14,6 +14,7 @@ from aiida_crystmatch.settings import SETTINGS, Setting, Stage, ValueType
 
 from . import supercell
 from .profile import LISTS, PROFILE_KEY, find_node
+from .tables import all_columns_option
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
@@ -185,6 +186,7 @@ table_options = together(
     click.option("--where", multiple=True, metavar="TEXT", help="Keep only rows as in 'rmss<=0.2'; repeatable."),
     sort_option,
     click.option("--top", type=click.IntRange(min=0), default=10, show_default=True, help="The rows to print."),
+    all_columns_option,
     click.option("--csv", type=click.Path(), metavar="FILE", help="Write all rows to a CSV file."),
     overwrite_option,
 )

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from aiida import orm
 
 _LOOK_SECONDS, _STATUS_SECONDS, _PLAY_SECONDS, _SILENT_SECONDS = 1.0, 10.0, 30.0, 30.0
+_LOG_SECONDS = 60.0
 _LOOKING_SHARE = 0.02  # of the time, which a login node has to spare
 
 
@@ -32,7 +33,8 @@ class Watch:
 
     def __init__(self, node: orm.ProcessNode, play: Callable[[int], object], verbose: bool) -> None:
         self._node, self._play, self._verbose = node, play, verbose
-        self._told = self._played = time.monotonic()
+        self._begun = self._logged = self._told = self._played = time.monotonic()
+        self._line: Any = None
         self._next_look = self._told + _LOOK_SECONDS
         self._status, self._has_warned, self._last_log = "", False, 0
         self._contacts: dict[str, tuple[object, float]] = {}  # each computer's last news, and when it was first seen
@@ -71,8 +73,24 @@ class Watch:
         if now - self._told > _STATUS_SECONDS and PROGRESS not in self._node.base.extras.all:
             self._told, before, self._status = now, self._status, describe_progress(self._node)
             if self._status != before and not self._node.is_terminated:
-                say(self._status)
+                self._show_status(now)
                 self._has_warned = bool(troubles)
+
+    def _show_status(self, now: float) -> None:
+        """A terminal has one line for it, which is wiped at the end. A log gets a line ever more seldom."""
+        from tqdm import tqdm
+
+        if sys.stderr.isatty():
+            if self._line is None:
+                self._line = tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True)
+            self._line.set_description_str(self._status)
+        elif now - self._logged > max(_LOG_SECONDS, self._logged - self._begun):
+            self._logged = now
+            say(self._status)
+
+    def close(self) -> None:
+        if self._line is not None:
+            self._line.close()
 
     def _notice_silence(self, now: float) -> None:
         """A computer that drops packets gives no error for many minutes, or none at all."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,28 +12,33 @@ from aiida_crystmatch.columns import (
     ACTIVATION_VOLUME,
     BARRIER,
     DISTANCE,
-    FORCE_CALLS,
     INDEX,
     MULTIPLICITY,
     OF_BANDS,
+    OF_FRONT_FIRST,
     PLATE_PLANE,
     PRESSURE,
     REFINED_PRESSURE,
+    REVERSE_BARRIER,
     RMSS,
     ROUND,
     SAME_PATH,
+    STATUS,
+    VERIFIED,
     WITH_BARRIER,
     Group,
     is_criterion,
     names,
 )
 from aiida_crystmatch.settings import SETTINGS, limit_text
+from aiida_crystmatch.wording import counted
 
 from .disk import refuse_if_full
 from .phases import printable
 from .relaxed_phases import offer
 from .remarks import remarks
-from .survey import print_lowest, print_refinement, print_rounds
+from .survey import print_refinement, print_rounds, print_same_paths
+from .tables import print_table, wrapped
 
 if TYPE_CHECKING:
     import numpy as np
@@ -99,7 +104,6 @@ def print_matches(
 ) -> None:
     """A table of the best rows, with one of two mirror images, and what users should know of them."""
     from aiida_crystmatch.analysis import Selection, filter_rows
-    from aiida_crystmatch.report.tables import format_table
 
     allowed = filter_rows(columns, where)
     selection = Selection.from_mapping(ranking_selection(where, sort, 1))
@@ -122,7 +126,19 @@ def print_matches(
     hidden = {*hidden, *names(Group.FRONT), *PLATE_PLANE} - set(selection.columns)
     table = {name: column[rows] for name, column in columns.items() if name not in hidden}
     more, lines = remarks(matches, rows, table, limits or {})
-    click.echo("\n".join([format_table({**table, **more}), *lines]))
+    print_table({**table, **more}, kept=[*(name for name in table if name != "period"), *more])
+    _print_lines(lines)
+
+
+def print_remarks(result: Result) -> None:
+    """Those on the matches that have a band or a front, where their own table is not printed."""
+    rows = list(dict.fromkeys(row[INDEX] for row in (*result.ranking, *result.fronts)))
+    _print_lines(remarks(result.matches, rows, {}, {})[1])
+
+
+def _print_lines(lines: Iterable[str]) -> None:
+    for line in lines:
+        click.echo(printable(line))
 
 
 def print_energies(result: Result) -> None:
@@ -131,7 +147,7 @@ def print_energies(result: Result) -> None:
         click.echo("\n".join(["", *result.phase_lines]))
     print_rounds(result)
     _print_barriers(result)
-    print_lowest(result)
+    print_same_paths(result)
     print_refinement(result)
     _print_fronts("The fronts, by Pareto fronts of misfit, interface energy and growth", result.fronts)
     _print_fronts("The best fronts under the second calculator", result.refined_fronts)
@@ -139,18 +155,17 @@ def print_energies(result: Result) -> None:
 
 def _print_fronts(title: str, rows: list[dict[str, Any]]) -> None:
     from aiida_crystmatch.barriers.fronts import front_notes, shown_columns
-    from aiida_crystmatch.report.tables import format_table
 
     if rows:
-        table = format_table({name: [row[name] for row in rows] for name in shown_columns(rows)})
-        click.echo("\n".join([f"\n{title}:", table, *map(printable, front_notes(rows))]))
+        click.echo(f"\n{title}:")
+        table = {name: [row[name] for row in rows] for name in shown_columns(rows)}
+        print_table(table, [INDEX, *OF_FRONT_FIRST], hidden=["rank"])
+        _print_lines(front_notes(rows))
 
 
 def _print_barriers(result: Result) -> None:
     """The candidates, ranked by their barriers where these were computed."""
     from aiida_crystmatch.barriers.ranking import notes_of
-    from aiida_crystmatch.barriers.verdict import UNFINISHED, status_in_words
-    from aiida_crystmatch.report.tables import format_table
 
     rows = result.ranking
     if not rows:
@@ -158,27 +173,17 @@ def _print_barriers(result: Result) -> None:
             nodes = ", ".join(f"{index} (node {node.pk})" for index, node in result.candidates.items())
             click.echo(f"\nCandidates: {nodes}")
         return
-    known = [name for name in names(Group.PATH) if any(row[name] is not None for row in rows)]
-    shown = ["rank", INDEX, MULTIPLICITY, RMSS, DISTANCE, *names(Group.BARRIER), *known]
-    table = {name: [row[name] for row in rows] for name in shown}
-    if any(row["times_found"] for row in rows):
-        table |= {name: [row[name] for row in rows] for name in names(Group.SETTLED)}
+    first = [INDEX, BARRIER, STATUS, "period"]
+    shown = [INDEX, BARRIER, VERIFIED, "period", RMSS, DISTANCE, REVERSE_BARRIER, *names(Group.PATH, Group.SETTLED)]
+    shown += [MULTIPLICITY, "rank"]
     if result.pressure_gpa:
-        table[ACTIVATION_VOLUME] = [row[ACTIVATION_VOLUME] for row in rows]
-    table["status"] = [status_in_words(row["status"], row["verified"]) for row in rows]
+        shown.append(ACTIVATION_VOLUME)
+    table = {name: [row[name] for row in rows] for name in shown} | {STATUS: [row["status"] for row in rows]}
     barriers = result.barriers
-    table["node"] = [barriers[row["index"]].pk if row["index"] in barriers else None for row in rows]
-    click.echo(f"\nThe candidates, by barrier:\n{format_table(table)}")
-    for line in filter(None, [*notes_of(rows), offer(result.phases)]):
-        click.echo(printable(line))
-    if any(row["status"] in UNFINISHED for row in rows) and not (result.phases or {}).get("obstacle"):
-        click.echo("The same command goes on with each band that was cut off; --max-jobs lets a band take more jobs.")
-    if any(row["rank"] is not None and not row["verified"] for row in rows):
-        click.echo("A barrier that is not verified may lie on a ridge and be too high, or miss a peak and be too low.")
-    if len(lowest := result.lowest_of_each_period) > 1:
-        shown = ["period", INDEX, BARRIER, *(name for name in known if name != FORCE_CALLS)]
-        click.echo("\nA path of many steps costs less per atom the larger its cell is. The lowest of each period:")
-        click.echo(format_table({name: [row[name] for row in lowest] for name in shown}))
+    table["node"] = [barriers[row[INDEX]].pk if row[INDEX] in barriers else None for row in rows]
+    click.echo("\nThe candidates, by barrier:")
+    print_table(table, first)
+    _print_lines(filter(None, [*notes_of(rows), offer(result.phases)]))
 
 
 def write_rows(
@@ -192,11 +197,13 @@ def write_rows(
         columns = {**columns, **plate_columns(matches)}
     allowed = filter_rows(columns, where)
     write_csv(path, {name: column[allowed] for name, column in columns.items()}, overwrite=overwrite)
-    click.echo(f"Wrote {allowed.sum()} rows to {path}.")
+    click.echo(f"Wrote {counted(allowed.sum(), 'row')} to {path}.")
 
 
-def finish(result: Result) -> None:
-    """Say why a result is empty, or fail with the reason why there is none."""
+def finish(result: Result, *, with_answer: bool = True) -> None:
+    """End with the answer. Say why a result is empty, or fail with the reason why there is none."""
+    if with_answer and (answer := result.answer):
+        click.echo("\n".join(["", *(wrapped(printable(sentence)) for sentence in answer)]))
     if result.message is None:
         return
     if result.has_failed:

@@ -47,11 +47,11 @@ def run_here(start: Callable[[LocalRunner], orm.ProcessNode], has_jobs: bool, ve
     async def supervise() -> None:
         nonlocal node
         node = start(runner)
-        watch = Watch(node, runner.play, verbose)
-        while not (node.is_terminated or interrupted.is_set()):
-            await asyncio.sleep(10 * _STEP_SECONDS if has_jobs else _STEP_SECONDS)
-            watch.look()
-        watch.print_logs()
+        with contextlib.closing(Watch(node, runner.play, verbose)) as watch:
+            while not (node.is_terminated or interrupted.is_set()):
+                await asyncio.sleep(10 * _STEP_SECONDS if has_jobs else _STEP_SECONDS)
+                watch.look()
+            watch.print_logs()
 
     handlers = {signal.SIGINT: interrupt, signal.SIGTERM: interrupt, signal.SIGHUP: hang_up}
     with local_runner(checkpoints=has_jobs) as runner:

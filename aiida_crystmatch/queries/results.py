@@ -10,10 +10,11 @@ import numpy as np
 from aiida import orm
 from aiida.common import LinkType
 
-from aiida_crystmatch.analysis import Selection, tabulate
+from aiida_crystmatch.analysis import Selection, name_mechanism, tabulate
+from aiida_crystmatch.barriers.answer import barrier_answer, front_answer
 from aiida_crystmatch.barriers.coexistence import describe_coexistence
 from aiida_crystmatch.barriers.phases import describe_phases, pressure_of
-from aiida_crystmatch.barriers.ranking import doubts_of, refined_columns
+from aiida_crystmatch.barriers.ranking import doubts_of, lowest_of_each_period, refined_columns
 from aiida_crystmatch.calculations.outcomes import MATCH_PROCESS, has_failed, is_search, outputs_of_search
 from aiida_crystmatch.columns import (
     DEVIATION,
@@ -201,8 +202,25 @@ class Result:
     @property
     def lowest_of_each_period(self) -> list[dict[str, Any]]:
         """The best ranked row of each period, the shortest period first."""
-        best = {row["period"]: row for row in reversed(self.ranking) if row["rank"] is not None}
-        return [best[period] for period in sorted(best)]
+        return lowest_of_each_period(self.ranking)
+
+    @property
+    def answer(self) -> list[str]:
+        """What its barriers and fronts come to, in a few sentences; none if it has neither."""
+
+        def name(index: int) -> str:
+            mechanism = (name_mechanism(self.matches[index]) or "").partition(" (")[0]  # without its source
+            return f"match {index}" + (f" ({mechanism})" if mechanism else "")
+
+        sentences = []
+        if self.ranking:
+            untried = 0 if "survey" in self.outputs else len(self.matches) - len(self.ranking)
+            rows = self.refined_ranking or self.ranking
+            sentences = barrier_answer(rows, name, untried, is_refined=bool(self.refined_ranking))
+        if self.fronts:  # they compare across periods, and so take the place of the advice
+            rows = self.refined_fronts or self.fronts
+            sentences = sentences[:2] + front_answer(rows, name, is_refined=bool(self.refined_fronts))
+        return sentences
 
     @property
     def candidates(self) -> dict[int, CandidateData]:

@@ -6,6 +6,7 @@ from aiida import orm
 from aiida.common import LinkType
 
 from aiida_crystmatch.calculations.outcomes import TASK_PROCESS
+from aiida_crystmatch.wording import counted
 
 _NOUNS = {"relax": "relaxation", "elastic": "elastic tensor", "estimate": "job of estimates", "ssneb": "band"}
 _NOUNS |= {"coexistence": "pressure", "front": "front"}
@@ -31,7 +32,5 @@ def describe_reuse(root: orm.Node) -> str | None:
             counts[_NOUNS.get(str(kind).rpartition(".")[2], "band")] += 1
     if not counts:
         return None
-    parts = [
-        f"{count} {noun if count == 1 else _PLURALS.get(noun, f'{noun}s')}" for noun, count in sorted(counts.items())
-    ]
+    parts = [counted(count, noun, _PLURALS.get(noun)) for noun, count in sorted(counts.items())]
     return f"Taken from earlier runs: {', '.join(parts)}. --no-reuse computes them again."

@@ -15,6 +15,7 @@ from aiida_crystmatch.barriers.series import CROSSING, VANISHES
 from aiida_crystmatch.columns import BARRIER, ESTIMATE, INDEX, PRESSURE, REVERSE_BARRIER, VERIFIED, column
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.ranges import COEXISTENCE
+from aiida_crystmatch.wording import counted
 
 from . import style
 from .contents import Contents
@@ -30,10 +31,24 @@ def draw_periods(figure: Figure, contents: Contents) -> None:
     lowest = np.array([(row["period"], row[BARRIER]) for row in contents.lowest_of_each_period]).reshape(-1, 2)
     if not len(lowest):
         raise ParameterError("no band has converged, so no period has a barrier; see the table of `show`.")
+    top = 2 * lowest[:, 1].max() or 1
     if ESTIMATE in columns:
-        axes.scatter(columns["period"], columns[ESTIMATE], 30, style.NO_VALUE, marker="_", lw=0.6, label="Estimates")
+        periods, estimates = columns["period"], columns[ESTIMATE]
+        axes.scatter(
+            periods[estimates <= top],
+            estimates[estimates <= top],
+            30,
+            style.NO_VALUE,
+            marker="_",
+            lw=0.6,
+            label="Estimates",
+        )
+        for period, count in zip(*np.unique(periods[estimates > top], return_counts=True), strict=True):
+            axes.annotate(f"↑{count}", (period, top), (0, 3), textcoords="offset points", ha="center", size=6)
+        if (estimates > top).any():
+            axes.plot([], [], " ", label="↑ estimates off the scale")
     axes.plot(*lowest.T, "o-", color=style.DISTINCT[0], markersize=4, linewidth=1, label="Lowest band")
-    axes.set_ylim(0, 2 * lowest[:, 1].max() or 1)
+    axes.set_ylim(0, 1.12 * top)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)
 
 
@@ -47,7 +62,10 @@ def draw_pressures(figure: Figure, contents: Contents) -> None:
     for colour, ((index, period), own) in zip(itertools.cycle(style.DISTINCT), curves, strict=False):
         rows = list(own)
         pressures, faces = [row[PRESSURE] for row in rows], [colour if row[VERIFIED] else "white" for row in rows]
-        for name, line, label in ((BARRIER, "-", f"Match {index}, {period} atoms"), (REVERSE_BARRIER, "--", None)):
+        for name, line, label in (
+            (BARRIER, "-", f"Match {index}, {counted(period, 'atom')}"),
+            (REVERSE_BARRIER, "--", None),
+        ):
             heights = np.array([row[name] for row in rows], dtype=float)
             axes.plot(pressures, heights, line, color=colour, linewidth=1, label=label)
             axes.scatter(pressures, heights, 12, faces, edgecolors=colour, linewidths=0.8, zorder=3)
@@ -94,7 +112,8 @@ def steps_of_paths(contents: Contents) -> Iterator[list[tuple[Valley, float, Val
     for barrier in (node for node in contents.barriers.values() if node.verified):
         profile = barrier.get_profile()
         names = {
-            minimum.image: f"{minimum.space_group_symbol} ({minimum.primitive_atoms})" for minimum in barrier.minima
+            minimum.image: f"{minimum.space_group_symbol}, {counted(minimum.primitive_atoms, 'atom')}"
+            for minimum in barrier.minima
         }
         names = {0: "initial", **names, len(profile.enthalpy) - 1: "final"}
         stops = {i: valley(name, profile.enthalpy[i], profile.reaction_coordinate[i]) for i, name in names.items()}
@@ -120,10 +139,15 @@ def draw_network(figure: Figure, contents: Contents) -> None:
         if number < 2:
             line.set_label("Other paths" if number else "Lowest route")
     valleys = dict.fromkeys(valley for steps in paths for start, _, end in steps for valley in (start, end))
+    span = max(top for steps in paths for _, top, _ in steps) - min(valley.enthalpy for valley in valleys)
     for number, valley in enumerate(valleys):
         axes.plot(valley.place, valley.enthalpy, "o", color="black", markersize=3, zorder=3)
         if number < _MOST_LABELS:
+            near = sum(
+                abs(other.place - valley.place) < 0.1 and abs(other.enthalpy - valley.enthalpy) < 0.04 * span
+                for other in list(valleys)[:number]
+            )
             place = (valley.place, valley.enthalpy)
-            axes.annotate(valley.name, place, (0, -8), textcoords="offset points", ha="center", size=6)
-    axes.margins(0.06, 0.1)
+            axes.annotate(valley.name, place, (0, -8 - 7 * near), textcoords="offset points", ha="center", size=6)
+    axes.margins(0.06, 0.15)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.1)

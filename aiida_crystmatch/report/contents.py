@@ -23,6 +23,8 @@ from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.matching import CSM, SLM, CSMList, SLMList
 from aiida_crystmatch.matching.frames import own_columns
 
+from .rounds import Rounds, survey_rounds
+
 if TYPE_CHECKING:
     from aiida import orm
 
@@ -53,6 +55,8 @@ class Contents:
     fronts: list[dict[str, Any]] = field(default_factory=list)
     front_paths: dict[str, Any] = field(default_factory=dict)
     best_row: int = 0  #: as `Result.best`
+    answer: list[str] = field(default_factory=list)  #: as `Result.answer`
+    rounds: Rounds | None = None  #: of a survey
 
     def __len__(self) -> int:
         return len(self.columns[MULTIPLICITY])
@@ -132,6 +136,8 @@ def load_contents(node: orm.Node | int | str) -> Contents:
         fronts=result.fronts,
         front_paths=result.outputs.get("front_paths", {}),
         best_row=result.best if result.matches_node.count else 0,
+        answer=result.answer,
+        rounds=survey_rounds(result),
     )
 
 

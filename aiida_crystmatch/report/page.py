@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aiida_crystmatch.columns import column
+from aiida_crystmatch.columns import BARRIER, ESTIMATE, INDEX, REFINED, ROUND, VERIFIED, column
 from aiida_crystmatch.formats.output import check_file, open_whole
 from aiida_crystmatch.formats.text import AnyPath, naming
 
@@ -17,6 +17,7 @@ from . import budget, provenance, style
 from .contents import Contents, load_contents
 from .figures import as_svg, poles_as_svg
 from .scenes import pack_path, pack_scenes
+from .tables import format_cell
 from .templates import pack_column, scripts, template
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
 
 _SCRIPTS = ("data", "charts", "map", "table", "scene", "player", "main")
 _CURVE_POINTS = 61
+#: The answer goes to the left of the table, where a narrow screen still shows it.
+_FIRST = (INDEX, REFINED, BARRIER, VERIFIED, ESTIMATE, ROUND)
 
 
 def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool = False) -> str | None:
@@ -63,6 +66,7 @@ def write_report(node: orm.Node | int | str, path: AnyPath, *, overwrite: bool =
         pressures=contents.series and _encoded(as_svg("pressures", draw_pressures, contents)),
         fronts=fronts,
         axis=column,
+        cell=format_cell,
         data=_data(contents, rows) if len(rows) else None,
         plotly=get_plotlyjs(),
         script=scripts(*_SCRIPTS),
@@ -98,9 +102,10 @@ def _left_out(contents: Contents, held: int) -> str | None:
 
 def _data(contents: Contents, rows: np.ndarray) -> dict[str, Any]:
     """What `assets/data.js` reads. There, a row is a place in `rows`."""
+    order = [name for name in dict.fromkeys([*_FIRST, *contents.columns]) if name in contents.columns]
     data = {
         "noun": contents.noun,
-        "columns": [pack_column(name, values[rows]) for name, values in contents.columns.items()],
+        "columns": [pack_column(name, contents.columns[name][rows]) for name in order],
         "strains": contents.strains,
         "ordinate": contents.ordinate,
         "axes": {"pressure": style.PRESSURE, "reaction_coordinate": style.COORDINATE, "enthalpy": style.ENTHALPY},

@@ -40,7 +40,10 @@ def draw_poles(figure: Figure, martensite: Martensite, measured: Sequence[str] =
         families.setdefault(label, []).extend(plane.normal for plane in twin.habit_planes)
     for number, (label, normals) in enumerate(sorted(families.items())):
         colour = style.DISTINCT[number % len(style.DISTINCT)]
-        axes.plot(*project(np.array(normals)), "o", color=colour, markersize=2.5, label=f"Habit planes: {label}")
+        # Two families can lie within a degree of each other, so all but the first are rings of their own size.
+        face, size = ("none", 3 + 2 * number) if number else (colour, 2.5)
+        ring = {"color": colour, "markerfacecolor": face, "markeredgewidth": 0.6, "markersize": size}
+        axes.plot(*project(np.array(normals)), "o", label=f"Habit planes: {label}", **ring)  # type: ignore[arg-type]
     values, vectors = np.linalg.eigh(np.array(martensite.variants))
     distinct = 2 if values[0, 2] - values[0, 1] > values[0, 1] - values[0, 0] else 0
     look = {"markerfacecolor": "none", "markeredgewidth": 0.6, "markersize": 5}

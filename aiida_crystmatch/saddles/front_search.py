@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from aiida_crystmatch.bands.band import Band
-from aiida_crystmatch.bands.column import Column, Cut, Stack, cuts_of, layer_between
+from aiida_crystmatch.bands.column import Cut, FrontColumn, Stack, cuts_of, layer_between
 from aiida_crystmatch.bands.interpolation import carry_band, outline, starting_band
 from aiida_crystmatch.bands.metric import BandMetric
 from aiida_crystmatch.calculators.probe import MISHAPS, Probe
@@ -149,11 +149,11 @@ class FrontSearch:
 
     def _best_cut(self, layer: Band, cuts: list[Cut], thickness: float) -> Plate | None:
         """The lowest plate with its faces held, so that a front which runs takes part too."""
-        built: dict[float, Column] = {}
-        stack = Column(layer, cuts[0]).stack_of(thickness)
+        built: dict[float, FrontColumn] = {}
+        stack = FrontColumn(layer, cuts[0]).stack_of(thickness)
         if stack.layers * len(layer.elements) > MOST_ATOMS:
             return None
-        for column in (Column(layer, cut) for cut in cuts):
+        for column in (FrontColumn(layer, cut) for cut in cuts):
             with contextlib.suppress(*MISHAPS):
                 built.setdefault(round(self._relaxer.enthalpy(column, column.ideal(stack)), 4), column)
         if not built:  # the calculator's own words say why
@@ -196,7 +196,7 @@ class FrontSearch:
         return (plate.enthalpy - bulk) / (2 * plate.column.extent)
 
     def _passage(
-        self, column: Column, start: np.ndarray, end: np.ndarray, way: list[np.ndarray], *, is_first: bool = False
+        self, column: FrontColumn, start: np.ndarray, end: np.ndarray, way: list[np.ndarray], *, is_first: bool = False
     ) -> Passage:
         """From the `way` of the column before, which has had its detours, or else from the straight path."""
         ends = column.band([start, end])
@@ -237,7 +237,7 @@ def _one_layer(stack: Stack) -> Stack:
     return Stack(stack.below, 1, stack.plate + stack.above - 1)
 
 
-def _carried(passage: Passage | None, column: Column, old: Stack, new: Stack) -> list[np.ndarray]:
+def _carried(passage: Passage | None, column: FrontColumn, old: Stack, new: Stack) -> list[np.ndarray]:
     """The states of a path's outline in a longer column."""
     if passage is None or not passage.converged:
         return []

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aiida_crystmatch.bands.column import Column, Stack
+from aiida_crystmatch.bands.column import FrontColumn, Stack
 from aiida_crystmatch.bands.metric import BandMetric
 from aiida_crystmatch.calculators.journal import Answer
 from aiida_crystmatch.calculators.probe import Probe
@@ -29,7 +29,7 @@ OFF_PHASE = 0.15  # Å; a layer that lies further off the way between the phases
 
 @dataclass(frozen=True, eq=False)
 class Plate:
-    column: Column
+    column: FrontColumn
     stack: Stack
     state: np.ndarray
     enthalpy: float  #: eV, of the whole column
@@ -74,11 +74,13 @@ class PlateRelaxer:
     pressure: float
     noise: float
 
-    def enthalpy(self, column: Column, state: np.ndarray) -> float:
+    def enthalpy(self, column: FrontColumn, state: np.ndarray) -> float:
         surface, point = self._surface(Surface, column, state)
         return surface(point)[0]
 
-    def relax(self, column: Column, stack: Stack, state: np.ndarray, max_force: float, *, held: bool = False) -> Plate:
+    def relax(
+        self, column: FrontColumn, stack: Stack, state: np.ndarray, max_force: float, *, held: bool = False
+    ) -> Plate:
         """With free faces, it goes on until no mode falls."""
         surface, point = self._surface(HeldSurface if held else Surface, column, state)
         if isinstance(surface, HeldSurface):
@@ -95,7 +97,7 @@ class PlateRelaxer:
         of_spring = surface.spring(*image)[0] if isinstance(surface, HeldSurface) else 0.0
         return Plate(column, stack, column.state(*image), relaxation.sample.enthalpy - of_spring)
 
-    def _surface(self, kind: type[Surface], column: Column, state: np.ndarray) -> tuple[Surface, np.ndarray]:
+    def _surface(self, kind: type[Surface], column: FrontColumn, state: np.ndarray) -> tuple[Surface, np.ndarray]:
         band = column.band([state, state])
         metric = BandMetric.of(band)
         self.probe.use(band.kinds, band.cells[0])

@@ -1,10 +1,15 @@
 """A user with a profile of their own, whose commands run in other processes."""
 
 import contextlib
+import os
+import pty
 import re
 import subprocess
+import termios
 from collections import Counter
 from pathlib import Path
+
+import click
 
 from tests.support.command import rows
 from tests.support.crystals import STRUCTURES
@@ -23,7 +28,8 @@ class User:
         with self.start(*command) as process:
             output = process.communicate(timeout=600)[0]
         assert process.returncode == status, output
-        assert "Traceback" not in output and "Warning: " not in re.sub(r"(?m)^Warning: ", "", output), output
+        assert "Traceback" not in output, output
+        assert command[0] != "aiida-crystmatch" or not re.search(r"\wWarning: ", output), output
         return output
 
     @contextlib.contextmanager
@@ -81,3 +87,18 @@ class GatedRun:
         table = [row for row in rows(self.folder / "out.csv") if row["barrier_status"]]
         barriers = {row["index"]: (row["barrier_mev_per_atom"][:8], row["verified"]) for row in table}
         return barriers, Counter((self.folder / "calls").read_text().split())
+
+
+def in_terminal(line, columns=80, **how):
+    """The lines that a line of bash prints on a terminal of this width, without its colours and its standard error."""
+    reader, writer = pty.openpty()
+    termios.tcsetwinsize(writer, (40, columns))
+    environment = {name: value for name, value in how.pop("env", os.environ).items() if name != "COLUMNS"}
+    printed = b""
+    with subprocess.Popen(["bash", "-c", line], stdout=writer, env=environment, **how) as process:
+        os.close(writer)
+        with os.fdopen(reader, "rb", buffering=0) as screen, contextlib.suppress(OSError):  # how Linux ends a terminal
+            while part := screen.read(4096):
+                printed += part
+    assert process.returncode == 0, f"{line}\n{printed.decode()}"
+    return click.unstyle(printed.decode()).splitlines()

@@ -11,11 +11,29 @@ import click
 from aiida_crystmatch.cli import options
 from aiida_crystmatch.cli.phases import printable
 from aiida_crystmatch.cli.profile import find_node, open_profile
-from aiida_crystmatch.cli.tables import print_table, write_table
-from aiida_crystmatch.columns import ACTIVATION_VOLUME, FORCE_CALLS, FRONT_NOTES, column
+from aiida_crystmatch.cli.tables import all_columns_option, print_table, write_table
+from aiida_crystmatch.columns import (
+    ACTIVATION_VOLUME,
+    BARRIER,
+    DISTANCE,
+    FORCE_CALLS,
+    FRONT_NOTES,
+    MULTIPLICITY,
+    OF_FRONT_FIRST,
+    RMSS,
+    STATUS,
+    column,
+)
 from aiida_crystmatch.settings import PHASES, QUERY_LIMITS, SETTINGS, ValueType
 
 _HIDDEN = ("period", "method", "least_strain_energy_gpa", FORCE_CALLS, ACTIVATION_VOLUME, FRONT_NOTES)
+_GROUPS = ("initial_space_group", "final_space_group")
+#: The columns that every terminal gets, and those that follow as far as there is room.
+_ORDERS = {
+    "searches": (("node", "formula", *_GROUPS, "state"), ("representatives", "csms", *PHASES)),
+    "candidates": (("node", "formula", *_GROUPS, BARRIER, STATUS), (MULTIPLICITY, RMSS, DISTANCE)),
+    "fronts": (("search_node", "formula", *OF_FRONT_FIRST), _GROUPS),
+}
 
 
 def _limit_option(name: str) -> options.Decorator:
@@ -40,6 +58,7 @@ def _limit_option(name: str) -> options.Decorator:
 @click.option("--barrier", metavar="NODE", help="Show the match, structures, calculator and minima of this barrier.")
 @click.option("--top", type=click.IntRange(min=0), default=50, show_default=True, help="The rows to print, the newest.")
 @click.option("--csv", type=click.Path(), metavar="FILE", help="Write all rows to a CSV file.")
+@all_columns_option
 @options.overwrite_option
 @options.profile_option
 def command(what: str | None, barrier: str | None, top: int, csv: str | None, overwrite: bool, **given: Any) -> None:
@@ -68,8 +87,9 @@ def command(what: str | None, barrier: str | None, top: int, csv: str | None, ov
     table = getattr(queries, f"find_{what}")(**given)
     shown = min(top, len(table))
     if shown:
-        names = sorted(table.columns, key=lambda name: name not in ("node", *PHASES))
-        print_table({name: table.columns[name][-shown:] for name in names}, _HIDDEN)
+        first, next_ones = _ORDERS[what]
+        order = [name for name in dict.fromkeys([*next_ones, *table.columns]) if name in table.columns]
+        print_table({name: table.columns[name][-shown:] for name in order}, first, hidden=_HIDDEN)
     click.echo(f"{what.capitalize()}: {len(table)}" + (f", of which {shown} are shown." if shown < len(table) else "."))
     if csv:
         write_table(csv, table.columns, overwrite)

@@ -11,8 +11,20 @@ from aiida_crystmatch.cli import daemon, launch, options, results
 from aiida_crystmatch.cli.barrier_options import calculator_options, calculator_settings
 from aiida_crystmatch.cli.phases import read_phase, read_tensor
 from aiida_crystmatch.cli.profile import SERIES, find_node, open_profile
-from aiida_crystmatch.cli.tables import print_table, write_table
-from aiida_crystmatch.columns import BARRIER_NOTES, DISTANCE, FORCE_CALLS, MULTIPLICITY, RMSS, STRAIN_ENERGY, column
+from aiida_crystmatch.cli.tables import all_columns_option, print_table, write_table
+from aiida_crystmatch.columns import (
+    BARRIER,
+    BARRIER_NOTES,
+    DISTANCE,
+    FORCE_CALLS,
+    INDEX,
+    MULTIPLICITY,
+    PRESSURE,
+    RMSS,
+    STATUS,
+    STRAIN_ENERGY,
+    column,
+)
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.settings import OF_SERIES, PHASES, Stage, names, only
 
@@ -38,6 +50,7 @@ _SLOT = "{}"
 @click.option("--top", type=click.IntRange(min=0), default=10, show_default=True, help="The gradients to print.")
 @click.option("--csv", type=click.Path(), metavar="FILE", help="Write a row for each gradient and pressure.")
 @click.option("--barriers-csv", type=click.Path(), metavar="FILE", help="Write a row for each barrier and pressure.")
+@all_columns_option
 @options.overwrite_option
 @options.profile_option
 def command(
@@ -104,11 +117,10 @@ def command(
 def _print_barriers(series: dict[str, Any]) -> dict[str, list[Any]]:
     """Print the table and its marks, and return its columns."""
     from aiida_crystmatch.barriers.series import COLUMNS
-    from aiida_crystmatch.report.tables import format_table
 
     table = {name: [row[name] for row in series["rows"]] for name in COLUMNS}
-    shown = {name: values for name, values in table.items() if name not in (BARRIER_NOTES, FORCE_CALLS)}
-    click.echo(f"\nThe barriers of the best matches of the lowest pressure:\n{format_table(shown)}")
+    click.echo("\nThe barriers of the best matches of the lowest pressure:")
+    print_table(table, (INDEX, PRESSURE, BARRIER, STATUS), hidden=(BARRIER_NOTES, FORCE_CALLS))
     for mark in series["marks"]:
         click.echo(mark["words"])
     return table
@@ -180,7 +192,7 @@ def _print(spectrum: SpectrumData, top: int) -> None:
     for level, *cells in zip(pressures, strain[rows].T, spectrum.distance[rows].T, within[rows].T, strict=True):
         table[f"{level:g} GPa"] = [f"{'' if ok else '*'}{w:.4g}, {d:.3f}" for w, d, ok in zip(*cells, strict=True)]
     click.echo(f"\nThe {len(rows)} with the least strain, as {column(name).heading}, d₀ (Å); * is past the limits:")
-    print_table(table)
+    print_table(table, kept=table)
 
 
 def _columns(spectrum: SpectrumData) -> dict[str, list[Any]]:

@@ -9,7 +9,7 @@ import click
 
 from aiida_crystmatch.cli import launch, options, results
 from aiida_crystmatch.cli.barrier_options import BarrierSettings, barrier_options
-from aiida_crystmatch.cli.idle import note_idle
+from aiida_crystmatch.cli.idle import note_idle, typed_flags
 from aiida_crystmatch.cli.phases import Phase, read_phases, read_tensor
 from aiida_crystmatch.cli.profile import open_profile
 from aiida_crystmatch.cli.progress import compiling_notice
@@ -70,6 +70,15 @@ def command(
     INITIAL and FINAL are structure files (POSCAR, CIF and others) or nodes. Without FINAL, the phase is matched with
     itself, for its twins and its switching. --where and --sort choose both the printed rows and the candidates for
     --barriers. Run again, it takes every finished band and goes on with the rest.
+
+    A match, or CSM, says where every atom goes. It is a strain of a supercell, called a sublattice match or SLM, and a
+    shuffle of the atoms within it. These examples use the files of `aiida-crystmatch tutorial-files`:
+
+    \b
+      run CsCl-B1.vasp CsCl-B2.vasp --report page.html
+      run CsCl-B1.vasp CsCl-B2.vasp --max-multiplicity 2 --max-distance 1.5
+      run Cu-fcc.vasp Cu-hcp.vasp --barriers 3 --calculator emt
+      run Cu-fcc.vasp Cu-hcp.vasp --fronts 1 --calculator emt
     """
     from aiida_crystmatch.analysis import Selection
     from aiida_crystmatch.formats.output import check_file
@@ -137,7 +146,11 @@ def command(
         click.echo(reused)
     if result.has_matches:
         if len(result.matches):
-            results.print_matches(result.matches, result.columns, where, sort, top, result.settings)
+            # The table of barriers or fronts takes the place of that of the matches, unless more was asked of these.
+            if "--top" in typed_flags() or where or sort or "columns" in result.outputs or not result.answer:
+                results.print_matches(result.matches, result.columns, where, sort, top, result.settings)
+            else:
+                results.print_remarks(result)
             results.print_energies(result)
         if csv:
             results.write_rows(csv, result.matches, result.columns, where if len(result.matches) else (), overwrite)

@@ -15,13 +15,30 @@ from aiida_crystmatch.cli.idle import note_idle, typed_flags
 from aiida_crystmatch.cli.phases import printable
 from aiida_crystmatch.cli.profile import find_node, open_profile
 from aiida_crystmatch.cli.sources import Sources
-from aiida_crystmatch.cli.tables import print_table, write_table
-from aiida_crystmatch.columns import ACTIVATION_VOLUME, BARRIER_NOTES, FRONT_NOTES, PLATE_PLANE
+from aiida_crystmatch.cli.tables import all_columns_option, print_table, write_table
+from aiida_crystmatch.columns import (
+    ACTIVATION_VOLUME,
+    BARRIER,
+    BARRIER_NOTES,
+    DISTANCE,
+    FRONT_NOTES,
+    MULTIPLICITY,
+    OF_FRONT_FIRST,
+    PLATE_PLANE,
+    REFINED,
+    REFINED_STATUS,
+    RMSS,
+    STATUS,
+)
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
-from aiida_crystmatch.settings import Stage, only
+from aiida_crystmatch.settings import PHASES, Stage, only
+from aiida_crystmatch.wording import counted
 
 if TYPE_CHECKING:
     from aiida.engine import ProcessBuilder
+
+#: Each figure stands beside its status.
+_FIRST = (*PHASES, BARRIER, STATUS, REFINED, REFINED_STATUS, *OF_FRONT_FIRST)
 
 
 @click.command("screen", cls=options.SectionedCommand)
@@ -39,6 +56,7 @@ if TYPE_CHECKING:
     click.option("--csv", type=click.Path(), metavar="FILE", help="Write the table of pairs to a CSV file."),
     click.option("--routes-csv", type=click.Path(), metavar="FILE", help="Write each phase's lowest barrier likewise."),
     options.overwrite_option,
+    all_columns_option,
 )
 @barrier_options
 @options.section(
@@ -77,6 +95,11 @@ def command(
     A SOURCE is a folder, a structure file or the label of a group. The tensor of NAME.vasp is NAME.elastic.txt beside
     it. Only what no earlier screening has computed is computed. With the node of a screening or 'last' as the only
     SOURCE, show its progress and its result.
+
+    \b
+      screen polymorphs/ --csv pairs.csv
+      screen polymorphs/ --barriers 2 --calculator nep89 --total-budget 50000
+      screen last --so-far
     """
     from aiida_crystmatch.formats.output import check_file
 
@@ -101,7 +124,7 @@ def command(
             return
         node = launch.launch(builder, "screen", detach=detach, no_reuse=no_reuse, verbose=verbose)
     else:
-        heeded = {"--csv", "--routes-csv", "--overwrite", "--verbose", "--profile", "--so-far"}
+        heeded = {"--csv", "--routes-csv", "--overwrite", "--verbose", "--profile", "--so-far", "--all-columns"}
         note_idle(set(typed_flags()) - heeded, "on a stored screening; to screen anew, give its structures")
         if not so_far:
             daemon.follow(node, "screen", verbose)
@@ -162,7 +185,9 @@ def _builder(
 
     sources = Sources(only(given, Stage.CRYSTALS), elastic_unit)
     sources.read(names)
-    click.echo(f"Read {len(sources.structures)} structures and {len(sources.elastic)} elastic tensors.")
+    click.echo(
+        f"Read {counted(len(sources.structures), 'structure')} and {counted(len(sources.elastic), 'elastic tensor')}."
+    )
     if not sources.structures:
         causes = "".join(f"\n{row['name']}: {row['cause']}" for row in sources.skipped)
         raise ParameterError(f"there is no structure to screen; give a folder or a group that holds some.{causes}")
@@ -226,6 +251,17 @@ def _barriers(settings: BarrierSettings, sources: Sources) -> dict[str, Any]:
     return inputs
 
 
+def _in_brief(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """The mechanism goes before the limits of its search. A pair without a barrier has its own status in that place."""
+    columns = {
+        name: columns[name]
+        for name in dict.fromkeys([MULTIPLICITY, RMSS, DISTANCE, "search_node", *columns])
+        if name in columns
+    }
+    statuses = columns.pop("status")
+    return columns | {STATUS: [own or status for own, status in zip(columns[STATUS], statuses, strict=True)]}
+
+
 def _print(node: Any, screening: Any) -> None:
     from aiida_crystmatch.engine.pool import PROGRESS
     from aiida_crystmatch.workflows.screen_outcomes import SO_FAR
@@ -244,10 +280,10 @@ def _print(node: Any, screening: Any) -> None:
             FRONT_NOTES,
             *PLATE_PLANE,
         )
-        print_table(screening.pairs.columns, hidden=hidden)
+        print_table(_in_brief(screening.pairs.columns), _FIRST, hidden=hidden)
     if len(screening.routes):
         click.echo("\nThe lowest barrier out of each phase:")
-        print_table(screening.routes.columns, hidden=("search_uuid",))
+        print_table(screening.routes.columns, (*PHASES, BARRIER, STATUS), hidden=("search_uuid",))
     lines = [f"{row['initial']} → {row['final']}: {row['cause']}" for row in screening.pairs if row["cause"]]
     lines += dict.fromkeys(f"Note on {row['notes']}" for row in screening.pairs if row["notes"])
     lines += [f"Skipped {row['name']}: {row['cause']}" for row in screening.skipped]

@@ -71,4 +71,4 @@ def command(
         results.print_energies(result)
         if csv:
             results.write_rows(csv, matches, columns, where, overwrite)
-    results.finish(result)
+    results.finish(result, with_answer=top > 0)

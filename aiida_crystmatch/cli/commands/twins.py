@@ -8,10 +8,12 @@ from typing import Any
 import click
 
 from aiida_crystmatch.cli import matches, options, results
-from aiida_crystmatch.cli.tables import write_table
+from aiida_crystmatch.cli.tables import all_columns_option, print_table, wrapped, write_table
 from aiida_crystmatch.columns import LOAD_WORK, column
+from aiida_crystmatch.wording import counted
 
 _COLUMNS = ("variant_1", "variant_2", "twin_type", "twin_shear", "twin_fraction", "shape_strain")
+_KEPT = ("type", "shear", "K₁", "η₁", "line", "habit plane", "minor fraction", column(LOAD_WORK).heading)
 _ELEMENTS = {"k1_final": "K₁", "eta1_final": "η₁", "k2_final": "K₂", "eta2_final": "η₂"}
 _ELEMENTS |= {"k1_initial": "K₁ initial", "eta1_initial": "η₁ initial"}
 
@@ -22,6 +24,7 @@ _ELEMENTS |= {"k1_initial": "K₁ initial", "eta1_initial": "η₁ initial"}
 @click.option("--slip", metavar="(hkl)[uvw]", help="A slip system of the final phase, to take the place of twinning.")
 @matches.load_option
 @click.option("--csv", type=click.Path(), metavar="FILE", help="Write a row for each habit plane.")
+@all_columns_option
 @options.overwrite_option
 @options.profile_option
 def command(identifier: str, index: int | None, slip: str | None, load: Any, csv: str | None, overwrite: bool) -> None:
@@ -86,9 +89,11 @@ def _print_variants(found: dict[str, Any]) -> None:
     rows = enumerate(found["variants"], 1)
     _print([{"variant": number, **{name: f"{u[i][j]:z.4f}" for name, (i, j) in entries.items()}} for number, u in rows])
     if len(found["stretches"]) == 3:
-        misfit = found["stretches"][1] - 1
-        verdict = "fits" if abs(misfit) <= INVARIANT else "does not fit"
-        click.echo(f"λ₂ − 1 = {misfit:z.4f}, so one variant {verdict} the parent by itself (first cofactor condition).")
+        middle = found["stretches"][1]
+        if abs(middle - 1) <= INVARIANT:
+            click.echo(f"A single variant fits the parent: λ₂ is {middle:.4f}.")
+        else:
+            click.echo(f"No single variant fits the parent: λ₂ is {middle:.4f}, and would have to be 1.")
 
 
 def _print_twins(twins: list[dict[str, Any]], is_layer: bool) -> None:
@@ -96,7 +101,7 @@ def _print_twins(twins: list[dict[str, Any]], is_layer: bool) -> None:
     if not twins:
         click.echo("\nNo two variants form a twin.")
         return
-    click.echo(f"\n{len(twins)} twins. Those alike share a row, with the indices of its first pair in the final phase:")
+    click.echo(f"\n{counted(len(twins), 'twin')}, by family, in the indices of the final phase:")
     groups = _alike(twins, lambda twin: (twin["type"], round(twin["shear"], 5), twin["k1_family"]))
     rows = []
     for first, *others in groups:
@@ -109,7 +114,7 @@ def _print_twins(twins: list[dict[str, Any]], is_layer: bool) -> None:
         rows.append(row | {"variants": " ".join(pairs)})
     _print(rows)
     if not is_layer:
-        click.echo("The second cofactor condition is met at 0, and the third from 0 up.")
+        click.echo(wrapped("Every twin fraction fits if λ₂ is 1, the 2nd cofactor 0, and the 3rd not negative."))
 
 
 def _print_lines(planes: list[dict[str, Any]]) -> None:
@@ -164,6 +169,4 @@ def _alike(rows: list[dict[str, Any]], key: Callable[[dict[str, Any]], Any]) -> 
 
 
 def _print(rows: list[dict[str, Any]]) -> None:
-    from tabulate import tabulate
-
-    click.echo(tabulate(rows, "keys", disable_numparse=True))
+    print_table({name: [row[name] for row in rows] for name in rows[0]}, kept=_KEPT)
