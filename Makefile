@@ -8,12 +8,14 @@ BENCHMARK := $(ONE_THREAD) $(BIN)/python -m tests.benchmarks
 OLDEST := $(VENV)/oldest
 CORE_TESTS := tests/matching/test_reference.py tests/saddles/test_neb.py tests/formats/test_structures.py \
 	tests/data/test_archive.py tests/test_interface.py::test_every_csv_file_starts_with_its_released_columns
+QUICK_TESTS := $(addprefix tests/,analysis bands barriers calculations calculators data formats matching queries saddles \
+	cli/test_run.py cli/test_terminal_tables.py test_plugin.py)
 # More than two cores' worth, since the tests of clusters and daemons mostly wait.
 WORKERS ?= 3
 PEER := $(VENV)/peer
 MODELS := $(VENV)/models
 
-.PHONY: demo bytecode test test-oldest test-models lint reference docs package benchmark
+.PHONY: demo bytecode quick test test-oldest test-models lint reference docs package benchmark
 
 demo: $(VENV)/.installed
 	$(BIN)/aiida-crystmatch run $(STRUCTURES)/CsCl-B1.vasp $(STRUCTURES)/CsCl-B2.vasp
@@ -21,6 +23,9 @@ demo: $(VENV)/.installed
 # As an installation has it. Where Python may write none, each of the tests' interpreters would compile the package.
 bytecode: $(VENV)/.developer
 	$(BIN)/python -m compileall -q aiida_crystmatch
+
+quick: bytecode
+	$(PYTEST) --numprocesses 2 --dist worksteal -m "not slow" $(QUICK_TESTS) $(PYTEST_ARGS)
 
 test: bytecode
 	$(PYTEST) --numprocesses $(WORKERS) --dist loadfile --no-loadscope-reorder $(PYTEST_ARGS)

@@ -9,12 +9,31 @@ from pathlib import Path
 import pytest
 from aiida.manage import get_manager
 
+# Not as a plugin, which would give every test a profile.
+from aiida.tools.pytest_fixtures import (  # noqa: F401
+    aiida_computer,
+    aiida_config,
+    aiida_config_factory,
+    aiida_profile_clean,
+    aiida_profile_factory,
+    config_sqlite_dos,
+    daemon_client,
+    entry_points,
+)
+
 from tests.support.postgres import temporary_database
 
-pytest_plugins = ["aiida.tools.pytest_fixtures"]
-
+#: The tests of the library. One of them that needs a profile asks for the fixture `aiida_profile`.
+WITHOUT_PROFILE = ("analysis", "bands", "barriers", "calculators", "formats", "matching", "saddles")
 #: They start first, so that no worker is left alone with one at the end.
-LONGEST = ("test_cluster.py", "test_docs.py", "test_option_pairs.py")
+LONGEST = (
+    "test_cluster.py",
+    "test_docs.py",
+    "test_option_pairs.py",
+    "test_parity.py",
+    "test_units.py",
+    "test_survey.py",
+)
 
 # The daemon and the commands under test are found as in an activated environment.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -50,8 +69,14 @@ def pytest_runtest_makereport(item):
     return report
 
 
-@pytest.fixture(scope="session", autouse=True)
-def aiida_profile(request, aiida_config, aiida_profile_factory):
+@pytest.fixture(scope="module", autouse=True)
+def profile_if_needed(request):
+    if request.path.parent.name not in WITHOUT_PROFILE:
+        request.getfixturevalue("aiida_profile")
+
+
+@pytest.fixture(scope="session")
+def aiida_profile(request, aiida_config, aiida_profile_factory):  # noqa: F811
     if request.config.getoption("--storage") == "sqlite":
         with aiida_profile_factory(aiida_config, broker_backend="core.zeromq") as profile:
             yield profile
@@ -65,13 +90,8 @@ def aiida_profile(request, aiida_config, aiida_profile_factory):
         yield profile
 
 
-@pytest.fixture(scope="session")
-def run_aiida_broker_service():
-    """Leave the broker to the daemon, as in a user's profile."""
-
-
 @pytest.fixture
-def daemon(daemon_client):
+def daemon(daemon_client):  # noqa: F811
     """A running daemon with one worker, stopped after the test."""
     # A connection to the broker of an earlier daemon would lose what is submitted through it.
     get_manager().reset_broker()

@@ -47,4 +47,7 @@ def test_what_users_are_told_to_import_is_exported():
     assert len(imports) > 20
     for name, names in imports:
         module = importlib.import_module(name)
-        assert hasattr(module, "__path__") and set(names.split(", ")) <= set(module.__all__), name
+        if name == "aiida_crystmatch.errors":  # the one module that is public as a whole
+            assert set(names.split(", ")) <= set(dir(module))
+        else:
+            assert hasattr(module, "__path__") and set(names.split(", ")) <= set(module.__all__), name

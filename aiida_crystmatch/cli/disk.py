@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 import shutil
 from pathlib import Path
@@ -17,14 +18,23 @@ class DiskFull(CrystMatchError):
 
 def refuse_if_full(error: BaseException | None = None) -> None:
     """Raise `DiskFull` if a folder of the profile has no room, or if that is what led to `error`."""
-    folders = _folders()
-    full = [folder for folder in folders if folder.exists() and shutil.disk_usage(folder).free < _LEAST_ROOM]
+    folders, full = _folders(), _full_folders()
     if full or _tells_of_full_disk(error):
         where = f"the disk of {full[0]}" if full else f"a disk or your quota, perhaps that of {folders[0]},"
         raise DiskFull(
             f"{where} is full. What was stored is whole. Free some space and run the same command again, "
             "which goes on from there."
         ) from None
+
+
+def can_store(record: logging.LogRecord) -> bool:
+    """A filter for AiiDA's stored log, whose handler prints a traceback for each line that finds no room."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not (_full_folders() or _tells_of_full_disk(error))
+
+
+def _full_folders() -> list[Path]:
+    return [folder for folder in _folders() if folder.exists() and shutil.disk_usage(folder).free < _LEAST_ROOM]
 
 
 def _folders() -> list[Path]:

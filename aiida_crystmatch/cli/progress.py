@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from aiida_crystmatch.errors import CrystMatchError
 
-from .disk import refuse_if_full
+from .disk import can_store, refuse_if_full
 from .phases import printable
 
 if TYPE_CHECKING:
@@ -131,11 +131,15 @@ def say(line: str) -> None:
 @contextlib.contextmanager
 def quiet_logs() -> Iterator[None]:
     """Keep the log lines of AiiDA and its libraries out of the terminal. Those of processes are still stored."""
+    from aiida.orm.utils.log import DBLogHandler
+
     loggers = [logging.root, *logging.root.manager.loggerDict.values()]
     handlers = [logging.lastResort, *(handler for logger in loggers for handler in getattr(logger, "handlers", ()))]
     levels = {handler: handler.level for handler in handlers if isinstance(handler, logging.StreamHandler)}
     for handler in levels:
         handler.setLevel(logging.CRITICAL + 1)
+    for storing in (handler for handler in handlers if isinstance(handler, DBLogHandler)):
+        storing.addFilter(can_store)
     try:
         yield
     finally:

@@ -4,13 +4,17 @@ from aiida import orm
 
 from aiida_crystmatch.calculations.outcomes import exit_codes_of
 
+_AFTERWORDS = ("(Background on this error", "[SQL: ", "[parameters: ")
+
 
 def cause(node: orm.ProcessNode) -> str:
     """Its own message, and that of its last call if this failed and is not quoted yet."""
     if node.is_killed:
         return "The process was killed."
     if node.is_excepted:
-        return (node.exception or "No reason was given.").strip().splitlines()[-1]
+        lines = (node.exception or "No reason was given.").strip().splitlines()
+        # SQLAlchemy goes on with the statement and a link.
+        return next(line for line in reversed(lines) if line is lines[0] or not line.startswith(_AFTERWORDS))
     message = node.exit_message or "It left no result."
     last = max(node.called, key=lambda child: child.ctime, default=None)
     if last is not None and not last.is_finished_ok and (detail := cause(last)) not in message:

@@ -11,6 +11,7 @@ from aiida.manage import get_manager
 
 #: The extra that holds a node's hash, by which its twins can be queried.
 HASH_EXTRA = "_aiida_hash"
+_LOCK_MILLISECONDS = 120_000
 _LEAST_WAIT, _MOST_WAIT = 0.1, 10.0  # seconds between two looks at the children in progress
 
 
@@ -66,10 +67,19 @@ def store_outputs_at_once(process: Process) -> None:
 
     def update_outputs() -> None:
         if process.outputs:
-            with process.node.backend.transaction():
+            with process.node.backend.transaction() as session:
+                _lock_for_writing(session)
                 store()
 
     process.update_outputs = update_outputs  # type: ignore[method-assign]
+
+
+def _lock_for_writing(session: Any) -> None:
+    """SQLite waits for another writer only if a transaction begins with a write. After a read it fails at once."""
+    if session.get_bind().dialect.name == "sqlite":
+        connection = session.connection()
+        connection.exec_driver_sql(f"PRAGMA busy_timeout = {_LOCK_MILLISECONDS}")
+        connection.exec_driver_sql("UPDATE db_dbnode SET id = id WHERE 0")
 
 
 def _labels(outputs: Mapping[str, Any]) -> dict[str, Any]:

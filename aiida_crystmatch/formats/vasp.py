@@ -26,7 +26,7 @@ def parse_outcar(text: str) -> list[Structure]:
     if not labels:
         raise FormatError("its POTCARs and its ions per type do not fit; give the OUTCAR from its first line on.")
     frames, cell = [], None
-    for found in [] if _DISPLACES.search(text) else re.finditer(rf"{_CELL}|{_STEP}.*\n", text):
+    for found in [] if _DISPLACES.search(text) else re.finditer(rf"{_CELL}|{_STEP}.*\n\s*", text):
         if found[0] == _CELL:
             cell = _rows(text, found.end(), 3)
         elif cell and (positions := _rows(text, found.end(), len(labels))):

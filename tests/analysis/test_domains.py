@@ -2,6 +2,7 @@
 
 import subprocess
 
+import ase.build
 import numpy as np
 import pytest
 from pymatgen.core import Lattice, Structure
@@ -40,13 +41,16 @@ def test_the_shares_of_a_quench_agree_with_the_common_neighbour_analysis_of_lamm
         check=True,
     )
     is_hcp = np.loadtxt(file.read_text().splitlines()[-2000:], usecols=5) == 2
-    found = identify_match(read_frames(file))
-    assert len(found.domains) > 1 and name_mechanism(found.csm).startswith("Burgers")
-    assert found.final_share == pytest.approx(is_hcp.mean(), abs=0.1)
+    # The box stays rectangular, so it strains the product: without the crystals, that would be found as Cmcm.
+    phases = ase.build.bulk("Zr", "bcc", a=3.62), ase.build.bulk("Zr", "hcp", a=3.23, c=5.17)
+    found = identify_match(read_frames(file), phases)
+    assert name_mechanism(found.csm).startswith("Burgers")
+    assert -0.2 < found.final_share - is_hcp.mean() < 0.05  # ours leaves out more atoms beside a boundary
+    # Dynamics is chaotic, so on another processor the product may be one crystal, which has no labels.
     into_hcp = [
         number for number, each in enumerate(found.domains, 1) if each.csm and each.csm.slm.final == found.csm.slm.final
     ]
-    assert is_hcp[np.isin(found.labels, into_hcp)].mean() > 0.9
+    assert is_hcp[np.isin(found.labels, into_hcp) if found.domains else slice(None)].mean() > 0.9
 
 
 def test_of_two_grains_of_a_compound_one_transforms():

@@ -18,6 +18,8 @@ from tests.support import faulty
 from tests.support.command import invoke, stored_pk
 from tests.support.crystals import STRUCTURES
 
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("aiida_profile")]
+
 COPPER = [STRUCTURES / "Cu-fcc.vasp", STRUCTURES / "Cu-hcp.vasp"]
 KINDS = [STRUCTURES / "kinds-fcc.vasp", STRUCTURES / "kinds-hcp.vasp"]
 COMPARED = ("rank", "index", "period", "status", "verified", "steps", "flags", "notes", "force_calls", "exit_code")

@@ -147,6 +147,7 @@ def test_an_unstable_phase_gains_what_a_scan_gives_and_can_be_ranked_on_request(
     assert shallow.verified and shallow.barrier_mev_per_atom == pytest.approx(120.66, abs=0.03)
 
 
+@pytest.mark.usefixtures("aiida_profile")
 def test_the_command_refuses_a_wrong_calculator():
     calculator = ["--calculator", "gpa_calc:Scaled", "--calculator-file", FOLDER / "gpa_calc.py"]
     output = invoke(
@@ -155,6 +156,7 @@ def test_the_command_refuses_a_wrong_calculator():
     assert "probably it is in GPa" in output and "check_calculator=false" in output
 
 
+@pytest.mark.usefixtures("aiida_profile")
 def test_the_command_shows_both_phases_offers_to_go_on_and_says_what_it_reused():
     files = [STRUCTURES / "Ti-alpha.vasp", STRUCTURES / "Ti-omega.vasp"]
     options = ["--max-multiplicity", 1, "--barriers", 1, "--calculator", "nep89"]
@@ -168,6 +170,7 @@ def test_the_command_shows_both_phases_offers_to_go_on_and_says_what_it_reused()
     assert "Taken from earlier runs: 2 relaxations." in again and stored_pk(again) > stored_pk(output)
 
 
+@pytest.mark.usefixtures("aiida_profile")
 def test_a_screening_gives_each_cause(tmp_path):
     names = ("NiTi-B2", "NiTi-B19p", "Ti-alpha", "Ti-omega")
     options = ["--max-multiplicity", 1, "--barriers", 1, "--calculator", "nep89", "--csv", tmp_path / "pairs.csv"]

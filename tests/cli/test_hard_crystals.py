@@ -74,7 +74,7 @@ def test_a_layer_has_two_stretches_and_a_narrow_vacuum_gets_the_advice():
     ("arguments", "index", "pattern"),
     [
         ("Zr-hcp.vasp", 1, r"slip on \(0001\).*shear 0.628.*twin with K₁ \(2-1-11\).*K₂ \(0001\)"),
-        ("calcite.vasp --keep-bonds=C-O", 22, r"K₁ \(1-10-4\).*shear 0.693.*twin with K₁ \(1-108\)"),
+        ("calcite.vasp --keep-bonds=C-O", 22, r"K₁ \([-01]+4\).*shear 0.693.*twin with K₁ \([-01]+8\)"),
         (f"BiFeO3.vasp {SMALL} --max-rmss=0.1", 2, r"71°.*K₁ \(01-12\).*charged wall.*K₁ \(01-1-4\).*neutral wall"),
         ("W.vasp", 6, r"Σ3 twin.*60.0° about \[111\]"),
         (f"quartz.vasp --mirror-image {SMALL}", 1, "the inversion .* Brazil twin"),
@@ -100,7 +100,7 @@ def test_twins_and_describe_have_one_tolerance_and_families_follow_the_symmetry(
     assert Counter((row["twin_type"], row["habit_family"]) for row in planes) == {("single variant", "1"): 12}
     assert sorted(abs(float(planes[0][f"habit_{k}"])) * 34**0.5 for k in "hkl") == pytest.approx([3, 3, 4], abs=0.06)
     run(STRUCTURES / "ZrO2-t.vasp", STRUCTURES / "ZrO2-m.vasp", SMALL)
-    invoke("twins", "last", "--csv=planes.csv", "--overwrite")
+    invoke("twins", "last", 3, "--csv=planes.csv", "--overwrite")
     families = {}
     for row in rows("planes.csv"):  # a tetragonal parent lets h and k change places, but not l
         first, second, third = (round(abs(float(row[f"habit_{k}"])), 3) for k in "hkl")

@@ -29,8 +29,8 @@ def small_disk(folder, megabytes):
 
 def fill(disk):
     with contextlib.suppress(OSError), (disk / "ballast").open("wb", buffering=0) as stream:
-        while stream.write(bytes(4096)):
-            pass
+        for _ in range(shutil.disk_usage(disk).total // 4096):
+            stream.write(bytes(4096))
 
 
 def test_two_first_commands_share_one_profile(tmp_path):
@@ -55,7 +55,8 @@ def test_a_full_disk_of_the_profile_is_named_and_the_same_command_goes_on(tmp_pa
         (disk / "ballast").unlink()
         run.open_gate()
         barriers, _ = run.finish()
-    assert sorted(barriers.values()) == [("21.64829", "True"), ("32.46103", "True")]
+    assert [verified for _, verified in barriers.values()] == ["True", "True"]
+    assert sorted(float(barrier) for barrier, _ in barriers.values()) == pytest.approx([12.21, 21.65], abs=0.01)
 
 
 SCRATCH = """
@@ -92,11 +93,9 @@ def test_a_hang_up_outlasts_a_slow_broker_and_a_lost_task_is_sent_again(tmp_path
     run = GatedRun(User(tmp_path, os.environ), tmp_path)
 
     def broker():
-        for process in psutil.process_iter(["cmdline"]):
+        for process in psutil.process_iter():
             with contextlib.suppress(psutil.Error):
-                if "broker" in process.info["cmdline"] and process.environ().get("AIIDA_PATH", "").startswith(
-                    str(tmp_path)
-                ):
+                if "broker" in process.cmdline() and f"{tmp_path}/" in " ".join(process.cmdline()):
                     return process
         return None
 

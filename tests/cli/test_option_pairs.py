@@ -155,8 +155,9 @@ def test_limits_that_vary_with_the_multiplicity_meet_the_other_options(name):
     assert isinstance(load_result(search).limits["max_rmss"], dict)
 
 
-#: Their samples are what holds without them, and all that this profile has.
+#: Their samples are what holds without them.
 AS_BY_DEFAULT = {"--profile": "no-such-profile", "--adapter": "no.such.adapter", "--refine-adapter": "no.such.adapter"}
+AS_BY_DEFAULT |= {"--candidates": "2"}
 
 
 def effect(words, to_the_end):

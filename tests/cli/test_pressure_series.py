@@ -33,7 +33,7 @@ def test_files_at_each_pressure(tmp_path, monkeypatch):
 
 def test_a_calculator_relaxes_both_phases_at_each_pressure():
     arguments = ("pressure-series", *COPPER, "--calculator", "emt", "--max-multiplicity", 2, "--pressures")
-    node = orm.load_node(stored_pk(invoke(*arguments, "0,20")))
+    node = orm.load_node(stored_pk(invoke(*arguments, "0,20", "--no-reuse")))
     jobs = [child for child in node.called_descendants if isinstance(child, orm.CalcJobNode)]
     assert sorted(job.inputs.pressure.value for job in jobs) == [0, 0, 20, 20]
     spectrum = node.outputs.spectrum

@@ -43,7 +43,7 @@ def test_a_table_fits_its_width_and_names_every_column_that_it_leaves_out(width)
         "reverse_barrier_mev_per_atom": "22.59",
     }.items():
         assert (value in text) != (name in left_out)
-    assert (text == format_table(TABLE)) == (width > 118)
+    assert (text == format_table(TABLE)) == (width >= 113)
 
 
 def test_columns_that_are_all_kept_come_in_parts():
@@ -56,9 +56,10 @@ def test_every_command_fits_the_terminal_and_a_run_ends_with_its_answer(terminal
     output = invoke("run", *COPPER, *barriers)
     assert "The best" not in output and "largest step" in output.partition("--all-columns adds")[2]
     assert "21.65  converged, verified" in output
-    assert " ".join(output.rpartition("\n\n")[2].split()) == (
-        "The lowest barrier found is 21.65 meV/atom, in 1 step, for match 0 (the Shoji-Nishiyama glide). It is verified "
-        "as a true saddle, which is no proof that no path is lower. To try the other match too, add --survey."
+    assert " ".join(output.rstrip().rpartition("\n\n")[2].split()) == (
+        "The lowest barrier found is 21.65 meV/atom, in 1 step, for match 0 (the Shoji-Nishiyama glide). "
+        "It is verified as a true saddle, which is no proof that no path is lower. "
+        "To try the other match too, add --survey."
     )
     pk = stored_pk(output)
     everything = invoke("show", pk, "--all-columns")

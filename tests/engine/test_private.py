@@ -1,15 +1,20 @@
 """What `engine/private.py` takes from AiiDA's insides is still there. If not, that file must follow AiiDA's change."""
 
+import contextlib
 import inspect
 import re
+import sqlite3
+import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import plumpy
 from aiida import orm
 from aiida.engine import FunctionProcess, WorkChain
+from aiida.manage import get_manager
 
 import aiida_crystmatch
-from aiida_crystmatch.engine.private import HASH_EXTRA, manager_has_runner
+from aiida_crystmatch.engine.private import HASH_EXTRA, manager_has_runner, store_outputs_at_once
 from aiida_crystmatch.engine.runner import local_runner
 
 ADVICE = "AiiDA has changed how a WorkChain waits or saves itself; adapt LeanWorkChain in engine/private.py."
@@ -45,3 +50,25 @@ def test_no_other_file_uses_a_private_name_of_a_process_or_a_builder():
     names = r"\._(update|merge|inputs|attach_outputs|awaitables|action_awaitables|on_awaitable_finished)\b|_aiida_hash"
     users = [file.relative_to(package) for file in package.rglob("*.py") if re.search(names, file.read_text())]
     assert users == [Path("engine/private.py")]
+
+
+def test_the_outputs_of_a_step_wait_for_another_writer_of_sqlite():
+    """Its transaction reads before it writes, and SQLite would not wait for the lock then."""
+    storage = get_manager().get_profile_storage()
+    other = sqlite3.connect(storage.filepath_database, isolation_level=None, check_same_thread=False)
+    node = orm.Int(1).store()
+    pk = node.pk
+
+    def store():
+        orm.QueryBuilder().append(orm.Int, filters={"id": pk}).count()
+        node.label = "stored"
+
+    process = SimpleNamespace(outputs={"result": node}, node=node, update_outputs=store)
+    store_outputs_at_once(process)
+    with contextlib.closing(other):
+        other.execute("BEGIN IMMEDIATE")
+        release = threading.Timer(0.3, other.commit)
+        release.start()
+        process.update_outputs()
+        release.join()
+    assert orm.load_node(pk).label == "stored"

@@ -8,6 +8,7 @@ from aiida_crystmatch.calculations.relax import RelaxCalculation
 from aiida_crystmatch.data import structure_to_node
 from aiida_crystmatch.engine import localhost
 from aiida_crystmatch.engine.calculators import CalculatorChoice, job_inputs
+from aiida_crystmatch.engine.runner import local_runner
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.workflows.adapters import load_adapter
 from tests.support.crystals import structure
@@ -31,8 +32,8 @@ def test_a_job_option_is_refused_from_the_command_and_from_a_script(options):
         job_inputs(CalculatorChoice("emt", options=options), ["Cu"], 0)
     inputs = job_inputs(CalculatorChoice("emt"), ["Cu"], 0) | {"structure": structure_to_node(structure("Cu-fcc"))}
     inputs["metadata"]["options"] |= options
-    with pytest.raises(ValueError, match=r"job option|environment variable"):
-        RelaxCalculation(inputs)
+    with local_runner(checkpoints=False) as runner, pytest.raises(ValueError, match=r"job option|environment variable"):
+        RelaxCalculation(inputs, runner=runner)
 
 
 def test_usual_options_pass():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pymatgen.io.cif import CifWriter
 
-from aiida_crystmatch.errors import CrystMatchError, FormatError
+from aiida_crystmatch.errors import CrystMatchError, FileNote, FormatError
 from aiida_crystmatch.formats import notes_on, read_crystal, read_structure
 from tests.support.crystals import crystal, structure
 from tests.support.files import CIF, CIF_WITH_OPERATIONS, save
@@ -104,4 +104,5 @@ def test_a_cif_of_pymatgen_gets_no_note_unless_its_z_is_wrong(name, symprec, tmp
     (tmp_path / "a.cif").write_text(text)
     assert notes_on(read_structure(tmp_path / "a.cif")) == []
     (tmp_path / "a.cif").write_text(re.sub(r"(_units_Z +)\d+", r"\g<1>100", text))
-    assert "the stated Z is 100" in notes_on(read_structure(tmp_path / "a.cif"))[0]
+    with pytest.warns(FileNote):
+        assert "the stated Z is 100" in notes_on(read_structure(tmp_path / "a.cif"))[0]

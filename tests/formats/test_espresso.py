@@ -32,6 +32,7 @@ def assert_same(first, second):
     assert np.allclose(first.cart_coords, second.cart_coords, atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*convergence NOT achieved")  # these are no real crystals
 @pytest.mark.parametrize("ibrav", [*range(1, 15), -3, -5, -9, 91, -12, -13])
 def test_every_ibrav(tmp_path, ibrav):
     system = f"ibrav = {ibrav}, A = 4, B = 4.5, C = 5.2, cosAB = 0.1, cosAC = -0.2, cosBC = 0.3"
@@ -48,6 +49,7 @@ def test_units(tmp_path, system, cell, atoms):
     assert_same(*map(read_structure, run_pw(tmp_path, f"ibrav = 0{system}", cards)))
 
 
+@pytest.mark.filterwarnings("ignore:.*The maximum number of steps")
 def test_relaxation_gives_its_steps_and_ends_with_the_last(tmp_path):
     cards = "ATOMIC_POSITIONS alat\nSi1 0 0 0\nSi1 0.26 0.25 0.25"
     source, output = run_pw(tmp_path, "ibrav = 2, celldm(1) = 10.2", cards, "calculation = 'vc-relax', nstep = 3")

@@ -46,6 +46,7 @@ def test_pymatgen_reads_the_changing_cell_of_an_xdatcar(tmp_path):
     assert [frame.volume for frame in Xdatcar(file).structures] == pytest.approx([frame.volume for frame in band(3)])
 
 
+@pytest.mark.filterwarnings("ignore:Issues encountered while parsing CIF")  # pymatgen rounds the thirds
 def test_cif_warns_of_wrapping_and_does_not_mirror_a_left_handed_cell(tmp_path):
     quartz = structure("quartz")
     swapped = Structure(quartz.lattice.matrix[[1, 0, 2]], quartz.species, quartz.frac_coords[:, [1, 0, 2]])

@@ -148,6 +148,7 @@ def test_an_unknown_unit_is_refused(tmp_path):
         read_elastic(path, read_crystal(MISREAD / "W-bcc.vasp"))
 
 
+@pytest.mark.usefixtures("aiida_profile")
 def test_a_noisy_cell_gets_its_hint():
     output = invoke("run", MISREAD / "fe-noisy.vasp", STRUCTURES / "Fe-fcc.vasp", "--max-multiplicity=1", "--top=0")
     assert "finds Im-3m with 1 atom in" in output
@@ -174,6 +175,7 @@ def test_interpolate_keeps_selective_dynamics(tmp_path):
         assert [site.label for site in image if not any(site.properties["selective_dynamics"])] == ["Sr"]
 
 
+@pytest.mark.usefixtures("aiida_profile")
 def test_notes_reach_the_command_and_the_screening(tmp_path):
     folder = tmp_path / "phases"
     folder.mkdir()

@@ -153,6 +153,7 @@ def chains(rng):
     return Structure(lattice, ["C", "C", "Na"], points)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
     ("make", "multiplicity", "norm", "further"),

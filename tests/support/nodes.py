@@ -40,7 +40,7 @@ def kill_workers(pids):
     get_manager().reset_runner()
 
 
-def wait_until(condition, what, seconds=600):
+def wait_until(condition, what, seconds=300):
     """Poll until `condition()` is true, and return it. The time only guards against a hang."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):

@@ -186,7 +186,7 @@ def test_what_cannot_work_is_refused_before_submission(phase, calculator, choice
         ("Si", {"ecutwcf": 30}, "'ecutwcf' is no keyword"),
         ("Si", {"calculation": "relax"}, "set by the job itself"),
         ("Si", {"kpoints": [4, 4]}, "three whole numbers"),
-        ("Si", {"title": "a'\n/"}, "text without quotes"),
+        ("Si", {"title": "a'\n/"}, "would end the value"),
     ],
 )
 def test_what_pw_cannot_run_is_refused_before_submission(element, parameters, message):

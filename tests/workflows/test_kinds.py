@@ -36,7 +36,7 @@ def test_kinds_reach_the_jobs_the_barrier_and_every_export(tmp_path):
     pk = stored_pk(invoke("run", *FILES, "--match-kinds", *BAND, *MOMENTS))
     search = orm.load_node(pk)
     jobs = [node for node in search.called_descendants if isinstance(node, orm.CalcJobNode)]
-    assert len(jobs) == 3
+    assert len(jobs) == 2  # one for both phases, and one for the band
     for job in jobs:
         assert '"magnetic_moments": {"Ni1": 1, "Ni2": -1}' in job.base.repository.get_object_content("job.json")
     (barrier,) = search.outputs.barriers.values()

@@ -151,7 +151,9 @@ def _low_indices(crystal: Crystal, is_plane: bool, most: int) -> tuple[np.ndarra
     values = np.indices([2 * most + 1] * 3).reshape(3, -1).T - most
     values = values[np.gcd.reduce(values, axis=1) == 1]
     values = values[np.lexsort((np.linalg.norm(values @ cell, axis=1).round(6), np.abs(values).max(axis=1)))]
-    turns = np.rint(cell @ laue_rotations(crystal) @ np.linalg.inv(cell)).astype(int)
+    exact = cell @ laue_rotations(crystal) @ np.linalg.inv(cell)
+    turns = np.rint(exact).astype(int)
+    turns = turns[np.abs(exact - turns).max(axis=(1, 2)) < 0.05]  # a file's supercell need not have all the symmetry
     images = np.einsum("na,gab->ngb", values, turns).reshape(-1, 3)
     first = np.sort(np.unique(images, axis=0, return_index=True)[1])
     return images[first], unit(images[first] @ cell), np.abs(values).max(axis=1)[first // len(turns)]
