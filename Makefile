@@ -57,6 +57,7 @@ benchmark: bytecode $(PEER)/.installed
 	$(BENCHMARK).extremes
 	$(BENCHMARK).batches
 	$(BENCHMARK).speed
+	$(BENCHMARK).identifying
 	$(BENCHMARK).barriers
 	$(BENCHMARK).large_cells
 	$(BENCHMARK).refining

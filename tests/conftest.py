@@ -71,8 +71,9 @@ def pytest_runtest_makereport(item):
 
 @pytest.fixture(scope="module", autouse=True)
 def profile_if_needed(request):
-    if request.path.parent.name not in WITHOUT_PROFILE:
-        request.getfixturevalue("aiida_profile")
+    """Each file starts on an empty profile, or it would reuse what the file before it happened to compute."""
+    if request.path.parent.name not in WITHOUT_PROFILE or get_manager().get_profile() is not None:
+        request.getfixturevalue("aiida_profile").reset_storage()
 
 
 @pytest.fixture(scope="session")

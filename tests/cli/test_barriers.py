@@ -46,8 +46,8 @@ def test_the_five_barriers_are_the_true_ones_with_their_steps(pk):
         assert float(row["largest_step_mev_per_atom"]) == pytest.approx(barrier, abs=0.02)  # each layer slips alike
         assert (row["verified"], int(row["force_calls"]) > 0) == ("True", True)
     assert output.count("converged, verified") == 5
-    periods = re.findall(r"^ +(\d+) +\d+ +([\d.]+) ", output.partition("The lowest of each period")[2], re.MULTILINE)
-    assert periods == [("2", "21.65"), ("4", "12.21"), ("6", "8.45"), ("8", "6.45")]
+    periods = re.findall(r"([\d.]+) with (\d+) atoms", output.partition("compare only within a period")[2])
+    assert periods == [("21.65", "2"), ("12.21", "4"), ("8.45", "6"), ("6.45", "8")]
 
 
 def test_a_barrier_leads_to_its_minima(pk):

@@ -172,6 +172,9 @@ def test_ctrl_c_leaves_no_process_running(aiida_profile):
 def test_the_tutorials_files_replace_nothing(tmp_path):
     assert "Cu-fcc.vasp" in invoke("tutorial-files", tmp_path)
     invoke("tutorial-files", tmp_path)
+    (tmp_path / "Fe-bcc.vasp").write_text("mine")
+    assert "your own Fe-bcc.vasp stayed" in invoke("tutorial-files", tmp_path)
+    assert (tmp_path / "Fe-bcc.vasp").read_text() == "mine"
     (tmp_path / "Cu-fcc.vasp").write_text("mine")
     assert "in the way" in invoke("tutorial-files", tmp_path, status=1)
     assert (tmp_path / "Cu-fcc.vasp").read_text() == "mine"

@@ -13,10 +13,12 @@ from aiida.manage import get_config
 from aiida_crystmatch.barriers.race import Race
 from aiida_crystmatch.calculations.survey import plan_survey
 from aiida_crystmatch.queries import load_result
+from aiida_crystmatch.report import make_figure
 from aiida_crystmatch.report.barrier_plots import steps_of_paths
 from aiida_crystmatch.report.contents import load_contents
 from aiida_crystmatch.workflows.inputs import barrier_inputs
 from aiida_crystmatch.workflows.survey import SurveyWorkChain
+from tests.report.browser import Browser
 from tests.support.bands import faulty
 from tests.support.command import invoke, rows, stored_pk
 from tests.support.crystals import STRUCTURES
@@ -48,7 +50,7 @@ def test_every_match_gets_an_estimate_and_each_period_its_lowest_verified_barrie
     assert all(float(row["estimate_mev_per_atom"]) > 10 and float(row["force_calls"]) >= 4 for row in table)
     barriers = {row["period"]: float(row["barrier_mev_per_atom"]) for row in table if row["verified"] == "True"}
     assert barriers == pytest.approx({"2": 21.65, "4": 12.21}, abs=0.02)
-    assert "Expect about" in output and "The lowest found is 12.21" in output and "rank correlation" in output
+    assert "Expect about" in output and "12.21 with 4 atoms" in output and "rank correlation" in output
     total = int(re.search(r"With the relaxations, (\d+) force calls", output)[1])
     assert 0 < total - sum(float(row["force_calls"]) for row in table) < 50
 
@@ -64,13 +66,28 @@ def test_a_budget_is_kept_and_a_larger_one_builds_on_it(surveys):
 
 def test_the_pictures_of_a_survey(surveys, tmp_path):
     pk = stored_pk(surveys[1][0])
-    for kind, words in (("map", "Estimated barrier"), ("periods", "Period (atoms)"), ("network", "R-3m (4)")):
+    for kind, words in (("map", "Estimated barrier"), ("periods", "Period (atoms)"), ("network", "R-3m, 4 atoms")):
         invoke("plot", kind, pk, "-o", tmp_path / f"{kind}.svg")
         assert words in (tmp_path / f"{kind}.svg").read_text()
     two_steps, one_step = steps_of_paths(load_contents(pk))
     assert (two_steps[0][0], two_steps[1][2]) == (one_step[0][0], one_step[0][2])
     invoke("report", pk, "-o", tmp_path / "report.html")
     assert "Estimated barrier" in (tmp_path / "report.html").read_text()
+    axes = make_figure("periods", pk).axes[0]
+    drawn, counted = axes.collections[0].get_offsets()[:, 1], [int(text.get_text()[1:]) for text in axes.texts]
+    assert drawn.max() < axes.get_ylim()[1] and counted and len(drawn) + sum(counted) == len(surveys[1][1])
+
+
+@pytest.mark.needs("chromium", "chromedriver")
+@pytest.mark.parametrize("width", [1366, 390])
+def test_the_page_of_a_survey_shows_its_answer_its_estimates_and_its_rounds(surveys, tmp_path, width):
+    invoke("report", stored_pk(surveys[1][0]), "-o", tmp_path / "report.html")
+    with Browser() as page:
+        page.open(tmp_path / "report.html", size=(width, 800))
+        assert "12.21 with 4 atoms" in page.find("#answer").text
+        assert page.texts("#rounds-panel td:first-child")[::3] == ["on the straight path", "verified bands"]
+        box = page.find('#table th[title="estimate_mev_per_atom"]').rect
+        assert box["x"] + box["width"] < width >= page.execute_script("return document.documentElement.scrollWidth")
 
 
 @pytest.mark.needs(MISHIN)

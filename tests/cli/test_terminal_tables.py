@@ -1,10 +1,17 @@
 """What a user sees in a terminal: tables that fit it, and an answer at the end."""
 
 import re
+import time
+from types import SimpleNamespace
 
 import pytest
 
+from aiida_crystmatch.bands.profile import Profile
 from aiida_crystmatch.barriers.answer import barrier_answer
+from aiida_crystmatch.barriers.findings import inspect_band
+from aiida_crystmatch.cli.progress import Watch
+from aiida_crystmatch.matching import enumerate_slms, find_representatives
+from aiida_crystmatch.paths import build_band
 from aiida_crystmatch.report.tables import fit_table, format_table
 from tests.support.command import invoke, stored_pk
 from tests.support.crystals import STRUCTURES
@@ -100,3 +107,18 @@ def row(index, period, barrier, status="converged", verified=True, flags=""):
 )
 def test_the_answer_carries_every_doubt(rows, words):
     assert re.search(words, " ".join(barrier_answer(rows, "#{}".format, untried=0)))
+
+
+def test_a_rugged_band_gets_one_sentence_on_its_minima():
+    band = build_band(*find_representatives(enumerate_slms(*COPPER, max_multiplicity=1))[0].endpoints(), images=19)
+    profile = Profile.of(band, [0.1 * (image % 2) for image in range(21)])
+    sentence = inspect_band(band, band, profile)["intermediate_minimum"]
+    assert sentence.startswith("the lowest of 9 intermediate minima") and ";" not in sentence
+
+
+def test_a_log_gets_the_status_ever_more_seldom(capsys):
+    watch, start = Watch(SimpleNamespace(inputs=()), print, verbose=False), time.monotonic()
+    watch._status = "It is still running."
+    for seconds in range(0, 3600, 10):
+        watch._show_status(start + seconds)
+    assert capsys.readouterr().err.count("still running") in (6, 7)

@@ -106,7 +106,7 @@ def test_the_survey_layers_and_alloys_of_format_2(tmp_path):
     survey = load_result(nodes["survey"])
     assert survey.columns["estimate_mev_per_atom"] == pytest.approx([21.65], abs=0.5)
     assert survey.refined_ranking[0]["barrier_mev_per_atom"] == pytest.approx(21.65, abs=0.03)
-    assert "The lowest found is 21.65" in invoke("show", nodes["survey"].pk)
+    assert "under the second calculator is 21.65" in invoke("show", nodes["survey"].pk)
     assert load_result(nodes["layers"]).matches.initial.is_layer
     assert load_result(nodes["alloy"]).matches.initial.stands_for == "Ni counts as Fe"
     assert len(nodes["twins"]["habit_planes"]) == 24

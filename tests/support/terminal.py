@@ -4,6 +4,7 @@ import contextlib
 import os
 import pty
 import re
+import signal
 import subprocess
 import termios
 from collections import Counter
@@ -35,7 +36,8 @@ class User:
     @contextlib.contextmanager
     def start(self, *command):
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-        with subprocess.Popen(map(str, command), cwd=self.folder, env=self.environment, text=True, **pipes) as process:
+        how = {"cwd": self.folder, "env": self.environment, "preexec_fn": _heed_signals}
+        with subprocess.Popen(map(str, command), text=True, **how, **pipes) as process:
             try:
                 yield process
             finally:
@@ -46,6 +48,12 @@ class User:
 
     def active_processes(self):
         return re.findall(r"\d+", self.call("verdi", "process", "list", "--raw", "--project", "pk"))
+
+
+def _heed_signals():
+    """As in a terminal, also if the tests run under nohup or in the background, which would pass on ignoring these."""
+    for number in (signal.SIGHUP, signal.SIGINT):
+        signal.signal(number, signal.SIG_DFL)
 
 
 def read_until(command, words):
