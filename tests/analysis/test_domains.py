@@ -41,7 +41,7 @@ def test_the_shares_of_a_quench_agree_with_the_common_neighbour_analysis_of_lamm
         check=True,
     )
     is_hcp = np.loadtxt(file.read_text().splitlines()[-2000:], usecols=5) == 2
-    # The box stays rectangular, so it strains the product: without the crystals, that would be found as Cmcm.
+    # The box stays rectangular, so it strains the product: without the crystals, that can be found as Cmcm.
     phases = ase.build.bulk("Zr", "bcc", a=3.62), ase.build.bulk("Zr", "hcp", a=3.23, c=5.17)
     found = identify_match(read_frames(file), phases)
     assert name_mechanism(found.csm).startswith("Burgers")

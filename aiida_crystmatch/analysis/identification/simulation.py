@@ -21,7 +21,7 @@ from aiida_crystmatch.matching.metric import Weights
 from aiida_crystmatch.matching.preparation import element_groups, simplify
 from aiida_crystmatch.matching.structures import AnyStructure, as_structure
 
-from .averaging import NOISY_SYMPREC, most_symmetric
+from .averaging import most_symmetric
 from .domains import Part, find_parts
 from .recognition import Domain, Identification, identify_crystal
 from .shells import reduced_frame
@@ -31,12 +31,10 @@ if TYPE_CHECKING:
     from pymatgen.core import IStructure, Structure
 
 Reference = CSMList | tuple[Crystal, Crystal] | None
+_STRAINED_SYMPREC = 0.3  # Å; neighbouring domains strain each other by a few percent
 _FEWEST_ATOMS = 64  # for a search by parts
 _SIMPLE_CELL, _COLD = 12, 0.02  # a hot frame with a larger primitive cell may be a stack of twins; atoms, and Å
-_STILL_STRAIN, _STILL_SHUFFLE = (
-    0.02,
-    0.08,
-)  # a part has not transformed below these; the second in Å
+_STILL_STRAIN, _STILL_SHUFFLE = 0.02, 0.08  # a part has not transformed below these; the second in Å
 
 
 def identify_match(
@@ -211,7 +209,7 @@ def _identify_part(
         with contextlib.suppress(CrystMatchError):
             return identify(ends, reference, False)
     with contextlib.suppress(CrystMatchError):
-        own = layers.in_one_box(*(most_symmetric(end, symprec, NOISY_SYMPREC[0], layer) for end in ends))
+        own = layers.in_one_box(*(most_symmetric(end, symprec, _STRAINED_SYMPREC, layer) for end in ends))
         found = identify(ends, own, False)
         known.append(own)
         return found
