@@ -69,7 +69,8 @@ class ResumableWorkChain(LeanWorkChain):
         """Submit a process, unless one with this label has started. A `fresh` one reuses no earlier process."""
         key = None if fresh else self.reuse_key(process, inputs)
         for child in self.children(label):
-            if child.process_state is ProcessState.CREATED:  # it may never have reached the broker
+            # It may never have reached the broker. AiiDA stores a process before it gives it any state.
+            if child.process_state in (None, ProcessState.CREATED):
                 abandon([child], "Its caller's worker stopped; it was submitted again.")
             elif not child.is_killed:
                 return reuse.mark(child, key)

@@ -14,6 +14,7 @@ import numpy as np
 
 from aiida_crystmatch.errors import CompositionError, StructureError, TooLargeError
 from aiida_crystmatch.kinds import kind_properties
+from aiida_crystmatch.wording import counted
 
 from . import layers, limits, symmetry
 from .structures import as_structure
@@ -203,7 +204,7 @@ def symmetry_hint(structure: IStructure, crystal: Crystal, *, species: Sequence[
         if len(looser) < len(crystal) or len(looser.rotations) > len(crystal.rotations):
             return (
                 f"nearly symmetric: symprec {symprec:g} Å finds {looser.space_group_symbol} with "
-                f"{len(looser)} atom{'s' * (len(looser) > 1)} in the primitive cell, "
+                f"{counted(len(looser), 'atom')} in the primitive cell, "
                 f"where {crystal.symprec:g} Å finds {crystal.space_group_symbol} "
                 f"with {len(crystal)}."
             )

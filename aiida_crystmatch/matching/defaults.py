@@ -165,7 +165,9 @@ def _ways_to_a_match(initial: Crystal, final: Crystal, given: Mapping[str, Any])
         for wider in np.arange(0.05, limits.MAX_RMSS, 0.05).tolist():
             if len(found := search_slms(initial, final, max_multiplicity=most, max_rmss=wider, elastic=elastic)):
                 row = int(found.rmss.argmin())
-                way = [f"--max-rmss {math.ceil(1e3 * found.rmss[row]) / 1e3:g}"] * (rmss is not None or elastic is None)
+                way = []
+                if rmss is not None or elastic is None:
+                    way.append(f"--max-rmss {math.ceil(1e3 * found.rmss[row]) / 1e3:g}")
                 if "max_strain_energy" in given and elastic is not None:
                     way.append(f"--max-strain-energy {1.01 * found.strain_energy[row]:.3g}")
                 ways.append(" with ".join(way))

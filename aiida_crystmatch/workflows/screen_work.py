@@ -20,6 +20,7 @@ from aiida_crystmatch.matching.defaults import affordable_limits
 from aiida_crystmatch.matching.effort import forecast_seconds
 from aiida_crystmatch.ranges import COEXISTENCE
 from aiida_crystmatch.settings import PHASES, Stage, as_options
+from aiida_crystmatch.wording import counted
 
 from .pairs import given_for_pair, protocol_of
 
@@ -101,7 +102,7 @@ def describe_forecast(inputs: Mapping[str, Any]) -> str:
     pairs = pair_up(structure_names(inputs), inputs["structures"], options, {})["pairs"]
     works = [forecast_pair(inputs, pair) for pair in pairs]
     kept = [work for work in works if not is_too_long(inputs, work)]
-    words = f"Forecast for {len(pairs)} pair{'s' * (len(pairs) != 1)}: "
+    words = f"Forecast for {counted(len(pairs), 'pair')}: "
     words += f"about {_duration(sum(work.seconds for work in kept))} of searching on one core"
     if calls := sum(work.calls for work in kept):
         words += f", and up to about {float(f'{calls:.2g}'):,.0f} force calls; an unstable phase spares most of its own"

@@ -75,7 +75,7 @@ def describe_works(works: Sequence[float]) -> list[str]:
     for number, work in enumerate(works, 1):
         variants.setdefault(round(work, 2), []).append(str(number))
     return [
-        f"{work:+z8.2f} meV/atom on variant{'s' * (len(numbers) > 1)} {', '.join(numbers)}"
+        f"{work:+z8.2f} meV/atom on {'variants' if len(numbers) > 1 else 'variant'} {', '.join(numbers)}"
         for work, numbers in sorted(variants.items(), reverse=True)
     ]
 

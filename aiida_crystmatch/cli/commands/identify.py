@@ -112,7 +112,7 @@ def _print_match(found: Identification, node: Any) -> None:
         atoms = "their mean places" if found.domains else "the atoms"
         click.echo(
             f"{name}: {crystal.formula} {crystal.space_group_symbol} ({crystal.space_group_number}) at symprec "
-            f"{crystal.symprec:g} Å, primitive cell of {len(crystal)}{', as a layer' * crystal.is_layer}; "
+            f"{crystal.symprec:g} Å, primitive cell of {len(crystal)}{', as a layer' if crystal.is_layer else ''}; "
             f"{atoms} lie {noise:.3f} Å from their sites"
         )
     click.echo(f"Match: {matches.summarise(csm)}")
