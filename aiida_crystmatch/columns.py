@@ -1,6 +1,7 @@
 """Every column of the tables: its name, how it is shown, and which tables have it. It imports nothing heavy."""
 
 import re
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -173,6 +174,11 @@ def column(name: str) -> Column:
 def names(*groups: Group) -> tuple[str, ...]:
     """The names in these groups, in the order of the tables."""
     return tuple(each.name for each in _COLUMNS if each.group in groups)
+
+
+def with_first(first: Iterable[str], present: Collection[str]) -> list[str]:
+    """The `present` names, with those of `first` moved to the front."""
+    return [name for name in dict.fromkeys([*first, *present]) if name in present]
 
 
 def bonded_pair(name: str) -> tuple[str, str] | None:

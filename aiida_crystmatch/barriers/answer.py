@@ -62,9 +62,10 @@ def front_answer(rows: Sequence[Row], name: Namer, *, is_refined: bool = False) 
     under, best = " under the second calculator" if is_refined else "", rows[0]
     if best["rank"] is None:
         return [f"No front was found{under}; the lines below its table say why."]
+    shown = shown_columns(rows)
     figures = [
         f"{column(each).symbol} {best[each]:{column(each).format}} {column(each).unit}"
-        for each in shown_columns(rows)[shown_columns(rows).index(MISFIT) : -1]
+        for each in shown[shown.index(MISFIT) : -1]
         if best[each] is not None
     ]
     status = "It is verified" if best[FRONT_STATUS] == VERIFIED_FRONT else f"Its status is “{best[FRONT_STATUS]}”"

@@ -18,9 +18,9 @@ class DiskFull(CrystMatchError):
 
 def refuse_if_full(error: BaseException | None = None) -> None:
     """Raise `DiskFull` if a folder of the profile has no room, or if that is what led to `error`."""
-    folders, full = _folders(), _full_folders()
+    full = _full_folders()
     if full or _tells_of_full_disk(error):
-        where = f"the disk of {full[0]}" if full else f"a disk or your quota, perhaps that of {folders[0]},"
+        where = f"the disk of {full[0]}" if full else f"a disk or your quota, perhaps that of {_folders()[0]},"
         raise DiskFull(
             f"{where} is full. What was stored is whole. Free some space and run the same command again, "
             "which goes on from there."

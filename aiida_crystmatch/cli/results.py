@@ -89,9 +89,9 @@ def print_counts(result: Result) -> None:
     }
     for name, (one, several) in nouns.items():
         if (node := result.outputs.get(name)) is not None:
-            words = one if node.count == 1 else several
+            words = counted(node.count, one, several)
             counts = ", ".join(f"{mu}: {count}" for mu, count in node.counts.items())
-            click.echo(f"{node.count} {words}" + (f" (by multiplicity {counts})" if 0 < len(node.counts) <= 12 else ""))
+            click.echo(words + (f" (by multiplicity {counts})" if 0 < len(node.counts) <= 12 else ""))
 
 
 def print_matches(

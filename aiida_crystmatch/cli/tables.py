@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from aiida_crystmatch.columns import FLAGS, STATUS, VERIFIED, column
+from aiida_crystmatch.columns import FLAGS, STATUS, VERIFIED, column, with_first
 from aiida_crystmatch.settings import SETTINGS, limit_text
 from aiida_crystmatch.wording import counted
 
@@ -44,8 +44,8 @@ def print_table(
     columns = _with_one_status(_flat(columns))
     shown = {
         _heading(name): [printable(value) if isinstance(value, str) else value for value in columns[name]]
-        for name in dict.fromkeys([*first, *columns])
-        if name not in hidden and any(value is not None for value in columns.get(name, ()))
+        for name in with_first(first, columns)
+        if name not in hidden and any(value is not None for value in columns[name])
     }
     if not sys.stdout.isatty():
         click.echo(format_table(shown))

@@ -204,7 +204,7 @@ class Result:
         """The best ranked row of each period, the shortest period first."""
         return lowest_of_each_period(self.ranking)
 
-    @property
+    @cached_property
     def answer(self) -> list[str]:
         """What its barriers and fronts come to, in a few sentences; none if it has neither."""
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from aiida_crystmatch.barriers.fronts import front_notes, shown_columns
-from aiida_crystmatch.columns import FRONT_PLANE, INDEX, OF_FRONT_FIRST, column
+from aiida_crystmatch.columns import FRONT_PLANE, INDEX, OF_FRONT_FIRST, column, with_first
 from aiida_crystmatch.errors import ParameterError
 from aiida_crystmatch.tasks.front_records import PASSAGES
 
@@ -55,8 +55,7 @@ def _with_growth(contents: Contents) -> list[tuple[dict[str, Any], dict[str, Any
 
 def fronts_panel(contents: Contents) -> dict[str, Any]:
     """What the page shows of them."""
-    shown = shown_columns(contents.fronts)
-    names = [name for name in dict.fromkeys([INDEX, *OF_FRONT_FIRST, *shown]) if name in shown]
+    names = with_first([INDEX, *OF_FRONT_FIRST], shown_columns(contents.fronts))
     return {
         "headings": [column(name).heading for name in names],
         "rows": [[format_cell(name, row[name]) for name in names] for row in contents.fronts],

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aiida_crystmatch.columns import BARRIER, ESTIMATE, INDEX, REFINED, ROUND, VERIFIED, column
+from aiida_crystmatch.columns import BARRIER, ESTIMATE, INDEX, REFINED, ROUND, VERIFIED, column, with_first
 from aiida_crystmatch.formats.output import check_file, open_whole
 from aiida_crystmatch.formats.text import AnyPath, naming
 
@@ -102,7 +102,7 @@ def _left_out(contents: Contents, held: int) -> str | None:
 
 def _data(contents: Contents, rows: np.ndarray) -> dict[str, Any]:
     """What `assets/data.js` reads. There, a row is a place in `rows`."""
-    order = [name for name in dict.fromkeys([*_FIRST, *contents.columns]) if name in contents.columns]
+    order = with_first(_FIRST, contents.columns)
     data = {
         "noun": contents.noun,
         "columns": [pack_column(name, contents.columns[name][rows]) for name in order],

@@ -23,6 +23,7 @@ from aiida_crystmatch.columns import (
     RMSS,
     STATUS,
     column,
+    with_first,
 )
 from aiida_crystmatch.settings import PHASES, QUERY_LIMITS, SETTINGS, ValueType
 
@@ -88,7 +89,7 @@ def command(what: str | None, barrier: str | None, top: int, csv: str | None, ov
     shown = min(top, len(table))
     if shown:
         first, next_ones = _ORDERS[what]
-        order = [name for name in dict.fromkeys([*next_ones, *table.columns]) if name in table.columns]
+        order = with_first(next_ones, table.columns)
         print_table({name: table.columns[name][-shown:] for name in order}, first, hidden=_HIDDEN)
     click.echo(f"{what.capitalize()}: {len(table)}" + (f", of which {shown} are shown." if shown < len(table) else "."))
     if csv:

@@ -29,6 +29,7 @@ from aiida_crystmatch.columns import (
     REFINED_STATUS,
     RMSS,
     STATUS,
+    with_first,
 )
 from aiida_crystmatch.errors import CrystMatchError, ParameterError
 from aiida_crystmatch.settings import PHASES, Stage, only
@@ -253,11 +254,7 @@ def _barriers(settings: BarrierSettings, sources: Sources) -> dict[str, Any]:
 
 def _in_brief(columns: dict[str, list[Any]]) -> dict[str, list[Any]]:
     """The mechanism goes before the limits of its search. A pair without a barrier has its own status in that place."""
-    columns = {
-        name: columns[name]
-        for name in dict.fromkeys([MULTIPLICITY, RMSS, DISTANCE, "search_node", *columns])
-        if name in columns
-    }
+    columns = {name: columns[name] for name in with_first([MULTIPLICITY, RMSS, DISTANCE, "search_node"], columns)}
     statuses = columns.pop("status")
     return columns | {STATUS: [own or status for own, status in zip(columns[STATUS], statuses, strict=True)]}
 
