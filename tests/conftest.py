@@ -9,18 +9,6 @@ from pathlib import Path
 import pytest
 from aiida.manage import get_manager
 
-# Not as a plugin, which would give every test a profile.
-from aiida.tools.pytest_fixtures import (  # noqa: F401
-    aiida_computer,
-    aiida_config,
-    aiida_config_factory,
-    aiida_profile_clean,
-    aiida_profile_factory,
-    config_sqlite_dos,
-    daemon_client,
-    entry_points,
-)
-
 from tests.support.postgres import temporary_database
 
 #: The tests of the library. One of them that needs a profile asks for the fixture `aiida_profile`.
@@ -37,6 +25,18 @@ LONGEST = (
 
 # The daemon and the commands under test are found as in an activated environment.
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+
+# Not as a plugin, which would give every test a profile. AiiDA looks for `verdi` as it imports these.
+from aiida.tools.pytest_fixtures import (  # noqa: E402, F401
+    aiida_computer,
+    aiida_config,
+    aiida_config_factory,
+    aiida_profile_clean,
+    aiida_profile_factory,
+    config_sqlite_dos,
+    daemon_client,
+    entry_points,
+)
 
 
 def pytest_collection_finish():
